@@ -1,0 +1,1 @@
+"""The nodes of the line, as state machines with no I/O, clock or global randomness."""

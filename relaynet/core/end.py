@@ -1,0 +1,127 @@
+"""An end node: the source of one flow and the sink of the other.
+
+While its link cannot lose a frame, what it sends does not depend on what it hears. It may then
+*run ahead*: speak for slots that it has yet to complete, so that many travel in one message.
+"""
+
+import hashlib
+from collections import deque
+from copy import deepcopy
+from typing import Final, Protocol
+
+from msgspec import field
+
+from relaynet.core.frames import LEFT, RIGHT, Frame, Packet
+from relaynet.core.messages import FlowEnd, Injection, Message
+from relaynet.core.node import Conditions, Node, State, Step
+from relaynet.core.records import Delivery, EndRecord, Report
+from relaynet.core.scheduler import Scheduler
+
+# It runs ahead a block at a time. A window that slid by one slot would send one slot a message.
+_BLOCK: Final = 128
+MAX_LEAD: Final = 2 * _BLOCK
+_MAX_LEAD_BYTES: Final = 2**19
+
+
+class Source(Protocol):
+    def payloads(self, slot: int, first_seq: int) -> list[bytes]:
+        """The packets injected in `slot`. Slots are asked in rising order."""
+
+
+class EndState(State, kw_only=True):
+    ahead: deque[EndRecord] = field(default_factory=deque)  # slots spoken but not completed
+    ahead_bytes: int = 0
+    digest: bytes = b""  # of the packets injected
+    delivery: Delivery = field(default_factory=Delivery)
+
+
+class _SendAll:
+    def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
+        return min(room, q1 + q2)
+
+
+class EndNode(Node[EndState]):
+    def __init__(self, id: int, source: Source, conditions: Conditions) -> None:
+        super().__init__(id, EndState(), Scheduler(_SendAll()), conditions)
+        self.source = source
+        self.flow = LEFT if id == 0 else RIGHT  # the flow that starts here
+
+    @property
+    def spoken(self) -> int:
+        return self.state.slot + len(self.state.ahead)
+
+    def step(self, left: Message | None, right: Message | None) -> Step:
+        state = self.state
+        state.slot += 1
+        was_spoken = bool(state.ahead)
+        record = state.ahead.popleft() if was_spoken else EndRecord(slot=state.slot)
+        intake = self._hear((left, right), record)
+        delivered = intake.ready[1 - self.flow]
+        self._deliver(delivered, record)
+        if was_spoken:
+            state.ahead_bytes -= sum(record.sizes)
+            return Step(None, record, delivered)
+        frames = self._inject_and_send(record, intake.rejoined[self.flow])
+        self._check_ending(state.slot, intake)
+        return Step(self._own_message(record, frames), record, delivered)
+
+    def run_ahead(self) -> Message | None:
+        state, slot, is_calm = self.state, self.spoken + 1, self.conditions.is_calm
+        limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, self.conditions.last_slot)
+        if slot > limit or state.ahead_bytes > _MAX_LEAD_BYTES:
+            return None
+        if not (is_calm(slot - 1) and is_calm(slot - 2)):  # it must report, or learn of, a loss
+            return None
+        record = EndRecord(slot=slot)
+        frames = self._inject_and_send(record, rejoined=0)
+        state.ahead.append(record)
+        state.ahead_bytes += sum(record.sizes)
+        return self._own_message(record, frames)
+
+    def report(self) -> Report:
+        report = super().report()
+        report.delivery = deepcopy(self.state.delivery)
+        return report
+
+    def _learn(self, injection: Injection, slot: int) -> None:
+        self.state.injections.append(injection)  # There is nobody to pass it on to.
+        self.conditions.inject(injection)
+
+    def _inject_and_send(self, record: EndRecord, rejoined: int) -> tuple[Frame, ...]:
+        state, slot = self.state, record.slot
+        inlet = state.inlets[self.flow]
+        if slot <= self.conditions.last_slot:
+            for payload in self.source.payloads(slot, inlet.accepted):
+                state.outlets[self.flow].queue.append(Packet.new(inlet.accepted, slot, payload))
+                state.digest = _extend(state.digest, payload)
+                inlet.accepted += 1
+                record.sizes.append(len(payload))
+        if slot >= self.conditions.last_slot:
+            state.ends[self.flow] = FlowEnd(inlet.accepted, state.digest)
+        record.injected = inlet.accepted
+        arrivals = len(record.sizes) + rejoined
+        record.a1, record.a2 = (arrivals, 0) if self.flow == LEFT else (0, arrivals)
+        return self._send(record, at_risk=not self.conditions.is_calm(slot))
+
+    def _own_message(self, record: EndRecord, frames: tuple[Frame, ...]) -> Message:
+        floor, end = self.state.outlets[self.flow].floor(), self.state.ends[self.flow]
+        if self.flow == LEFT:
+            return self._message(record, frames, (floor, None), (end, None))
+        return self._message(record, frames, (None, floor), (None, end))
+
+    def _deliver(self, packets: list[Packet], record: EndRecord) -> None:
+        delivery = self.state.delivery
+        for packet in packets:
+            delay = record.slot - packet.born
+            delivery.delays[delay] = delivery.delays.get(delay, 0) + 1
+            delivery.digest = _extend(delivery.digest, packet.payload)
+            delivery.size += len(packet.payload)
+            delivery.packets += 1
+        if end := self.state.ends[1 - self.flow]:
+            delivery.intact = end == FlowEnd(delivery.packets, delivery.digest)
+        record.delivered = delivery.packets
+
+
+def _extend(digest: bytes, payload: bytes) -> bytes:
+    """A chain of hashes, because the state of a running hash cannot be saved."""
+    return hashlib.sha256(digest + payload).digest()

@@ -1,0 +1,53 @@
+"""What a node broadcasts in one slot: its frames, and control fields that are free and lossless."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from relaynet.core.frames import Count, Frame
+from relaynet.limits import MAX_SLOTS
+
+Slot = Annotated[int, Meta(ge=1, le=2 * MAX_SLOTS)]
+Probability = Annotated[float, Meta(ge=0, le=1)]
+Ending = Literal["done", "stuck"]
+
+
+class FlowEnd(Struct, frozen=True):
+    """The source's last word on its flow."""
+
+    count: Count
+    digest: bytes
+
+
+class Injection(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """A change made to a run under way, in force from slot `first` to slot `last`.
+
+    "off" and "on" set the channel of `node`. "loss" and "corruption" set the link from `sender` to
+    `node`. "drain" ends the traffic of the whole line before `first`.
+    """
+
+    kind: Literal["off", "on", "loss", "corruption", "drain"]
+    node: Count
+    first: Slot
+    last: Slot | None = None
+    sender: Count | None = field(default=None, name="from")
+    rate: Probability | None = None
+    id: str = ""
+
+    def covers(self, slot: int) -> bool:
+        return self.first <= slot and (self.last is None or slot <= self.last)
+
+
+class Message(Struct, frozen=True, omit_defaults=True):
+    """Pairs are (left flow, right flow)."""
+
+    slot: Slot
+    # The lowest sequence number that the sender may still transmit; None if it never will.
+    floor: tuple[Count | None, Count | None]
+    frames: tuple[Frame, ...] = ()
+    # The packets that were sent to it in the previous slot and did not arrive.
+    missing: tuple[list[Count], list[Count]] | None = None
+    ends: tuple[FlowEnd | None, FlowEnd | None] | None = None
+    injections: tuple[Injection, ...] = ()
+    # Set on the sender's last message. Its neighbours take silence for every later slot.
+    ending: Ending | None = None

@@ -1,0 +1,68 @@
+"""One relay's slot on counts alone: ask the policy, send, and pay.
+
+A real relay moves packets as its scheduler says. Sweeps and audits run the scheduler by itself.
+"""
+
+from numbers import Integral
+from typing import Final, Protocol
+
+from relaynet.core.ledger import Ledger
+from relaynet.errors import RunError
+
+UNLIMITED: Final = 1_000_000_000  # the room of a node with no limit on capacity
+
+
+class Policy(Protocol):
+    """Decides how many frames a relay sends. Counts go in and a count comes out."""
+
+    def decide(self, q1: int, q2: int, a1: int, a2: int, room: int, /) -> int:
+        """Return the number of frames for this slot, from 0 to min(room, max(q1, q2)).
+
+        q1 and q2 are the queues of the left and the right flow, and include this slot's arrivals,
+        a1 and a2. It is called once in every slot before the drain, OFF slots (room 0) included.
+        """
+        ...
+
+
+class Scheduler:
+    __slots__ = ("ledger", "policy", "q1", "q2")
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.ledger = Ledger()
+        self.q1 = 0
+        self.q2 = 0
+
+    def step(self, slot: int, a1: int, a2: int, room: int, draining: bool) -> tuple[int, int]:
+        """Run one slot. Return how many packets leave Q1 and Q2; those that pair up are coded."""
+        # Conditionals stand in for min() and max(): this is the inner loop of every sweep.
+        q1 = self.q1 + a1
+        q2 = self.q2 + a2
+        longer = q1 if q1 > q2 else q2
+        frames = most = room if room < longer else longer
+        if not draining:
+            try:
+                frames = self.policy.decide(q1, q2, a1, a2, room)
+            except Exception as error:
+                raise self._blame(slot, f"raised {error!r}") from error
+            if type(frames) is not int or not 0 <= frames <= most:
+                frames = self._legal(frames, most, slot)
+        sent1 = frames if frames < q1 else q1
+        sent2 = frames if frames < q2 else q2
+        coded = sent1 if sent1 < sent2 else sent2
+        self.q1 = q1 = q1 - sent1
+        self.q2 = q2 = q2 - sent2
+        ledger = self.ledger
+        ledger.coded += coded
+        ledger.uncoded += frames - coded
+        ledger.holding += q1 + q2
+        return sent1, sent2
+
+    def _legal(self, frames: object, most: int, slot: int) -> int:
+        if isinstance(frames, Integral) and 0 <= int(frames) <= most:  # a numpy integer, say
+            return int(frames)
+        raise self._blame(slot, f"chose {frames!r} frames, not a whole number from 0 to {most}")
+
+    def _blame(self, slot: int, what: str) -> RunError:
+        kind = type(self.policy)
+        return RunError(f"in slot {slot}, policy {kind.__module__}:{kind.__qualname__} {what}")

@@ -1,0 +1,100 @@
+"""The policies that a scenario can name, their keys, and how each is built and saved."""
+
+import math
+import pickle
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from relaynet.core.plain import from_plain, to_plain
+from relaynet.core.scheduler import Policy
+from relaynet.errors import RunError
+from relaynet.limits import MAX_CAPACITY
+from relaynet.policies.primal_dual import PrimalDual, Wait
+from relaynet.policies.threshold import Threshold
+from relaynet.policies.timeout import Timeout
+
+Limit = Annotated[int, Meta(ge=0, le=MAX_CAPACITY)]
+
+
+class Setting(Struct, frozen=True):
+    """What a relay can tell its policy."""
+
+    cost: float  # C
+    u: float  # its own uniform draw
+    rates: tuple[float, float] | None = None  # of the two flows, if both are Bernoulli
+
+
+class Options(Struct, frozen=True, forbid_unknown_fields=True):
+    """The keys of a [policy] table, apart from its name."""
+
+    def build(self, setting: Setting) -> Policy:
+        raise NotImplementedError
+
+
+class PrimalDualOptions(Options, frozen=True):
+    wait: Wait = "both"
+    u: Annotated[float, Meta(gt=0, lt=1)] | None = None
+
+    def build(self, setting: Setting) -> Policy:
+        if setting.cost <= 1:
+            return Threshold(0, 0)
+        return PrimalDual.new(setting.cost, self.u or setting.u, self.wait)
+
+
+class ThresholdOptions(Options, frozen=True):
+    left: Limit
+    right: Limit
+
+    def build(self, setting: Setting) -> Policy:
+        return Threshold(self.left, self.right)
+
+
+class CThresholdOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        limit = max(math.floor(setting.cost), 0)
+        return Threshold(limit, limit)
+
+
+class NeverWaitOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        return Threshold(0, 0)
+
+
+class TimeoutOptions(Options, frozen=True):
+    hold: Limit
+
+    def build(self, setting: Setting) -> Policy:
+        return Timeout(self.hold)
+
+
+CATALOG: dict[str, type[Options]] = {
+    "primal-dual": PrimalDualOptions,
+    "threshold": ThresholdOptions,
+    "c-threshold": CThresholdOptions,
+    "never-wait": NeverWaitOptions,
+    "timeout": TimeoutOptions,
+}
+
+
+def snapshot(policy: Policy) -> Any:
+    """Built-in policies are dataclasses of plain fields. A user's may hold anything."""
+    if _is_built_in(policy):
+        return to_plain(policy)
+    try:
+        return pickle.dumps(policy)
+    except Exception as error:
+        name = type(policy).__name__
+        raise RunError(f"policy {name} must be picklable, to survive a kill: {error}") from error
+
+
+def restore(fresh: Policy, saved: Any) -> Policy:
+    """Only a scenario that already runs its user's code gets as far as unpickling."""
+    if _is_built_in(fresh):
+        return from_plain(saved, type(fresh))
+    policy: Policy = pickle.loads(saved)
+    return policy
+
+
+def _is_built_in(policy: Policy) -> bool:
+    return type(policy).__module__.startswith("relaynet.")
