@@ -1,0 +1,96 @@
+"""One family of processes for OFF channels and for lossy links.
+
+Each gives, slot by slot, the probability of the bad outcome: that the channel is OFF, or that a
+frame on the link is lost.
+"""
+
+from collections.abc import Iterator
+from itertools import chain, count, repeat
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+
+from relaynet.core.messages import Probability, Slot
+from relaynet.limits import MAX_SLOTS
+from relaynet.models import link_traces
+from relaynet.models.streams import Stream
+from relaynet.models.traffic import Kind
+
+Length = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
+Windows = tuple[tuple[Slot, Slot], ...]
+
+
+def check_windows(windows: Windows) -> None:
+    for first, last in windows:
+        if last < first:
+            raise ValueError(f"the window [{first}, {last}] in `off` ends before it starts")
+
+
+def in_windows(windows: Windows) -> Iterator[bool]:
+    """For slots 1, 2, and so on, whether any of the windows covers it."""
+    done = 0
+    for first, last in sorted(windows):
+        yield from repeat(False, first - 1 - done)
+        yield from repeat(True, last - max(done, first - 1))
+        done = max(done, last)
+    yield from repeat(False)
+
+
+class Schedule(Kind, frozen=True, tag="schedule"):
+    off: Windows
+
+    def __post_init__(self) -> None:
+        check_windows(self.off)
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        return in_windows(self.off)
+
+
+class Periodic(Kind, frozen=True, tag="periodic"):
+    on: Length
+    off: Length
+    offset: Length = 0  # how far into its cycle it is at slot 1
+
+    def __post_init__(self) -> None:
+        if not self.on + self.off:
+            raise ValueError("`on` and `off` cannot both be 0")
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        return (phase % (self.on + self.off) >= self.on for phase in count(self.offset))
+
+
+class Independent(Kind, frozen=True, tag="bernoulli"):
+    rate: Probability
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        return repeat(self.rate)
+
+
+class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
+    to_bad: Probability
+    to_good: Probability
+    good_rate: Probability = 0.0
+    bad_rate: Probability = 1.0
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        states = stream.two_states(self.to_bad, self.to_good)
+        return (self.bad_rate if bad else self.good_rate for bad in states)
+
+
+class Mahimahi(Kind, frozen=True, tag="mahimahi"):
+    file: Path
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        return link_traces.idle_slots(link_traces.read_mahimahi(self.file), slot_ms)
+
+
+class Bits(Kind, frozen=True, tag="bits"):
+    file: Path
+
+    def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
+        bits = link_traces.read_bits(self.file)
+        return (bit == "0" for bit in chain.from_iterable(repeat(bits)))
+
+
+Fault = Schedule | Periodic | Independent | GilbertElliott | Mahimahi | Bits

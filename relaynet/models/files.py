@@ -1,0 +1,55 @@
+"""The one place that opens users' input files and works out their encoding."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from relaynet.errors import InputError, describe
+from relaynet.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a directory, not a file")
+        with path.open("rb") as file:  # A pipe or a device has no size to trust.
+            data = file.read(limit + 1) if status.st_size <= limit else None
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    if data is None or len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit // 2**20} MiB")
+    return data
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    """The file's text, with no byte-order mark and with every line ending made a newline."""
+    data = read_bytes(path, limit)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # These formats open with an ASCII character, so unmarked UTF-16 shows itself by a zero.
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

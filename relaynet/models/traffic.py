@@ -1,0 +1,145 @@
+"""The kinds of traffic that a scenario can name, and the source that plays them."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain, cycle, repeat
+from pathlib import Path
+from statistics import NormalDist
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from relaynet.core.messages import Probability
+from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
+from relaynet.models.streams import Cursor, Stream
+
+Burst = Annotated[int, Meta(ge=0, le=MAX_BURST)]
+MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
+
+
+class Kind(Struct, frozen=True, forbid_unknown_fields=True, tag_field="kind"):
+    """A table of a scenario whose other keys depend on its `kind`."""
+
+
+class Silent(Kind, frozen=True, tag="none"):
+    def series(self, stream: Stream) -> Iterator[int]:
+        return repeat(0)
+
+
+class Bernoulli(Kind, frozen=True, tag="bernoulli"):
+    rate: Probability = 0.5
+    variance: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
+
+    @property
+    def mean_rate(self) -> float:
+        """The mean of a Gaussian rate clipped to [0, 1]."""
+        if not self.variance:
+            return self.rate
+        noise = NormalDist(self.rate, math.sqrt(self.variance))
+        low, high = noise.cdf(0), noise.cdf(1)
+        inside = self.rate * (high - low) + self.variance * (noise.pdf(0) - noise.pdf(1))
+        return inside + (1 - high)
+
+    def series(self, stream: Stream) -> Iterator[int]:
+        # A rate drawn anew in each slot gives independent trials at the mean rate.
+        return stream.trials(self.mean_rate)
+
+
+class Pattern(Kind, frozen=True, tag="pattern"):
+    counts: Annotated[tuple[Burst, ...], Meta(min_length=1)]
+    repeat: bool = False
+
+    def series(self, stream: Stream) -> Iterator[int]:
+        return cycle(self.counts) if self.repeat else chain(self.counts, repeat(0))
+
+
+class OnOff(Kind, frozen=True, tag="on-off"):
+    """Bursts and pauses of geometric length."""
+
+    mean_on: MeanLength
+    mean_off: MeanLength
+    rate: Probability = 1.0
+
+    def series(self, stream: Stream) -> Iterator[int]:
+        bursts = stream.child("bursts").two_states(1 / self.mean_off, 1 / self.mean_on)
+        return (on * trial for on, trial in zip(bursts, stream.trials(self.rate), strict=True))
+
+
+class File(Kind, frozen=True, tag="file"):
+    file: Path
+    chunk: Annotated[int, Meta(ge=1, le=MAX_PAYLOAD)] = 1400
+    per_slot: Annotated[int, Meta(ge=1, le=MAX_BURST)] = 1
+
+    @property
+    def packets(self) -> int:
+        return math.ceil(self.file.stat().st_size / self.chunk)
+
+    def series(self, stream: Stream) -> Iterator[int]:
+        full, rest = divmod(self.packets, self.per_slot)
+        return chain(repeat(self.per_slot, full), [rest], repeat(0))
+
+
+Flow = Silent | Bernoulli | Pattern | OnOff | File
+
+
+class Flows(Kind, frozen=True, tag="flows"):
+    """A source of its own at each end."""
+
+    left: Flow = Silent()
+    right: Flow = Silent()
+
+
+class Csv(Kind, frozen=True, tag="csv"):
+    file: Path
+
+
+class Pcap(Kind, frozen=True, tag="pcap"):
+    file: Path
+    conversation: Annotated[int, Meta(ge=1)] = 1  # by rank; the busiest is 1
+
+
+class Live(Kind, frozen=True, kw_only=True):
+    """Traffic from real programs."""
+
+    inlet: Annotated[int, Meta(ge=1, le=MAX_BURST)] = 256  # packets that may wait at an end
+
+
+class Udp(Live, frozen=True, tag="udp"):
+    listen: int | str
+    target: int | str
+
+
+class TunEnd(Struct, frozen=True, forbid_unknown_fields=True):
+    address: str
+    device: Annotated[str, Meta(pattern=r"^\w[\w.-]{0,14}$")] = "relaynet0"
+    netns: Annotated[str, Meta(pattern=r"^\w[\w.-]*$")] | None = None
+
+
+class Tun(Live, frozen=True, tag="tun"):
+    left: TunEnd
+    right: TunEnd
+    mtu: Annotated[int, Meta(ge=68, le=MAX_PAYLOAD)] = 1500
+
+
+Traffic = Flows | Csv | Pcap | Udp | Tun
+
+
+class PlannedSource:
+    """Traffic that is known before the run: how many packets in each slot, and each one's bytes."""
+
+    def __init__(self, counts: Iterator[int], payload: Callable[[int], bytes]) -> None:
+        self._counts = Cursor(counts)
+        self._payload = payload
+
+    def payloads(self, slot: int, first_seq: int) -> list[bytes]:
+        return [self._payload(first_seq + i) for i in range(self._counts.at(slot))]
+
+
+class FedSource:
+    """Traffic that a driver hands over, slot by slot."""
+
+    def __init__(self) -> None:
+        self.pending: dict[int, list[bytes]] = {}
+
+    def payloads(self, slot: int, first_seq: int) -> list[bytes]:
+        return self.pending.pop(slot, [])

@@ -1,0 +1,1 @@
+"""Scenarios: their keys, how they are read and stored, and the nodes that they describe."""

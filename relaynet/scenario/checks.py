@@ -1,0 +1,110 @@
+"""The rules that relate one key of a scenario to another, or to its files."""
+
+import ipaddress
+from collections.abc import Iterator
+from pathlib import Path
+
+from relaynet.core.messages import Injection
+from relaynet.errors import InputError, describe
+from relaynet.limits import MAX_FILE_BYTES
+from relaynet.models.addresses import parse_endpoint
+from relaynet.models.faults import Bits, Mahimahi
+from relaynet.models.traffic import Csv, File, Flows, Pcap, Tun, Udp
+from relaynet.scenario import sources
+from relaynet.scenario.schema import Scenario
+
+
+def check(scenario: Scenario) -> None:
+    _check_node_numbers(scenario)
+    for key, file in input_files(scenario):
+        _check_file(key, file)
+    _check_payload(scenario)
+    _check_live(scenario)
+    needed = sources.slots_for_files(scenario)
+    if scenario.last_slot < needed:
+        raise InputError(f"slots: the files need {needed} slots; leave the key out to fit them")
+
+
+def input_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
+    """Each file that the scenario names, with its key."""
+    traffic = scenario.traffic
+    tables: dict[str, object] = {"traffic": traffic}
+    if isinstance(traffic, Flows):
+        tables |= {"traffic.left": traffic.left, "traffic.right": traffic.right}
+    tables |= {f"channel[{i}]": entry.model for i, entry in enumerate(scenario.channel, 1)}
+    tables |= {f"loss[{i}]": entry.model for i, entry in enumerate(scenario.loss, 1)}
+    for key, table in tables.items():
+        if isinstance(table, Csv | Pcap | File | Mahimahi | Bits):
+            yield f"{key}.file", table.file
+
+
+def check_injection(scenario: Scenario, injection: Injection, key: str) -> None:
+    _check_node(scenario, injection.node, key)
+    on_link = injection.kind in ("loss", "corruption")
+    if {injection.sender is not None, injection.rate is not None} != {on_link}:
+        raise InputError(f"{key}: loss and corruption take `from` and `rate`; other kinds do not")
+    if injection.sender is not None:
+        _check_link(scenario, injection.sender, injection.node, key)
+    if injection.last is not None and injection.last < injection.first:
+        raise InputError(f"{key}: `last` is before `first`")
+
+
+def _check_node_numbers(scenario: Scenario) -> None:
+    for key in scenario.relay.keys() - set(map(str, scenario.relay_ids)):
+        raise InputError(f"relay.{key}: the relays are numbered 1 to {scenario.relays}")
+    for name, entries in (("channel", scenario.channel), ("outage", scenario.outage)):
+        for i, node in enumerate((entry.node for entry in entries), 1):
+            _check_node(scenario, node, f"{name}[{i}].node")
+    for i, loss in enumerate(scenario.loss, 1):
+        _check_link(scenario, loss.sender, loss.receiver, f"loss[{i}]")
+    for i, injection in enumerate(scenario.injected, 1):
+        check_injection(scenario, injection, f"injected[{i}]")
+        if injection.kind == "drain":
+            raise InputError(f"injected[{i}]: in a scenario, `slots` says when the drain begins")
+
+
+def _check_node(scenario: Scenario, node: int, key: str) -> None:
+    if node not in scenario.node_ids:
+        raise InputError(f"{key}: there is no node {node}; they are 0 to {scenario.relays + 1}")
+
+
+def _check_link(scenario: Scenario, sender: int, receiver: int, key: str) -> None:
+    _check_node(scenario, sender, key)
+    _check_node(scenario, receiver, key)
+    if abs(sender - receiver) != 1:
+        raise InputError(f"{key}: nodes {sender} and {receiver} are not neighbours")
+
+
+def _check_file(key: str, file: Path) -> None:
+    try:
+        size = file.stat().st_size
+    except OSError as error:
+        raise InputError(f"{key}: cannot read {describe(error)}") from None
+    if not file.is_file():
+        raise InputError(f"{key}: {file} is not a regular file")
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{key}: {file} is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
+
+
+def _check_payload(scenario: Scenario) -> None:
+    payload = scenario.payload
+    if payload is not None and not sources.makes_up_sizes(scenario):
+        raise InputError("payload: this traffic brings its own packet sizes; remove the key")
+    if isinstance(payload, tuple) and payload[0] > payload[1]:
+        raise InputError("payload: write the range as [smallest, largest]")
+
+
+def _check_live(scenario: Scenario) -> None:
+    traffic = scenario.traffic
+    if scenario.is_live and not scenario.paced:
+        raise InputError("paced: live traffic keeps to the wall clock; remove `paced = false`")
+    if isinstance(traffic, Udp):
+        listen = parse_endpoint(traffic.listen, "traffic.listen")
+        if listen == parse_endpoint(traffic.target, "traffic.target"):
+            raise InputError("traffic.target: this is the tunnel's own mouth, `listen`")
+    if isinstance(traffic, Tun):
+        for side, end in (("left", traffic.left), ("right", traffic.right)):
+            try:
+                ipaddress.ip_interface(end.address)
+            except ValueError:
+                raise InputError(f"traffic.{side}.address: expected one like 10.0.0.1/24") from None

@@ -1,0 +1,110 @@
+"""The modelled faults around one node: the scenario's, and those injected since."""
+
+from collections.abc import Iterator
+from itertools import count, repeat
+
+from relaynet.core.messages import Injection
+from relaynet.core.records import Cause
+from relaynet.models.faults import Fault, in_windows
+from relaynet.models.streams import Cursor, Stream
+from relaynet.scenario.schema import Scenario
+
+
+class _Process:
+    """Draws the outcomes of a fault model."""
+
+    def __init__(self, model: Fault, stream: Stream, slot_ms: float) -> None:
+        self._stream = stream
+        self._odds = Cursor(model.odds(stream.child("model"), slot_ms))
+
+    def strikes(self, slot: int, index: int = 0) -> bool:
+        return _strikes(self._stream, self._odds.at(slot), slot, index)
+
+
+def _strikes(stream: Stream, odds: float, slot: int, index: int) -> bool:
+    return odds >= 1 or (odds > 0 and stream.uniform(f"{slot}.{index}") < odds)
+
+
+class NodeConditions:
+    """Implements `core.node.Conditions`.
+
+    While it lasts, the latest injection for a channel or link replaces the scenario's models of it.
+    """
+
+    def __init__(self, scenario: Scenario, node: int) -> None:
+        self.last_slot = scenario.last_slot
+        self.drain_limit = scenario.drain_limit
+        self._scenario = scenario
+        self._node = node
+        self._full_room = scenario.full_room
+        self._injections: list[Injection] = []
+        models = [entry.model for entry in scenario.channel if entry.node == node]
+        self._channel = [self._process(m, f"channel/{node}/{i}") for i, m in enumerate(models)]
+        self._links = {sender: list(self._link(sender)) for sender in (node - 1, node + 1)}
+        own = tuple(w for outage in scenario.outage if outage.node == node for w in outage.off)
+        # Two cursors, because an end node may speak many slots ahead of what it has heard.
+        self._mute = Cursor(in_windows(own)) if own else None
+        self._deaf = Cursor(in_windows(own)) if own else None
+        self._never_calm = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
+            abs(outage.node - node) <= 1 for outage in scenario.outage
+        )
+        for injection in scenario.injected:
+            self.inject(injection)
+
+    def room(self, slot: int) -> int:
+        if self._mute and self._mute.at(slot):
+            return 0
+        if self._injections and (injection := self._injected(None, slot)):
+            return 0 if injection.kind == "off" else self._full_room
+        for process in self._channel:
+            if process.strikes(slot):
+                return 0
+        return self._full_room
+
+    def rooms(self) -> Iterator[int]:
+        """The room in slots 1, 2, and so on."""
+        if self._channel or self._mute or self._injections:
+            return map(self.room, count(1))
+        return repeat(self._full_room)
+
+    def harm(self, sender: int, slot: int, index: int) -> Cause | None:
+        if self._deaf and self._deaf.at(slot):
+            return "outage"
+        if self._injections and (injection := self._injected(sender, slot)):
+            stream = Stream(self._scenario.seed, f"injected/{sender}-{self._node}")
+            cause: Cause = "loss" if injection.kind == "loss" else "corruption"
+            return cause if _strikes(stream, injection.rate or 0, slot, index) else None
+        for cause, process in self._links[sender]:
+            if process.strikes(slot, index):
+                return cause
+        return None
+
+    def is_calm(self, slot: int) -> bool:
+        if self._never_calm:
+            return False
+        return not (self._injections and any(i.rate and i.covers(slot) for i in self._injections))
+
+    def inject(self, injection: Injection) -> None:
+        if injection.kind == "drain":
+            self.last_slot = min(self.last_slot, injection.first - 1)
+        elif self._node in (injection.node, injection.sender):
+            self._injections.append(injection)
+            self._injections.sort(key=lambda injection: injection.first)
+
+    def _injected(self, sender: int | None, slot: int) -> Injection | None:
+        """The injection in force on the link from `sender`, or on the channel if that is None."""
+        for injection in reversed(self._injections):
+            if (injection.node, injection.sender) == (self._node, sender) and injection.covers(
+                slot
+            ):
+                return injection
+        return None
+
+    def _link(self, sender: int) -> Iterator[tuple[Cause, _Process]]:
+        entries = [x for x in self._scenario.loss if (x.sender, x.receiver) == (sender, self._node)]
+        for i, entry in enumerate(entries):
+            process = self._process(entry.model, f"loss/{sender}-{self._node}/{i}")
+            yield "loss" if entry.effect == "drop" else "corruption", process
+
+    def _process(self, model: Fault, name: str) -> _Process:
+        return _Process(model, Stream(self._scenario.seed, name), self._scenario.slot_length_ms)

@@ -1,0 +1,92 @@
+"""From a file or a table to a checked `Scenario`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from relaynet.errors import InputError
+from relaynet.scenario import checks, policies, sources
+from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, RelayOverride, Scenario
+from relaynet.scenario.tables import Table, override, read_table, scenario_file
+from relaynet.scenario.validation import convert
+
+# In a file, these keys stand in one table with those of the fault's model.
+PLACEMENT_KEYS = {"channel": ("node",), "loss": ("from", "to", "effect")}
+
+
+def load_scenario(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario file, or the scenario that replays a run directory.
+
+    `overrides` sets keys by their dotted names, as in {"seed": 7, "traffic.left.rate": 0.3}.
+    """
+    file = scenario_file(Path(path))
+    table = read_table(file)
+    try:
+        return build_scenario(override(table, overrides or {}), file.parent)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def build_scenario(
+    table: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] = "."
+) -> Scenario:
+    """Make a scenario from the keys of a scenario file. Files are found relative to `folder`."""
+    base = Path(folder).absolute()
+    keys = dict(table or {})
+    _check_format(keys.get("format", FORMAT))
+    scenario = convert(_reshape(keys, base), Scenario, base)
+    scenario = replace(
+        scenario,
+        folder=base,
+        policy=policies.resolve(scenario.policy, "policy"),
+        relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
+        paced=scenario.paced or (scenario.is_live and "paced" not in keys),
+    )
+    checks.check(scenario)
+    if scenario.payload is None and sources.makes_up_sizes(scenario):
+        scenario = replace(scenario, payload=DEFAULT_PAYLOAD)
+    return replace(scenario, slots=scenario.slots or sources.default_slots(scenario))
+
+
+def _check_format(version: object) -> None:
+    if version != FORMAT:
+        raise InputError(f"format: this relaynet reads format {FORMAT}, not {version!r}")
+
+
+def _reshape(keys: Table, folder: Path) -> Table:
+    """Turn the file's shorthands into the shapes of the schema."""
+    if "folder" in keys:
+        raise InputError("unknown key folder")
+    if isinstance(keys.get("policy"), str):
+        keys["policy"] = {"name": keys["policy"]}
+    if isinstance(keys.get("traffic"), dict) and "file" not in keys["traffic"]:
+        keys["traffic"] = {"kind": "flows", **keys["traffic"]}
+    if isinstance(keys.get("relay"), dict):  # One at a time, for errors that say which relay.
+        keys["relay"] = {
+            str(key): convert(own, RelayOverride, folder, f"relay.{key}")
+            for key, own in keys["relay"].items()
+        }
+    for name, placement in PLACEMENT_KEYS.items():
+        if isinstance(keys.get(name), list | tuple):
+            keys[name] = [_nest_model(entry, placement) for entry in keys[name]]
+        elif isinstance(keys.get(name), dict):
+            raise InputError(f"{name} is a list of tables: write [[{name}]], with two brackets")
+    return keys
+
+
+def _nest_model(entry: object, placement: tuple[str, ...]) -> object:
+    if not isinstance(entry, dict):
+        return entry
+    model = {key: value for key, value in entry.items() if key not in placement}
+    return {key: entry[key] for key in placement if key in entry} | {"model": model}
+
+
+def _resolve_override(key: str, own: RelayOverride) -> RelayOverride:
+    if own.policy is None:
+        return own
+    return replace(own, policy=policies.resolve(own.policy, f"relay.{key}.policy"))

@@ -1,0 +1,22 @@
+"""From a scenario to its nodes."""
+
+from relaynet.core.end import EndNode
+from relaynet.core.frames import LEFT, RIGHT
+from relaynet.core.node import AnyNode
+from relaynet.core.relay import Relay
+from relaynet.scenario.conditions import NodeConditions
+from relaynet.scenario.policies import build_policy
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import build_source
+
+
+def build_node(scenario: Scenario, node: int) -> AnyNode:
+    conditions = NodeConditions(scenario, node)
+    if node in scenario.relay_ids:
+        return Relay(node, build_policy(scenario, node), scenario.prices(node), conditions)
+    return EndNode(node, build_source(scenario, LEFT if node == 0 else RIGHT), conditions)
+
+
+def build_line(scenario: Scenario) -> list[AnyNode]:
+    """Building every node also reads every file, so bad input shows before a run begins."""
+    return [build_node(scenario, node) for node in scenario.node_ids]

@@ -1,0 +1,117 @@
+"""The keys of a scenario. docs/scenarios.md explains them."""
+
+from pathlib import Path
+from typing import Annotated, Any, Final, Literal
+
+from msgspec import Meta, Struct, field
+
+from relaynet.core.frames import Count
+from relaynet.core.ledger import Prices
+from relaynet.core.messages import Injection
+from relaynet.core.scheduler import UNLIMITED
+from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_PAYLOAD, MAX_RELAYS, MAX_SLOTS
+from relaynet.models.faults import Fault, Windows, check_windows
+from relaynet.models.traffic import Bernoulli, Flows, Live, Traffic
+
+FORMAT: Final = 1
+DEFAULT_SLOTS: Final = 1000
+DEFAULT_SLOT_MS: Final = 10.0
+DEFAULT_PAYLOAD: Final = (32, 128)
+
+Cost = Annotated[float, Meta(ge=0, le=MAX_COST)]
+Size = Annotated[int, Meta(ge=0, le=MAX_PAYLOAD)]
+# Not tuple[Size, Size]: in a union with a bounded int, that crashes msgspec 0.23's collector.
+SizeRange = Annotated[tuple[Size, ...], Meta(min_length=2, max_length=2)]
+SlotCount = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+PolicyTable = dict[str, Any]  # Its keys depend on its name, which may be a user's class.
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class RelayOverride(Table, frozen=True):
+    cost: Cost | None = None
+    coded_cost: Cost | None = None
+    policy: PolicyTable | None = None
+
+
+class Channel(Table, frozen=True):
+    node: Count
+    model: Fault
+
+
+class Loss(Table, frozen=True, rename={"sender": "from", "receiver": "to"}):
+    sender: Count
+    receiver: Count
+    model: Fault
+    effect: Literal["drop", "corrupt"] = "drop"
+
+
+class Outage(Table, frozen=True):
+    node: Count
+    off: Windows
+
+    def __post_init__(self) -> None:
+        check_windows(self.off)
+
+
+class Scenario(Table, frozen=True):
+    """A checked scenario with its defaults filled in.
+
+    Get one from `load_scenario` or `build_scenario`.
+    """
+
+    format: int = FORMAT
+    relays: Annotated[int, Meta(ge=1, le=MAX_RELAYS)] = 3
+    slots: SlotCount | None = None  # stays None only for live traffic
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    cost: Cost = 10.0
+    coded_cost: Cost | None = None
+    capacity: Annotated[int, Meta(ge=1, le=MAX_CAPACITY)] | Literal["unlimited"] = 1
+    payload: Size | SizeRange | None = None
+    slot_ms: Annotated[float, Meta(ge=0.01, le=60_000)] | None = None
+    paced: bool = False
+    drain_limit: Annotated[int, Meta(ge=10, le=MAX_SLOTS)] = 10_000
+    policy: PolicyTable = field(default_factory=dict)
+    relay: dict[str, RelayOverride] = field(default_factory=dict)
+    traffic: Traffic = Flows(Bernoulli(), Bernoulli())
+    channel: tuple[Channel, ...] = ()
+    loss: tuple[Loss, ...] = ()
+    outage: tuple[Outage, ...] = ()
+    injected: tuple[Injection, ...] = ()
+    folder: Path = Path()  # where the scenario was read; not a key
+
+    @property
+    def node_ids(self) -> range:
+        return range(self.relays + 2)
+
+    @property
+    def relay_ids(self) -> range:
+        return range(1, self.relays + 1)
+
+    @property
+    def last_slot(self) -> int:
+        """The last slot with traffic."""
+        return self.slots or MAX_SLOTS
+
+    @property
+    def full_room(self) -> int:
+        return UNLIMITED if self.capacity == "unlimited" else self.capacity
+
+    @property
+    def slot_length_ms(self) -> float:
+        return self.slot_ms or DEFAULT_SLOT_MS
+
+    @property
+    def is_live(self) -> bool:
+        return isinstance(self.traffic, Live)
+
+    def prices(self, relay: int) -> Prices:
+        own = self.relay.get(str(relay), RelayOverride())
+        uncoded = self.cost if own.cost is None else own.cost
+        coded = self.coded_cost if own.coded_cost is None else own.coded_cost
+        return Prices(uncoded, uncoded if coded is None else coded)
+
+    def policy_table(self, relay: int) -> PolicyTable:
+        return self.relay.get(str(relay), RelayOverride()).policy or self.policy

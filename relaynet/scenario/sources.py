@@ -1,0 +1,115 @@
+"""From a scenario's traffic to the arrivals and payloads of each flow."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import count
+
+from relaynet.core.end import Source
+from relaynet.core.frames import FLOW_NAMES, FLOWS, LEFT
+from relaynet.errors import InputError
+from relaynet.models.files import read_bytes
+from relaynet.models.streams import Stream
+from relaynet.models.trace import Trace
+from relaynet.models.traffic import Csv, FedSource, File, Flow, Flows, Pattern, Pcap, PlannedSource
+from relaynet.scenario.schema import DEFAULT_SLOTS, Scenario
+
+LIVE_NEEDS_RUN = "live traffic needs `relaynet run`; the directory of that run can be replayed"
+
+
+def flow_model(scenario: Scenario, flow: int) -> Flow | None:
+    """None if one table drives both flows."""
+    if not isinstance(scenario.traffic, Flows):
+        return None
+    return scenario.traffic.left if flow == LEFT else scenario.traffic.right
+
+
+def trace_of(scenario: Scenario) -> Trace | None:
+    traffic = scenario.traffic
+    if not isinstance(traffic, Csv | Pcap):
+        return None
+    status = traffic.file.stat()
+    return _read_trace(traffic, scenario.slot_length_ms, (status.st_mtime_ns, status.st_size))
+
+
+def arrivals(scenario: Scenario, flow: int) -> Iterator[int]:
+    """The packets that a flow offers in slots 1, 2, and so on, without regard to `slots`."""
+    if model := flow_model(scenario, flow):
+        return model.series(Stream(scenario.seed, f"traffic/{FLOW_NAMES[flow]}"))
+    if trace := trace_of(scenario):
+        return (trace.counts[flow].get(slot, 0) for slot in count(1))
+    raise InputError(LIVE_NEEDS_RUN)
+
+
+def build_source(scenario: Scenario, flow: int) -> Source:
+    if scenario.is_live:
+        return FedSource()
+    return PlannedSource(arrivals(scenario, flow), _payloads(scenario, flow))
+
+
+def makes_up_sizes(scenario: Scenario) -> bool:
+    """Whether the key `payload` has any packet to apply to."""
+    if trace := trace_of(scenario):
+        return trace.sizes is None
+    return not scenario.is_live and len(_files(scenario)) < len(FLOWS)
+
+
+def default_slots(scenario: Scenario) -> int | None:
+    if scenario.is_live:
+        return None
+    if trace := trace_of(scenario):
+        return max(trace.last_slot, 1)
+    return slots_for_files(scenario) or DEFAULT_SLOTS
+
+
+def slots_for_files(scenario: Scenario) -> int:
+    return max((math.ceil(f.packets / f.per_slot) for f in _files(scenario)), default=0)
+
+
+def warnings(scenario: Scenario) -> list[str]:
+    """What the user should know of traffic that will not be played."""
+    trace = trace_of(scenario)
+    notes = list(trace.warnings) if trace else []
+    cut = trace.packets_after(scenario.last_slot) if trace else 0
+    for flow in FLOWS:
+        model = flow_model(scenario, flow)
+        if isinstance(model, Pattern) and not model.repeat:
+            cut += sum(model.counts[scenario.last_slot :])
+    if cut:
+        notes.append(f"slots = {scenario.slots} cuts off {cut} packets of the traffic")
+    return notes
+
+
+def _files(scenario: Scenario) -> list[File]:
+    return [model for flow in FLOWS if isinstance(model := flow_model(scenario, flow), File)]
+
+
+@lru_cache(maxsize=2)
+def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
+    # Imported here, so that the many nodes that read no trace do not pay for the parsers.
+    if isinstance(traffic, Csv):
+        from relaynet.models.csv_trace import read_csv_trace
+
+        return read_csv_trace(traffic.file, slot_ms)
+    from relaynet.models.capture_trace import read_capture_trace
+
+    return read_capture_trace(traffic.file, slot_ms, traffic.conversation)
+
+
+def _payloads(scenario: Scenario, flow: int) -> Callable[[int], bytes]:
+    model = flow_model(scenario, flow)
+    if isinstance(model, File):
+        data, chunk = read_bytes(model.file), model.chunk
+        return lambda seq: data[seq * chunk : (seq + 1) * chunk]
+    stream = Stream(scenario.seed, f"payload/{FLOW_NAMES[flow]}")
+    size = _sizes(scenario, flow, stream.child("size"))
+    return lambda seq: stream.data(seq, size(seq))
+
+
+def _sizes(scenario: Scenario, flow: int, stream: Stream) -> Callable[[int], int]:
+    trace, payload = trace_of(scenario), scenario.payload
+    if trace and trace.sizes:
+        return trace.sizes[flow].__getitem__
+    assert payload is not None  # Loading fills it in wherever sizes are made up.
+    low, high = (payload, payload) if isinstance(payload, int) else payload
+    return lambda seq: low + int(stream.uniform(seq) * (high - low + 1))

@@ -1,0 +1,44 @@
+"""From a `Scenario` back to the keys of a file."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from relaynet.core.ledger import tidy
+from relaynet.models.files import read_bytes
+from relaynet.scenario.loading import PLACEMENT_KEYS
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.tables import Table
+
+
+def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
+    """The keys that build this scenario again. `name_file` says how to refer to an input file."""
+    bare = msgspec.structs.replace(scenario, folder=None)
+    table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
+    if table["traffic"]["kind"] == "flows":
+        del table["traffic"]["kind"]
+    for name in PLACEMENT_KEYS:
+        for entry in table[name]:
+            entry |= entry.pop("model")
+    for key in table.keys() & {"cost", "coded_cost", "slot_ms"}:
+        table[key] = tidy(table[key])
+    return {key: value for key, value in table.items() if value not in ([], {})}
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Equal for two scenarios with the same keys and file contents, wherever the files are."""
+    table = to_table(scenario, lambda file: hashlib.sha256(read_bytes(file)).hexdigest())
+    return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _without_blanks(value: Any) -> Any:
+    """TOML has no null."""
+    if isinstance(value, dict):
+        return {key: _without_blanks(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_without_blanks(item) for item in value]
+    return value
