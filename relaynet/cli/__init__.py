@@ -1,0 +1,73 @@
+"""The command line. Each command is the `command` of a module that is imported only to run it."""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Final, NoReturn
+
+import click
+
+from relaynet.errors import RelaynetError, describe
+
+INTERRUPTED: Final = 130
+
+COMMANDS: Final = {
+    "run": "Run a line of node processes over an MQTT broker.",
+    "simulate": "Run the same nodes in one process.",
+    "node": "Run one node, against any broker.",
+    "inject": "Switch a channel off or on, or make a link lossy, during a run.",
+    "watch": "Show a run on a broker as it goes.",
+    "collect": "Write the summary of nodes that were started by hand.",
+    "compose": "Write a compose file with a container for each node.",
+    "report": "Write an HTML report of a run, or a comparison of several.",
+    "audit": "Compare each relay's cost with the offline optimum.",
+    "sweep": "Vary scenario keys over seeds.",
+    "worst-case": "Search for the traffic that hurts a policy most.",
+    "paper": "Reproduce the figures of Hsu's paper.",
+    "conversations": "List the conversations in a packet capture.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
+        command.name = cmd_name
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="relaynet")
+def cli() -> None:
+    """Emulate XOR network coding on a line of wireless relays. Start with `relaynet run`.
+
+    Exit status: 0 complete, 1 failed or incomplete, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(cli.main(prog_name="relaynet", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("interrupted", INTERRUPTED)
+    except RelaynetError as error:
+        _fail(str(error), error.exit_status)
+    except OSError as error:
+        _fail(describe(error), 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"relaynet: {message}", err=True)
+    sys.exit(status)

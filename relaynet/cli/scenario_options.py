@@ -1,0 +1,82 @@
+"""The SCENARIO argument and the flags that override its keys, for every command that takes them."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+
+import click
+
+from relaynet.errors import InputError
+from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.tables import override, parse_value
+
+# flag: (key, metavar, help)
+_FLAGS: Final = {
+    "relays": ("relays", "N", "Relays in the line.  [default: 3]"),
+    "slots": ("slots", "N", "Slots with traffic.  [default: 1000]"),
+    "seed": ("seed", "N", "Seed of every random stream.  [default: 1]"),
+    "cost": ("cost", "C", "Cost of a frame; holding a packet costs 1 a slot.  [default: 10]"),
+    "capacity": ("capacity", "N", "Frames a slot, or 'unlimited'.  [default: 1]"),
+    "policy": ("policy.name", "NAME", "The relays' policy.  [default: primal-dual]"),
+    "left_rate": ("traffic.left.rate", "P", "Bernoulli rate of the left flow.  [default: 0.5]"),
+    "right_rate": ("traffic.right.rate", "P", "Bernoulli rate of the right flow.  [default: 0.5]"),
+}
+
+
+@dataclass(frozen=True)
+class ScenarioChoice:
+    path: Path | None
+    overrides: dict[str, Any]
+
+    def load(self, more: dict[str, Any] | None = None) -> Scenario:
+        overrides = self.overrides | (more or {})
+        if self.path is None:
+            return build_scenario(override({}, overrides))
+        return load_scenario(self.path, overrides)
+
+
+def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the argument and the flags, as one parameter `choice: ScenarioChoice`."""
+
+    @functools.wraps(function)
+    def command(scenario: Path | None, settings: tuple[str, ...], **others: Any) -> Any:
+        given = {key: others.pop(flag) for flag, (key, _, _) in _FLAGS.items()}
+        texts = {key: text for key, text in given.items() if text is not None}
+        texts |= dict(split_setting(setting) for setting in settings)
+        overrides = {key: parse_value(text) for key, text in texts.items()}
+        return function(choice=ScenarioChoice(scenario, overrides), **others)
+
+    decorators = [
+        click.argument("scenario", required=False, type=click.Path(path_type=Path)),
+        *(
+            click.option(f"--{flag.replace('_', '-')}", metavar=metavar, help=text)
+            for flag, (_, metavar, text) in _FLAGS.items()
+        ),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Set any scenario key, as in policy.wait=left. May be repeated.",
+        ),
+    ]
+    decorated: Callable[..., Any] = command
+    for decorator in reversed(decorators):
+        decorated = decorator(decorated)
+    return decorated
+
+
+def split_setting(setting: str) -> tuple[str, str]:
+    key, equals, value = setting.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"expected KEY=VALUE, got {setting!r}")
+    return key.strip(), value.strip()
+
+
+out_option = click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new one in runs/]"
+)
+force_option = click.option("--force", is_flag=True, help="Replace an earlier run in DIR.")

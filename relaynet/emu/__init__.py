@@ -1,0 +1,1 @@
+"""The driver that runs each node in its own process, over MQTT."""

@@ -1,0 +1,126 @@
+"""Writing files so that a kill or a full disk never leaves half of one."""
+
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Final
+
+from relaynet.errors import InputError, RunError, describe
+
+FORMAT: Final = 1  # of every stored file
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
+    """With `durable`, the new contents also survive a power cut."""
+    # Not named by process id: nodes in different containers share both that and the directory.
+    scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    with writing(path):
+        try:
+            with scratch.open("wb") as file:
+                file.write(data)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+        if durable:
+            _sync_directory(path.parent)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps({"format": FORMAT} | content, indent=2)
+    replace_file(path, f"{text}\n".encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return check_format(content, path)
+
+
+def check_format(content: object, path: Path) -> dict[str, Any]:
+    if not isinstance(content, dict) or "format" not in content:
+        raise InputError(f"{path} was not written by relaynet")
+    if content["format"] != FORMAT:
+        raise InputError(f"{path} has format {content['format']}; this relaynet reads {FORMAT}")
+    return content
+
+
+@contextmanager
+def locked(path: Path, complaint: str) -> Iterator[None]:
+    """Hold a lock that dies with the process, or raise `complaint` if another process has it."""
+    with writing(path):
+        file = path.open("ab")
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(complaint) from None
+        yield
+
+
+class AppendFile:
+    """A file that only grows, and that a restarted node cuts back to its checkpoint.
+
+    Pieces are written whole, so a reader sees no half line unless the disk fills or a kill lands
+    inside the write.
+    """
+
+    _BUFFER: Final = 2**16
+
+    def __init__(self, path: Path, keep: int = 0) -> None:
+        self.path = path
+        self.size = keep
+        self._pending = bytearray()
+        with writing(path):
+            self._file: BinaryIO = path.open("ab", buffering=0)
+            found = self._file.tell()
+            if found > keep:
+                self._file.truncate(keep)
+        if found < keep:
+            self._file.close()
+            raise InputError(f"cannot resume: {path} is shorter than when it was last saved")
+
+    def write(self, piece: bytes) -> None:
+        self._pending += piece
+        self.size += len(piece)
+        if len(self._pending) >= self._BUFFER:
+            self.flush()
+
+    def flush(self) -> None:
+        with writing(self.path):
+            while self._pending:
+                del self._pending[: self._file.write(self._pending)]
+
+    def sync(self) -> None:
+        """Wait for what was flushed to reach the disk. Another thread may call this."""
+        with writing(self.path):
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        with self._file:
+            self.flush()
+
+
+def _sync_directory(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,42 @@
+"""Each node's result, from which the run's summary is made."""
+
+import msgspec
+from msgspec import Struct, field
+
+from relaynet.core.records import Report
+from relaynet.errors import InputError
+from relaynet.journal.directory import RunDirectory
+from relaynet.journal.disk import read_json, write_json
+
+
+class Host(Struct):
+    """What befell a node in the real world. None of it changes a ledger."""
+
+    restarts: int = 0
+    reconnects: int = 0
+    published: int = 0  # MQTT messages
+    dropped: dict[str, int] = field(default_factory=dict)  # MQTT messages, by reason
+    late_slots: int = 0
+    worst_lateness_ms: float = 0.0
+    overflow: int = 0  # packets that a live inlet turned away
+    seconds: float = 0.0  # from its first slot to its latest, in its latest life
+    peak_memory_mb: float = 0.0
+
+
+class Result(Struct):
+    report: Report
+    host: Host | None = None
+
+
+def write_result(directory: RunDirectory, result: Result) -> None:
+    write_json(directory.node_file(result.report.node, "json"), msgspec.to_builtins(result))
+
+
+def read_result(directory: RunDirectory, node: int) -> Result | None:
+    path = directory.node_file(node, "json")
+    if not path.exists():
+        return None
+    try:
+        return msgspec.convert(read_json(path), Result, str_keys=True)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path} is damaged: {error}") from None

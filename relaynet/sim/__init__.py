@@ -1,0 +1,1 @@
+"""The drivers that run a whole line in one process."""

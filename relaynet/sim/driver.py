@@ -1,0 +1,88 @@
+"""`relaynet simulate`: the emulator's nodes and run directory, without processes or sockets."""
+
+import os
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from typing import Final
+
+from relaynet.core.node import AnyNode
+from relaynet.errors import InputError, RunError
+from relaynet.interrupts import Interrupts
+from relaynet.journal.collect import begin, collect
+from relaynet.journal.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.journal.progress import Progress
+from relaynet.journal.recorder import Recorder
+from relaynet.journal.results import Result, write_result
+from relaynet.journal.run import Run, checked
+from relaynet.journal.status import status_of
+from relaynet.scenario import sources
+from relaynet.scenario.nodes import build_line
+from relaynet.scenario.schema import Scenario
+from relaynet.sim.line import run_line
+
+_UPDATE_SECONDS: Final = 0.1
+
+
+def simulate(
+    scenario: Scenario, out: str | os.PathLike[str] | None = None, *, force: bool = False
+) -> Run:
+    """Run a scenario in this process, and write its run directory to `out` or under runs/.
+
+    Raises RunError unless the run completes. `force` replaces an earlier run in `out`.
+    """
+    return checked(run_simulation(scenario, out, force, Progress()))
+
+
+def run_simulation(
+    scenario: Scenario, out: str | os.PathLike[str] | None, force: bool, progress: Progress
+) -> Run:
+    if scenario.is_live:
+        raise InputError(sources.LIVE_NEEDS_RUN)
+    nodes = build_line(scenario)
+    run_id = new_run_id()
+    directory = choose_directory(out, run_id)
+    warnings = sources.warnings(scenario)
+    if scenario.paced:
+        warnings.append("a simulation does not keep to the wall clock; `paced` is for `run`")
+    with Interrupts() as interrupts:
+        directory.create(scenario, run_id, force)
+        with directory.lock():
+            begin(directory)
+            progress.started(run_id, str(directory.path))
+            for warning in warnings:
+                progress.note(warning)
+            start, status, error = time.monotonic(), "interrupted", ""
+            try:
+                _drive(nodes, scenario, directory, progress, interrupts)
+            except RunError as failure:
+                status, error = "failed", str(failure)
+            seconds = round(time.monotonic() - start, 3)
+            return collect(
+                directory, status, error, driver="simulate", seconds=seconds, warnings=warnings
+            )
+
+
+def _drive(
+    nodes: Sequence[AnyNode],
+    scenario: Scenario,
+    directory: RunDirectory,
+    progress: Progress,
+    interrupts: Interrupts,
+) -> None:
+    with ExitStack() as files:
+        recorders = [
+            files.enter_context(closing(Recorder(directory, scenario, n.id))) for n in nodes
+        ]
+        next_update = 0.0
+        for steps in run_line(nodes):
+            for node, step in steps:
+                recorders[node].record(step)
+            if interrupts.count:
+                break
+            if time.monotonic() >= next_update:
+                next_update = time.monotonic() + _UPDATE_SECONDS
+                for node, step in steps:
+                    progress.update(status_of(nodes[node], scenario, step.record))
+    for finished in nodes:  # Only once the logs are whole.
+        write_result(directory, Result(finished.report()))

@@ -1,0 +1,15 @@
+"""Steps every node of a line, slot by slot, in memory."""
+
+from collections.abc import Iterator, Sequence
+
+from relaynet.core.messages import Message
+from relaynet.core.node import AnyNode, Step
+
+
+def run_line(nodes: Sequence[AnyNode]) -> Iterator[list[tuple[int, Step]]]:
+    """Yield, for each slot, the id and the step of every node that has not ended."""
+    air: dict[int, Message | None] = {}
+    while running := [node for node in nodes if not node.state.ending]:
+        steps = [(n.id, n.step(air.get(n.id - 1), air.get(n.id + 1))) for n in running]
+        air = {node: step.message for node, step in steps}
+        yield steps

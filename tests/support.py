@@ -1,0 +1,40 @@
+"""What tests of every part share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+VECTORS = json.loads((ROOT / "tests" / "vectors.json").read_text())
+RELAYNET = [sys.executable, "-m", "relaynet"]
+
+
+def relaynet(*arguments, status=0, timeout=200, **options):
+    """Run the command line, and check its exit status and that it showed no traceback."""
+    command = [*RELAYNET, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def pattern(*counts, repeat=False):
+    return {"kind": "pattern", "counts": list(counts), "repeat": repeat}
+
+
+def bernoulli(left, right, **keys):
+    return {
+        "left": {"kind": "bernoulli", "rate": left, **keys},
+        "right": {"kind": "bernoulli", "rate": right, **keys},
+    }
+
+
+def shared_data(name):
+    """A real capture or link trace. Their licences keep them out of the project."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not beside this checkout")
+    return path
