@@ -1,0 +1,77 @@
+"""Traffic from a CSV file, with a row for each slot or a row for each packet."""
+
+from dataclasses import replace
+from fractions import Fraction
+from operator import itemgetter
+from pathlib import Path
+from typing import Final
+
+from relaynet.core.frames import FLOW_NAMES, FLOWS
+from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
+from relaynet.models.sheets import Sheet, whole
+from relaynet.models.trace import SlotClock, Trace
+
+_LAYOUTS: Final = (("slot", "left", "right"), ("slot", "flow", "size"), ("time", "flow", "size"))
+
+
+def read_csv_trace(path: Path, slot_ms: float) -> Trace:
+    """Rows may come in any order. Packets of the same slot or time keep the order of their rows."""
+    sheet = Sheet(path, _LAYOUTS)
+    trace = _read_packets(sheet, slot_ms) if "size" in sheet.columns else _read_counts(sheet)
+    notes = (f"{path}: the column {name!r} is not used" for name in sheet.unused)
+    return replace(trace, warnings=tuple(notes))
+
+
+def _read_counts(sheet: Sheet) -> Trace:
+    trace = Trace(({}, {}))
+    for line, (slot, *counts) in sheet.rows():
+        try:
+            for flow in FLOWS:
+                trace.add(flow, _slot(slot), whole(FLOW_NAMES[flow], counts[flow] or "0"))
+        except ValueError as error:
+            raise sheet.error(line, error) from None
+    return trace
+
+
+def _read_packets(sheet: Sheet, slot_ms: float) -> Trace:
+    trace, clock = Trace(({}, {}), timed=sheet.columns[0] == "time"), SlotClock(slot_ms)
+    packets: list[tuple[int | Fraction, int, int]] = []
+    for line, (when, name, size) in sheet.rows():
+        try:
+            time = sheet.decimal(line, "time", when) if trace.timed else None
+            slot = _slot(when) if time is None else _slot_at(time, clock)
+            flow = _flow(name)
+            trace.add(flow, slot)
+            packets.append((slot if time is None else time, flow, _size(size)))
+        except ValueError as error:
+            raise sheet.error(line, error) from None
+    sizes: tuple[list[int], list[int]] = ([], [])
+    for _, flow, length in sorted(packets, key=itemgetter(0)):
+        sizes[flow].append(length)
+    return replace(trace, sizes=sizes)
+
+
+def _slot(text: str) -> int:
+    if slot := whole("slot", text):
+        return slot
+    raise ValueError("slots count from 1, not 0")
+
+
+def _slot_at(time: Fraction, clock: SlotClock) -> int:
+    slot = clock.slot(time)
+    if slot > MAX_SLOTS:
+        raise ValueError(f"time is past slot {MAX_SLOTS:,}; count seconds from the run's start")
+    return slot
+
+
+def _flow(text: str) -> int:
+    if text.lower() not in FLOW_NAMES:
+        raise ValueError(f"flow must be left or right, not {text[:30]!r}")
+    return FLOW_NAMES.index(text.lower())
+
+
+def _size(text: str) -> int:
+    size = whole("size", text)
+    if size > MAX_PAYLOAD:
+        raise ValueError(f"size {text} is over the limit of {MAX_PAYLOAD:,} bytes")
+    return size
