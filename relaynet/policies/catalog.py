@@ -6,10 +6,13 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
+from relaynet.core.ledger import Prices
 from relaynet.core.plain import from_plain, to_plain
 from relaynet.core.scheduler import Policy
-from relaynet.errors import RunError
+from relaynet.errors import InputError, RunError
 from relaynet.limits import MAX_CAPACITY
+from relaynet.policies.adaptive import Adaptive
+from relaynet.policies.optimized import best_limits
 from relaynet.policies.primal_dual import PrimalDual, Wait
 from relaynet.policies.threshold import Threshold
 from relaynet.policies.timeout import Timeout
@@ -23,6 +26,8 @@ class Setting(Struct, frozen=True):
     cost: float  # C
     u: float  # its own uniform draw
     rates: tuple[float, float] | None = None  # of the two flows, if both are Bernoulli
+    capacity: int = 1
+    prices: Prices | None = None  # None if every frame costs C
 
 
 class Options(Struct, frozen=True, forbid_unknown_fields=True):
@@ -61,6 +66,21 @@ class NeverWaitOptions(Options, frozen=True):
         return Threshold(0, 0)
 
 
+class OptimizedThresholdOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        if setting.rates is None or setting.capacity != 1:
+            need = 'kind = "bernoulli" for both flows' if setting.rates is None else "capacity = 1"
+            raise InputError(f"policy optimized-threshold needs {need}; adaptive does not")
+        return Threshold(*best_limits(setting.cost, *setting.rates))
+
+
+class AdaptiveOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        if setting.cost <= 1:
+            return Threshold(0, 0)
+        return Adaptive.new(setting.prices or Prices(setting.cost, setting.cost), setting.u)
+
+
 class TimeoutOptions(Options, frozen=True):
     hold: Limit
 
@@ -70,7 +90,9 @@ class TimeoutOptions(Options, frozen=True):
 
 CATALOG: dict[str, type[Options]] = {
     "primal-dual": PrimalDualOptions,
+    "adaptive": AdaptiveOptions,
     "threshold": ThresholdOptions,
+    "optimized-threshold": OptimizedThresholdOptions,
     "c-threshold": CThresholdOptions,
     "never-wait": NeverWaitOptions,
     "timeout": TimeoutOptions,

@@ -32,12 +32,14 @@ def resolve(table: PolicyTable, where: str) -> PolicyTable:
 def build_policy(scenario: Scenario, relay: int, table: PolicyTable | None = None) -> Policy:
     """The relay's own policy, or the one that it would run if its table were `table`."""
     table = table or scenario.policy_table(relay)
-    cost = scenario.prices(relay).saving
+    prices = scenario.prices(relay)
+    cost = prices.saving
     stream = Stream(scenario.seed, f"policy/{relay}")
     if custom.is_custom(table["name"]):
         kind = custom.find_class(table["name"], scenario.folder)
         return custom.build(kind, _keys(table), cost, int.from_bytes(stream.data("rng", 16)))
-    return _options(table, "policy").build(Setting(cost, stream.uniform("u"), _rates(scenario)))
+    setting = Setting(cost, stream.uniform("u"), _rates(scenario), scenario.full_room, prices)
+    return _options(table, "policy").build(setting)
 
 
 def policy_modules(scenario: Scenario) -> Iterator[tuple[str, Path]]:
