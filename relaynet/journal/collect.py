@@ -13,7 +13,7 @@ from relaynet.core.records import EndRecord, Report
 from relaynet.journal.directory import RunDirectory
 from relaynet.journal.disk import replace_file, write_json
 from relaynet.journal.log import read_log
-from relaynet.journal.results import Result, read_result
+from relaynet.journal.results import Result, has_ended, read_result
 from relaynet.journal.run import Run
 from relaynet.journal.summary import injections, summarise
 from relaynet.scenario.schema import Scenario
@@ -35,9 +35,9 @@ def collect(
     return Run(directory.path)
 
 
-def has_ended(directory: RunDirectory, scenario: Scenario) -> bool:
-    results = (read_result(directory, node) for node in scenario.node_ids)
-    return all(result and result.report.ending for result in results)
+def unended(directory: RunDirectory, scenario: Scenario) -> list[int]:
+    """The nodes that have not saved a final result here."""
+    return [node for node in scenario.node_ids if not has_ended(directory, node)]
 
 
 def _write_replay(directory: RunDirectory, scenario: Scenario, reports: Sequence[Report]) -> None:

@@ -109,7 +109,7 @@ class RunDirectory:
     def join(self, scenario: Scenario, run_id: str) -> None:
         """Use this directory for one node of a run. Other nodes may be doing the same."""
         if self.holds_run():
-            self._check_holds(scenario, run_id)
+            self.check_holds(scenario, run_id)
             return
         if self._own_entries() and not self.state.is_dir():
             self._check_is_free()
@@ -129,7 +129,7 @@ class RunDirectory:
         for entry in self._own_entries():
             raise InputError(f"a run would overwrite {entry}; choose another directory")
 
-    def _check_holds(self, scenario: Scenario, run_id: str) -> None:
+    def check_holds(self, scenario: Scenario, run_id: str) -> None:
         if self.run_id() != run_id:
             raise InputError(f"{self.path} holds run {self.run_id()}, not {run_id}")
         if read_json(self.identity).get("scenario") != fingerprint(scenario):

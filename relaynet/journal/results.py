@@ -20,7 +20,6 @@ class Host(Struct):
     worst_lateness_ms: float = 0.0
     overflow: int = 0  # packets that a live inlet turned away
     seconds: float = 0.0  # from its first slot to its latest, in its latest life
-    peak_memory_mb: float = 0.0
 
 
 class Result(Struct):
@@ -40,3 +39,8 @@ def read_result(directory: RunDirectory, node: int) -> Result | None:
         return msgspec.convert(read_json(path), Result, str_keys=True)
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is damaged: {error}") from None
+
+
+def has_ended(directory: RunDirectory, node: int) -> bool:
+    result = read_result(directory, node)
+    return bool(result and result.report.ending)

@@ -1,0 +1,51 @@
+import time
+from pathlib import Path
+
+import click
+
+from relaynet.cli.broker_options import access_options, patience_option, url_option
+from relaynet.cli.outcome import conclude
+from relaynet.emu.address import Access, parse_address
+from relaynet.emu.clients import fetch_results
+from relaynet.emu.connection import run_async
+from relaynet.errors import InputError
+from relaynet.journal.collect import collect, unended
+from relaynet.journal.directory import RunDirectory
+from relaynet.journal.merge import merge
+from relaynet.journal.results import write_result
+from relaynet.scenario import sources
+from relaynet.scenario.storing import fingerprint
+
+
+@click.command()
+@click.argument("target", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("others", metavar="[OTHER_DIR]...", nargs=-1, type=click.Path(path_type=Path))
+@url_option(required=False)
+@access_options
+@patience_option(0, "How long to wait for nodes that have not ended.")
+def command(
+    target: Path, others: tuple[Path, ...], url: str | None, access: Access, patience: float
+) -> int:
+    """Write summary.json and costs.csv in DIR, the directory of one or more nodes of a run.
+
+    The other nodes' results come from copies of their directories, logs included, or without
+    their logs from the broker.
+    """
+    if access != Access() and not url:
+        raise InputError("a CA file, user name or password is for --broker")
+    directory = RunDirectory(target)
+    scenario = directory.scenario()
+    with directory.lock():
+        merge(directory, scenario, [RunDirectory(other) for other in others])
+        if url:
+            wanted = set(unended(directory, scenario))
+            address, run_id = parse_address(url, access), directory.run_id()
+            fetch = fetch_results(address, run_id, fingerprint(scenario), wanted, patience)
+            for result in run_async(fetch):
+                write_result(directory, result)
+        deadline = time.monotonic() + (0 if url else patience)
+        while (missing := unended(directory, scenario)) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        error = f"no final result from node {', '.join(map(str, missing))}"
+        warnings = sources.warnings(scenario)
+        return conclude(collect(directory, "incomplete", error, driver="node", warnings=warnings))

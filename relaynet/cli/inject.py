@@ -1,0 +1,88 @@
+import os
+from typing import Final, Literal
+
+import click
+
+from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
+from relaynet.core.messages import Injection
+from relaynet.emu import clients
+from relaynet.emu.address import Access, parse_address
+from relaynet.emu.connection import run_async
+from relaynet.emu.control import Request
+from relaynet.errors import InputError
+from relaynet.limits import MAX_SLOTS
+
+Kind = Literal["off", "on", "loss", "corruption", "drain"]
+
+_FORMS: Final = {
+    "off": "NODE",
+    "on": "NODE",
+    "loss": "FROM TO",
+    "corruption": "FROM TO",
+    "drain": "",
+}
+_SLOT: Final = click.IntRange(1, MAX_SLOTS)
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(list(_FORMS)), metavar="KIND")
+@click.argument("nodes", nargs=-1, type=click.IntRange(min=0))
+@click.option("--rate", type=float, metavar="P", help="The share of frames lost or corrupted.")
+@click.option("--slots", type=_SLOT, metavar="N", help="How long it lasts.  [default: for ever]")
+@click.option("--at", type=_SLOT, metavar="SLOT", help="When it begins.  [default: at once]")
+@url_option()
+@run_id_option(required=False, help="[default: the only run on the broker]")
+@access_options
+@patience_option(10, "How long to wait for the run to answer.")
+def command(
+    kind: Kind,
+    nodes: tuple[int, ...],
+    rate: float | None,
+    slots: int | None,
+    at: int | None,
+    url: str,
+    run_id: str | None,
+    access: Access,
+    patience: float,
+) -> None:
+    """Change a run that is under way. The run records it, and `simulate` replays it.
+
+    \b
+    off NODE                     switch the node's channel OFF
+    on NODE                      switch it ON
+    loss FROM TO --rate P        lose frames on one direction of a link; 0 clears it
+    corruption FROM TO --rate P  flip a bit in them instead
+    drain                        end the traffic, and let the line finish
+    """
+    _check_form(kind, nodes, rate, slots)
+    address = parse_address(url, access)
+    run_id, status = run_async(clients.find_run(address, run_id, patience))
+    if max(nodes, default=0) > status.relays + 1:
+        raise InputError(f"there is no node {max(nodes)}; they are 0 to {status.relays + 1}")
+    sender = nodes[0] if len(nodes) == 2 else None
+    request = Request(os.urandom(4).hex(), kind, sender, rate, at, slots)
+    node = nodes[-1] if nodes else 0
+    injection = run_async(clients.inject(address, run_id, node, request, patience))
+    click.echo(f"run {run_id}: {_describe(injection)}")
+
+
+def _check_form(kind: Kind, nodes: tuple[int, ...], rate: float | None, slots: int | None) -> None:
+    count = len(_FORMS[kind].split())
+    if len(nodes) != count or (rate is not None) != (count == 2):
+        form = f"{kind} {_FORMS[kind]} {'--rate P' if count == 2 else ''}".strip()
+        raise InputError(f"the form is `relaynet inject {form}`")
+    if rate is not None and not 0 <= rate <= 1:
+        raise InputError(f"--rate: expected a number from 0 to 1, got {rate}")
+    if kind == "drain" and slots:
+        raise InputError("--slots: a drain lasts until the line is empty")
+
+
+def _describe(injection: Injection) -> str:
+    what = f"node {injection.node} is {injection.kind.upper()}"
+    if injection.kind == "drain":
+        what = "the line drains"
+    elif injection.sender is not None:
+        link = f"from node {injection.sender} to node {injection.node}"
+        what = f"{injection.kind} {link} is {injection.rate:g}"
+    until = f" to slot {injection.last}" if injection.last else ""
+    return f"{what} from slot {injection.first}{until}"

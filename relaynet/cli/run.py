@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import click
+
+from relaynet.cli.broker_options import access_options, patience_option
+from relaynet.cli.outcome import conclude
+from relaynet.cli.scenario_options import ScenarioChoice, force_option, out_option, scenario_options
+from relaynet.cli.view import LineView
+from relaynet.emu.address import Access
+from relaynet.emu.connection import DEFAULT_PATIENCE
+from relaynet.emu.launcher import Launcher
+from relaynet.errors import InputError
+from relaynet.journal.directory import RunDirectory
+
+
+@click.command()
+@scenario_options
+@out_option
+@force_option
+@click.option(
+    "--resume", type=click.Path(path_type=Path), metavar="DIR", help="Finish an interrupted run."
+)
+@click.option(
+    "--broker",
+    default="auto",
+    metavar="auto|embedded|mosquitto|URL",
+    help="auto starts Mosquitto if it is installed, and the embedded amqtt if not.",
+)
+@access_options
+@patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or a neighbour.")
+def command(
+    choice: ScenarioChoice,
+    out: Path | None,
+    force: bool,
+    resume: Path | None,
+    broker: str,
+    access: Access,
+    patience: float,
+) -> int:
+    """Run SCENARIO with a process for each node, and print each relay's costs.
+
+    SCENARIO is a TOML file, or a run directory to replay. Without one, the flags and their
+    defaults make the scenario.
+    """
+    if resume and (choice.path or choice.overrides or out or force):
+        raise InputError("--resume goes on with the run as it was; it takes no scenario or --out")
+    with LineView() as view:
+        launcher = Launcher(broker, patience, access, view)
+        if resume:
+            run = launcher.resume(RunDirectory(resume))
+        else:
+            run = launcher.start(choice.load(), out, force)
+    return conclude(run)

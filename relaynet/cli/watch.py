@@ -1,0 +1,27 @@
+import click
+
+from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
+from relaynet.cli.terminal import console, table
+from relaynet.cli.view import LineView
+from relaynet.emu import clients
+from relaynet.emu.address import Access, parse_address
+from relaynet.emu.connection import run_async
+from relaynet.errors import RunError
+
+
+@click.command()
+@url_option()
+@run_id_option(required=False, help="[default: the only run on the broker]")
+@access_options
+@patience_option(60, "How long to wait for a run that is silent.")
+def command(url: str, run_id: str | None, access: Access, patience: float) -> None:
+    """Show a run as it goes, until it ends. This only listens: it cannot slow or change the run."""
+    address = parse_address(url, access)
+    with LineView() as view:
+        run_id, _ = run_async(clients.find_run(address, run_id, patience))
+        view.started(run_id, f"broker {address}")
+        nodes = run_async(clients.watch(address, run_id, patience, view))
+    rows = [[n.node, n.coded, n.uncoded, n.holding, n.total_cost] for n in nodes if n.is_relay]
+    console().print(table(["relay", "coded", "uncoded", "holding", "total cost"], rows))
+    if any(node.ending == "stuck" for node in nodes):
+        raise RunError(f"run {run_id} ended with packets stuck in the line")

@@ -1,0 +1,137 @@
+"""What an outsider can do through the broker: check it, watch, inject, and fetch results."""
+
+import os
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Final
+
+from relaynet.core.messages import Injection
+from relaynet.emu.address import Address
+from relaynet.emu.connection import Connection
+from relaynet.emu.control import Posted, Reply, Request
+from relaynet.emu.wire import Rejected, Wire
+from relaynet.errors import InputError, RunError
+from relaynet.journal.progress import Progress
+from relaynet.journal.results import Result
+from relaynet.journal.status import Status
+
+_CONNECT_SECONDS: Final = 3.0
+_POLL: Final = 0.25
+_LISTEN_SECONDS: Final = 1.0
+_MAX_RESULT: Final = 2**26
+
+
+def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
+    """Each status that has come, with its run's id."""
+    for topic, data in connection.received():
+        if (parts := topic.split("/"))[2:3] == ["status"]:
+            with suppress(Rejected):
+                yield parts[1], Wire(parts[1]).unseal(data, Status)
+
+
+async def check_broker(address: Address, patience: float = _CONNECT_SECONDS) -> str | None:
+    """Raise unless the broker lets us in. Return a warning if it holds small messages back."""
+    topic = f"relaynet/probe/{os.urandom(8).hex()}"
+    async with Connection(address, "probe", [topic]) as connection:
+        await connection.wait_until_up(patience)
+        gaps = [await _gap_in_a_pair(connection, topic) for _ in range(9)]
+    if statistics.median(gaps) < 0.03:  # Nagle's algorithm waits out a delayed ACK: 40 ms.
+        return None
+    return (
+        f"the broker at {address} delays small messages, so the run will be slow; "
+        "for Mosquitto, add `set_tcp_nodelay true` to its configuration"
+    )
+
+
+async def _gap_in_a_pair(connection: Connection, topic: str) -> float:
+    connection.publish(topic, b"first")
+    connection.publish(topic, b"second")
+    times: list[float] = []
+    deadline = time.monotonic() + _POLL
+    while len(times) < 2 and time.monotonic() < deadline:
+        await connection.wait(_POLL)
+        times += (time.monotonic() for heard, _ in connection.received() if heard == topic)
+    return times[-1] - times[0] if times else 0.0
+
+
+async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:
+    """The named run, or the only one on the broker, with the status of one of its nodes."""
+    found: dict[str, Status] = {}
+    async with Connection(
+        address, "find", [Wire(run_id or "+").topic("status", "+")]
+    ) as connection:
+        await connection.wait_until_up(min(patience, _CONNECT_SECONDS))
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline and not (run_id and found):
+            await connection.wait(_POLL)
+            found |= statuses(connection)
+            if found:  # Listen a little longer for a second run.
+                deadline = min(deadline, time.monotonic() + _LISTEN_SECONDS)
+    if len(found) > 1:
+        raise InputError(f"choose one with --run-id: {address} has {', '.join(sorted(found))}")
+    if not found:
+        which = f"run {run_id} is not" if run_id else "no run is"
+        raise RunError(f"{which} under way on {address}, after {patience:g} s of listening")
+    return found.popitem()
+
+
+async def watch(address: Address, run_id: str, patience: float, progress: Progress) -> list[Status]:
+    """Follow a run until it ends. Return the last status of each node that was heard."""
+    nodes: dict[int, Status] = {}
+    async with Connection(address, "watch", [Wire(run_id).topic("status", "+")]) as connection:
+        heard_at = time.monotonic()
+        while True:
+            await connection.wait(_POLL)
+            for _, status in statuses(connection):
+                nodes[status.node], heard_at = status, time.monotonic()
+                progress.update(status)
+            silence = time.monotonic() - heard_at
+            # Nodes that ended before the watch began are never heard from.
+            if nodes and all(status.ending for status in nodes.values()) and silence > 1:
+                return [nodes[node] for node in sorted(nodes)]
+            if silence > patience:
+                raise RunError(
+                    f"run {run_id} has not ended, but has been silent for {patience:g} s"
+                )
+
+
+async def inject(
+    address: Address, run_id: str, node: int, request: Request, patience: float
+) -> Injection:
+    """Return the injection as the node has scheduled and saved it."""
+    wire = Wire(run_id)
+    async with Connection(address, "inject", [wire.topic("reply", request.id)]) as connection:
+        await connection.wait_until_up(patience)
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            connection.publish(wire.topic("control", node), wire.seal(request))
+            await connection.wait(2 * _POLL)
+            for _, data in connection.received():
+                with suppress(Rejected):
+                    reply = wire.unseal(data, Reply)
+                    if reply.injection:
+                        return reply.injection
+                    if reply.refusal:
+                        raise InputError(reply.refusal)
+    raise RunError(f"node {node} did not answer within {patience:g} s; it may still act on this")
+
+
+async def fetch_results(
+    address: Address, run_id: str, fingerprint: str, wanted: set[int], patience: float
+) -> list[Result]:
+    """The results that nodes have left with the broker. Waits up to `patience` for `wanted`."""
+    wire = Wire(run_id)
+    results: dict[int, Result] = {}
+    async with Connection(address, "collect", [wire.topic("result", "+")]) as connection:
+        await connection.wait_until_up(max(patience, _CONNECT_SECONDS))
+        deadline = time.monotonic() + max(patience, _LISTEN_SECONDS)
+        while wanted - results.keys() and time.monotonic() < deadline:
+            await connection.wait(_POLL)
+            for _, data in connection.received():
+                with suppress(Rejected):
+                    posted = wire.unseal(data, Posted, _MAX_RESULT)
+                    if posted.scenario == fingerprint:
+                        results[posted.result.report.node] = posted.result
+    return [result for node, result in results.items() if node in wanted]

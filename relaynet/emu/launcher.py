@@ -1,0 +1,145 @@
+"""`relaynet run`: a broker, a process for each node, and the run directory."""
+
+import os
+import time
+from dataclasses import dataclass, field
+
+from relaynet.emu.address import Access, Address, parse_address
+from relaynet.emu.brokers import PRIVATE, PrivateBroker, allow_open_files, candidates
+from relaynet.emu.children import Children
+from relaynet.emu.clients import check_broker
+from relaynet.emu.connection import DEFAULT_PATIENCE, run_async
+from relaynet.emu.supervisor import Supervisor
+from relaynet.errors import InputError, RunError
+from relaynet.interrupts import Interrupts
+from relaynet.journal.collect import begin, collect, unended
+from relaynet.journal.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.journal.progress import Progress
+from relaynet.journal.run import Run, checked
+from relaynet.scenario import sources
+from relaynet.scenario.nodes import build_line
+from relaynet.scenario.schema import Scenario
+
+
+def emulate(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    broker: str = "auto",
+    patience: float = DEFAULT_PATIENCE,
+    force: bool = False,
+) -> Run:
+    """Run a scenario with a process for each node, and write its run directory as `simulate` does.
+
+    `broker` is "auto", "embedded", "mosquitto" or a URL. Raises RunError unless the run completes.
+    """
+    return checked(Launcher(broker, patience).start(scenario, out, force))
+
+
+@dataclass
+class Launcher:
+    broker: str
+    patience: float
+    access: Access = field(default_factory=Access)
+    progress: Progress = field(default_factory=Progress)
+
+    def start(self, scenario: Scenario, out: str | os.PathLike[str] | None, force: bool) -> Run:
+        run_id = new_run_id()
+        directory = choose_directory(out, run_id)
+        outside, warnings = self._prepare(scenario)
+        with Interrupts() as interrupts:
+            directory.create(scenario, run_id, force)
+            return self._launch(scenario, directory, outside, warnings, interrupts)
+
+    def resume(self, directory: RunDirectory) -> Run:
+        scenario = directory.scenario()
+        if directory.summary.exists() and (run := Run(directory.path)).status == "complete":
+            return run
+        outside, warnings = self._prepare(scenario)
+        with Interrupts() as interrupts:
+            return self._launch(scenario, directory, outside, warnings, interrupts)
+
+    def _prepare(self, scenario: Scenario) -> tuple[Address | None, list[str]]:
+        """Find all that is wrong before anything is written. Return the outside broker, if any."""
+        build_line(scenario)
+        warnings = sources.warnings(scenario)
+        if self.broker in PRIVATE:
+            if self.access != Access():
+                raise InputError("a CA file, user name or password is for a broker given by URL")
+            candidates(self.broker)
+            allow_open_files(len(scenario.node_ids))
+            return None, warnings
+        if "://" not in self.broker and "@" not in self.broker:
+            choices = ", ".join(PRIVATE)
+            raise InputError(f"the broker is {choices} or mqtt://HOST:PORT, not {self.broker!r}")
+        address = parse_address(self.broker, self.access)
+        slow = run_async(check_broker(address))
+        return address, [*warnings, slow] if slow else warnings
+
+    def _launch(
+        self,
+        scenario: Scenario,
+        directory: RunDirectory,
+        outside: Address | None,
+        warnings: list[str],
+        interrupts: Interrupts,
+    ) -> Run:
+        with directory.lock():
+            begin(directory)
+            start, status, error = time.monotonic(), "interrupted", ""
+            try:
+                if unended(directory, scenario):
+                    self._supervise(scenario, directory, outside, warnings, interrupts)
+            except RunError as failure:
+                status, error = "failed", str(failure)
+            seconds = round(time.monotonic() - start, 3)
+            return collect(
+                directory, status, error, driver="run", seconds=seconds, warnings=warnings
+            )
+
+    def _supervise(
+        self,
+        scenario: Scenario,
+        directory: RunDirectory,
+        outside: Address | None,
+        warnings: list[str],
+        interrupts: Interrupts,
+    ) -> None:
+        with Children() as children:
+            private = None if outside else self._start_broker(children, directory, interrupts)
+            address = private.address if private else outside
+            assert address is not None
+            kind = f"{private.kind} " if private else ""
+            self.progress.started(directory.run_id(), f"{directory.path}, {kind}broker {address}")
+            for warning in warnings:
+                self.progress.note(warning)
+            supervisor = Supervisor(
+                scenario,
+                directory,
+                address,
+                private,
+                children,
+                self.patience,
+                self.progress,
+                interrupts,
+            )
+            try:
+                run_async(supervisor.run())
+            finally:
+                warnings += supervisor.warnings
+
+    def _start_broker(
+        self, children: Children, directory: RunDirectory, interrupts: Interrupts
+    ) -> PrivateBroker:
+        *firsts, last = candidates(self.broker)
+        for kind in (*firsts, last):  # The last gets two tries: another program may take the port.
+            broker = PrivateBroker(kind, children, directory.state)
+            try:
+                broker.wait_until_listening(lambda: interrupts.count)
+            except RunError as error:
+                self.progress.note(str(error))
+            else:
+                return broker
+        broker = PrivateBroker(last, children, directory.state)
+        broker.wait_until_listening(lambda: interrupts.count)
+        return broker

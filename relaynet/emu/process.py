@@ -1,0 +1,249 @@
+"""`relaynet node`: the asyncio process around one node."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Final, cast
+
+from relaynet.emu.address import Address
+from relaynet.emu.connection import Connection, run_async
+from relaynet.emu.control import Claim, Control, Posted, Refusal, Reply, Request
+from relaynet.emu.live.mouth import open_mouth
+from relaynet.emu.mac import Neighbour, Station
+from relaynet.emu.wire import Rejected, Wire
+from relaynet.emu.worker import Worker
+from relaynet.errors import InputError, RunError
+from relaynet.interrupts import Interrupts
+from relaynet.journal.directory import RunDirectory
+from relaynet.journal.progress import Progress
+from relaynet.journal.results import Result
+from relaynet.journal.status import status_of
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.storing import fingerprint
+
+_TICK: Final = 0.125
+_SAVE_SECONDS: Final = 1.0
+_SAVE_BYTES: Final = 2**22  # Neighbours must keep all that a node has heard since it last saved.
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    scenario: Scenario
+    id: int
+    address: Address
+    run_id: str
+    directory: RunDirectory
+    patience: float
+    posts_result: bool
+
+
+def run_node(setup: NodeSetup, progress: Progress) -> Result:
+    """Run one node until it has ended, or until a signal. Either way its state is saved."""
+    with Interrupts() as interrupts, setup.directory.lock_node(setup.id):
+        return run_async(_Process(setup, progress, interrupts).run())
+
+
+class _Process:
+    def __init__(self, setup: NodeSetup, progress: Progress, interrupts: Interrupts) -> None:
+        self._setup = setup
+        self._progress = progress
+        self._interrupts = interrupts
+        self._wire = wire = Wire(setup.run_id)
+        self._me = me = Station(wire, setup.id, setup.scenario.relays, fingerprint(setup.scenario))
+        self._senders = {wire.topic("air", k): k for k in me.neighbour_ids}
+        self._control = wire.topic("control", me.id)
+        topics = [*self._senders, self._control]
+        self._connection = Connection(setup.address, f"{setup.run_id}-{me.id}", topics)
+        air = wire.topic("air", me.id)
+        self._worker = Worker(
+            setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
+        )
+        self._life, self._since = os.urandom(8).hex(), time.time()
+        self._sessions = 0
+        self._saving: tuple[asyncio.Future[None], Callable[[], None]] | None = None
+        self._saved_at = self._ticked_at = self._status_at = time.monotonic()
+        self._unsaved_bytes = 0
+        self._waited = 0.0
+        self._slot_at_tick = -1
+        self._noted: set[str] = set()
+
+    async def run(self) -> Result:
+        worker, setup = self._worker, self._setup
+        with closing(worker.recorder), ExitStack() as stack:
+            if setup.scenario.is_live and setup.id not in setup.scenario.relay_ids:
+                mouth = open_mouth(setup.scenario, worker.node, setup.directory, worker.host)
+                worker.mouth = stack.enter_context(mouth)
+            await self._save()  # From here on, a restart can tell that it is one.
+            async with self._connection:
+                try:
+                    complaint = await self._work()
+                finally:
+                    await self._finish_saving()
+                await self._save()
+                self._take_leave()
+        if complaint and not worker.mac.done:
+            raise RunError(complaint)
+        if complaint:
+            self._progress.note(f"has ended, but {complaint}")
+        return worker.result()
+
+    async def _work(self) -> str:
+        """Return why it gave up, if it did."""
+        worker, connection = self._worker, self._connection
+        while not self._interrupts.count:
+            self._greet()
+            for topic, data in connection.received():
+                await self._dispatch(topic, data)
+            pause = worker.advance(time.monotonic)
+            await self._save_when_due()
+            if worker.mac.done and not worker.awaited():
+                break
+            now = time.monotonic()
+            if now - self._ticked_at >= _TICK:
+                self._tick(now)
+                if self._waited > self._setup.patience:
+                    return self._complaint(now)
+            await connection.wait(min(pause, _TICK))
+        return ""
+
+    def _greet(self) -> None:
+        if self._sessions == self._connection.sessions:
+            return
+        self._worker.host.reconnects += self._sessions > 0
+        self._sessions = self._connection.sessions
+        self._connection.publish(self._control, self._wire.seal(self._claim()))
+        self._worker.mac.call("hello", time.monotonic())
+
+    def _take_leave(self) -> None:
+        self._worker.mac.call(None, time.monotonic())
+        self._publish_status(time.monotonic())
+        if self._worker.mac.done and self._setup.posts_result:
+            posted = self._wire.seal(Posted(self._me.fingerprint, self._worker.result()))
+            self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
+
+    # Messages
+
+    async def _dispatch(self, topic: str, data: bytes) -> None:
+        try:
+            if topic in self._senders:
+                self._unsaved_bytes += len(data)
+                is_idle = self._connection.is_idle
+                self._worker.mac.receive(self._senders[topic], data, time.monotonic(), is_idle)
+            elif topic == self._control:  # amqtt also sends retained messages of other topics.
+                await self._obey(self._wire.unseal(data, cast(type[Control], Control)))
+        except Rejected as rejected:
+            dropped = self._worker.host.dropped
+            dropped[rejected.reason] = dropped.get(rejected.reason, 0) + 1
+            for neighbour in self._worker.mac.neighbours.values():
+                if neighbour.mismatch:
+                    self._note_once(f"refusing a neighbour: {neighbour.mismatch}")
+
+    async def _obey(self, order: Control) -> None:
+        if isinstance(order, Request):
+            reply = await self._inject(order)
+            self._connection.publish(self._wire.topic("reply", order.id), self._wire.seal(reply))
+            return
+        is_mine = order.life == self._life
+        if isinstance(order, Claim) and not is_mine and self._claim().outranks(order):
+            self._note_once(f"refusing a second node {self._me.id}")
+            self._connection.publish(self._control, self._wire.seal(Refusal(order.life)))
+        elif isinstance(order, Refusal) and is_mine:
+            raise InputError(f"refused: run {self._setup.run_id} already has a node {self._me.id}")
+
+    def _claim(self) -> Claim:
+        return Claim(self._life, self._worker.latest is not None, self._since)
+
+    async def _inject(self, request: Request) -> Reply:
+        try:
+            injection = self._worker.inject(request)
+        except InputError as error:
+            return Reply(refusal=str(error))
+        await self._save()
+        return Reply(injection)
+
+    # Checkpoints
+
+    async def _save_when_due(self) -> None:
+        """Writing goes on in a thread, so that a slow disk does not make slots late."""
+        worker = self._worker
+        if self._saving:
+            if self._saving[0].done():
+                await self._finish_saving()
+                self._connection.wake()
+            return
+        unsaved = worker.node.spoken - worker.saved_spoken
+        if (
+            unsaved >= worker.stride // 2
+            or self._unsaved_bytes >= _SAVE_BYTES
+            or (unsaved and time.monotonic() - self._saved_at >= _SAVE_SECONDS)
+            or (worker.node.state.ending and not worker.mac.done)
+        ):
+            self._start_saving()
+
+    def _start_saving(self) -> None:
+        write, written = self._worker.prepare_save()
+        job = asyncio.get_running_loop().run_in_executor(None, write)
+        job.add_done_callback(lambda _: self._connection.wake())
+        self._saving = job, written
+        self._saved_at, self._unsaved_bytes = time.monotonic(), 0
+
+    async def _finish_saving(self) -> None:
+        if self._saving:
+            (job, written), self._saving = self._saving, None
+            await job
+            written()
+
+    async def _save(self) -> None:
+        await self._finish_saving()
+        self._start_saving()
+        await self._finish_saving()
+
+    # Waiting
+
+    def _tick(self, now: float) -> None:
+        worker = self._worker
+        awaited = worker.awaited()
+        is_moving = worker.mac.progress_at > self._ticked_at or (
+            worker.node.state.slot != self._slot_at_tick
+        )
+        # Time for which this process was itself stopped is nobody else's fault.
+        elapsed = min(now - self._ticked_at, 4 * _TICK)
+        self._waited = self._waited + elapsed if awaited and not is_moving else 0.0
+        self._ticked_at, self._slot_at_tick = now, worker.node.state.slot
+        if awaited and self._connection.is_up:
+            worker.mac.ask(awaited, self._waited, now)
+        if worker.pacer and worker.pacer.is_falling_behind():
+            length = f"{self._setup.scenario.slot_length_ms:g} ms"
+            self._note_once(f"the line cannot keep to slots of {length}; most are beginning late")
+        if now - self._status_at >= max(2 * _TICK, len(self._setup.scenario.node_ids) / 40):
+            self._publish_status(now)
+
+    def _publish_status(self, now: float) -> None:
+        """It goes out whether or not anyone watches, so watching changes nothing."""
+        worker = self._worker
+        status = status_of(worker.node, self._setup.scenario, worker.latest)
+        status.late_slots, status.overflow = worker.host.late_slots, worker.host.overflow
+        if self._waited > 1 and (awaited := worker.awaited()):
+            status.waiting_for = awaited.id
+        self._status_at = now
+        self._connection.publish(self._wire.topic("status", self._me.id), self._wire.seal(status))
+        self._progress.update(status)
+
+    def _complaint(self, now: float) -> str:
+        gave_up = f"gave up after {self._setup.patience:g} s"
+        if not self._connection.is_up:
+            return f"{gave_up}: {self._connection.complaint()}"
+        awaited = cast(Neighbour, self._worker.awaited())
+        culprit = self._worker.mac.culprit(awaited, now)
+        reason = f", which is held up by node {culprit}" if culprit != awaited.id else ""
+        if awaited.mismatch:
+            reason = f": {awaited.mismatch}"
+        return f"{gave_up} waiting for node {awaited.id}{reason}"
+
+    def _note_once(self, text: str) -> None:
+        if text not in self._noted:
+            self._noted.add(text)
+            self._progress.note(text)
