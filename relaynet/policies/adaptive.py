@@ -1,7 +1,7 @@
 """An online policy that is told no rates. docs/policies.md has its figures and the proof.
 
-- Never-wait, a ladder of threshold pairs and primal-dual run in its *shadow*: on the relay's
-  arrivals and room, each with queues of its own, on counts alone.
+- Never-wait, some threshold pairs, some timeouts and primal-dual run in its *shadow*: on the
+  relay's arrivals and room, each with queues of its own, on counts alone.
 - It follows the *leader*, the shadow with the lowest discounted cost, by holding no more than that
   shadow holds. A challenger must be ahead by C, which is about what a change costs.
 - Holding is paid for out of a *credit*, which earns a twentieth of what never-wait pays, and C for
@@ -10,6 +10,7 @@
 Floats are only added, multiplied and divided, so every platform decides alike.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Final
 
@@ -17,6 +18,7 @@ from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import Policy
 from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.threshold import Threshold
+from relaynet.policies.timeout import Timeout
 
 MARGIN: Final = 0.05  # the share of never-wait's cost that it may lose
 OPENING_CREDIT: Final = 10  # times C
@@ -38,8 +40,9 @@ class Adaptive:
     prices: Prices
     discount: float
     thresholds: list[Threshold]  # Never-wait is the first.
+    timeouts: list[Timeout]
     primal_dual: PrimalDual
-    shadows: list[Shadow]  # one for each threshold, and then primal-dual's
+    shadows: list[Shadow]  # one for each of those policies, in that order
     credit: float
     leader: int = 0
 
@@ -47,11 +50,17 @@ class Adaptive:
     def new(cls, prices: Prices, u: float) -> "Adaptive":
         """For C > 1; below that, waiting never pays."""
         cost = prices.saving
-        thresholds = [Threshold(*pair) for pair in _ladder(cost)]
-        shadows = [Shadow() for _ in range(len(thresholds) + 1)]
-        discount = 1 - 1 / max(1000, 100 * cost)  # Longer waits take longer to judge.
-        primal_dual = PrimalDual.new(cost, u)
-        return cls(prices, discount, thresholds, primal_dual, shadows, OPENING_CREDIT * cost)
+        thresholds = [Threshold(*pair) for pair in _pairs(_rungs(cost))]
+        timeouts = [Timeout(hold) for hold in _rungs(cost)]
+        return cls(
+            prices=prices,
+            discount=1 - 1 / max(1000, 100 * cost),  # Longer waits take longer to judge.
+            thresholds=thresholds,
+            timeouts=timeouts,
+            primal_dual=PrimalDual.new(cost, u),
+            shadows=[Shadow() for _ in range(len(thresholds) + len(timeouts) + 1)],
+            credit=OPENING_CREDIT * cost,
+        )
 
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
         self._earn(q1, q2, a1, a2)
@@ -76,7 +85,7 @@ class Adaptive:
 
     def _run_shadows(self, a1: int, a2: int, room: int) -> None:
         cost, discount = self.prices.saving, self.discount
-        policies: list[Policy] = [*self.thresholds, self.primal_dual]
+        policies: list[Policy] = [*self.thresholds, *self.timeouts, self.primal_dual]
         scores = []
         for policy, shadow in zip(policies, self.shadows, strict=True):
             q1, q2 = shadow.q1 + a1, shadow.q2 + a2
@@ -89,11 +98,15 @@ class Adaptive:
             self.leader = scores.index(best)
 
 
-def _ladder(cost: float) -> list[tuple[int, int]]:
-    """Even, lopsided and one-sided pairs of limits, doubling up to the square root of C."""
-    pairs, limit = [(0, 0)], 1
-    while limit * limit <= cost:
+def _rungs(cost: float) -> list[int]:
+    """1, 2, 4, and so on up to the square root of C, as the best even limits grow with that."""
+    return [2**power for power in range(math.isqrt(int(cost)).bit_length())]
+
+
+def _pairs(rungs: list[int]) -> list[tuple[int, int]]:
+    """Even, lopsided and one-sided pairs of limits."""
+    pairs = [(0, 0)]
+    for limit in rungs:
         half = limit // 2
         pairs += [(limit, limit), (limit, half), (half, limit), (limit, 0), (0, limit)]
-        limit *= 2
     return list(dict.fromkeys(pairs))
