@@ -31,7 +31,7 @@ def read_capture_trace(path: Path, slot_ms: float, conversation: int = 1) -> Tra
 
 def _trace(conversation: Conversation, clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
-    trace = Trace(({}, {}), sizes, timed=True)
+    trace = Trace(({}, {}), sizes)
     for packet in conversation.packets:
         flow, pieces = conversation.flow(packet), _split(packet.size)
         trace.add(flow, clock.slot(packet.time - conversation.start), len(pieces))

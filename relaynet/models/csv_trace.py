@@ -34,11 +34,11 @@ def _read_counts(sheet: Sheet) -> Trace:
 
 
 def _read_packets(sheet: Sheet, slot_ms: float) -> Trace:
-    trace, clock = Trace(({}, {}), timed=sheet.columns[0] == "time"), SlotClock(slot_ms)
+    trace, clock = Trace(({}, {})), SlotClock(slot_ms)
     packets: list[tuple[int | Fraction, int, int]] = []
     for line, (when, name, size) in sheet.rows():
         try:
-            time = sheet.decimal(line, "time", when) if trace.timed else None
+            time = sheet.decimal(line, "time", when) if "time" in sheet.columns else None
             slot = _slot(when) if time is None else _slot_at(time, clock)
             flow = _flow(name)
             trace.add(flow, slot)

@@ -81,16 +81,21 @@ class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
 class Mahimahi(Kind, frozen=True, tag="mahimahi"):
     file: Path
 
+    def read(self) -> list[int]:
+        return link_traces.read_mahimahi(self.file)
+
     def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
-        return link_traces.idle_slots(link_traces.read_mahimahi(self.file), slot_ms)
+        return link_traces.idle_slots(self.read(), slot_ms)
 
 
 class Bits(Kind, frozen=True, tag="bits"):
     file: Path
 
+    def read(self) -> str:
+        return link_traces.read_bits(self.file)
+
     def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
-        bits = link_traces.read_bits(self.file)
-        return (bit == "0" for bit in chain.from_iterable(repeat(bits)))
+        return (bit == "0" for bit in chain.from_iterable(repeat(self.read())))
 
 
 Fault = Schedule | Periodic | Independent | GilbertElliott | Mahimahi | Bits

@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # xlsx and ods, xls, gzip
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -25,6 +26,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             data = file.read(limit + 1) if status.st_size <= limit else None
     except OSError as error:
         raise InputError(f"cannot read {describe(error)}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be the name of a file") from None
     if data is None or len(data) > limit:
         raise InputError(f"{path} is over the limit of {limit // 2**20} MiB")
     return data
@@ -33,6 +36,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """The file's text, with no byte-order mark and with every line ending made a newline."""
     data = read_bytes(path, limit)
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

@@ -1,14 +1,14 @@
 """Files that say when a link is ON. Both kinds loop."""
 
-import math
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
-from fractions import Fraction
-from itertools import count, repeat
+from itertools import count
 from pathlib import Path
 
 from relaynet.errors import InputError
 from relaynet.models.files import read_text
+from relaynet.models.trace import SlotClock
 
 
 def read_mahimahi(path: Path) -> list[int]:
@@ -27,15 +27,14 @@ def read_mahimahi(path: Path) -> list[int]:
 
 def idle_slots(times: list[int], slot_ms: float) -> Iterator[bool]:
     """For slots 1, 2, and so on, whether the trace has no delivery in it."""
-    per_ms = 1 / Fraction(str(slot_ms))  # exact, so that no time slips into the wrong slot
-    done = 0
-    for start in count(step=times[-1]):
-        for time in times:
-            slot = math.floor((start + time) * per_ms) + 1
-            if slot > done:
-                yield from repeat(True, slot - done - 1)
-                yield False
-                done = slot
+    clock = SlotClock(slot_ms, ticks_per_second=1000)
+    return (clock.slot(_next_delivery(times, clock.first_tick(slot))) > slot for slot in count(1))
+
+
+def _next_delivery(times: list[int], now: int) -> int:
+    """The trace starts again at its last time, which still belongs to the lap that it ends."""
+    lap_start = max(now - 1, 0) // times[-1] * times[-1]
+    return lap_start + times[bisect_left(times, now - lap_start)]
 
 
 def read_bits(path: Path) -> str:

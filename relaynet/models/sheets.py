@@ -15,6 +15,7 @@ from relaynet.models.files import read_text
 _DELIMITERS: Final = ",;\t| "
 _TITLE_LINES: Final = 50
 _NUMBER: Final = re.compile(r"\+?(\d{1,20}[.,]?\d{0,60}|[.,]\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
+_DATA: Final = re.compile(r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|right)', re.IGNORECASE)
 _GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
 
 
@@ -28,8 +29,7 @@ class Sheet:
         fitting = [layout for layout in layouts if set(layout) <= set(self._names)]
         self.columns = fitting[0]
         if len(fitting) > 1:
-            choices = " or ".join(",".join(layout) for layout in fitting)
-            raise self.error(self._header_line, f"keep only the columns {choices}")
+            raise self.error(self._header_line, f"keep only the columns {_either(fitting)}")
         for name in self.columns:
             if self._names.count(name) > 1:
                 raise self.error(self._header_line, f"there are two columns named {name}")
@@ -43,7 +43,7 @@ class Sheet:
         places = [self._names.index(name) for name in self.columns]
         width = max(place for place, name in enumerate(self._names, 1) if name)
         for line, cells in self._records():
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or _is_comment(cells):
                 continue
             if len(cells) <= max(places) or any(cells[width:]):
                 raise self.error(line, f"the header has {width} cells, and this row {len(cells)}")
@@ -68,21 +68,20 @@ class Sheet:
 
     def _find_header(self, layouts: Sequence[Sequence[str]]) -> tuple[int, str, list[str]]:
         filled = ((n, line.strip("\n")) for n, line in enumerate(self._lines, 1) if line.strip())
-        wanted = " or ".join(",".join(layout) for layout in layouts)
-        titles = []
+        likeliest = None  # the line that was meant to be the header
         for number, line in islice(filled, _TITLE_LINES):
             for delimiter in _DELIMITERS:
                 names = _column_names(line, delimiter)
                 if _is_header(names, delimiter, layouts):
                     return number, delimiter, names
-            if re.match(r'[\s"]*\d[\d.,]*[\s"]*[,;\t|][\s"]*(\d|left|right)', line, re.IGNORECASE):
-                break  # A row of data is no title.
-            titles.append((number, line))
-        else:
-            if not titles:
-                raise InputError(f"{self._path} is empty; it needs the header {wanted}")
-        number, line = titles[-1] if titles else (number, line)
-        raise self.error(number, f"expected the header {wanted}; found {line[:60]!r}")
+            if _DATA.match(line):  # It must not be skipped as a title.
+                likeliest = likeliest or (number, line)
+                break
+            likeliest = number, line
+        if likeliest is None:
+            raise InputError(f"{self._path} is empty; it needs the header {_either(layouts)}")
+        number, line = likeliest
+        raise self.error(number, f"expected the header {_either(layouts)}; found {line[:60]!r}")
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         lines = (line.strip(" \n") + "\n" for line in self._lines)
@@ -114,8 +113,17 @@ def _number(name: str, text: str) -> Fraction:
     return Fraction(text.replace(",", "."))
 
 
+def _either(layouts: Sequence[Sequence[str]]) -> str:
+    return " or ".join(",".join(layout) for layout in layouts)
+
+
 def _ambiguous(text: str) -> str:
     return f"{text} may have a thousands separator or decimals; write it so that it cannot be both"
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A also starts with #, and its row must not vanish."""
+    return cells[0] == "#" or cells[0].startswith("# ")
 
 
 def _is_header(names: list[str], delimiter: str, layouts: Sequence[Sequence[str]]) -> bool:

@@ -15,7 +15,6 @@ class Trace:
     # The size of each packet in the order of injection, if the file gives sizes.
     sizes: tuple[list[int], list[int]] | None = None
     warnings: tuple[str, ...] = ()
-    timed: bool = False  # whether the slots come from times, and so depend on `slot_ms`
 
     @property
     def last_slot(self) -> int:
@@ -46,3 +45,7 @@ class SlotClock:
     def slot(self, time: int | Fraction) -> int:
         """Slot 1 begins at time 0."""
         return time * self._slots // self._ticks + 1
+
+    def first_tick(self, slot: int) -> int:
+        """The first whole time that is not before `slot`."""
+        return -((1 - slot) * self._ticks // self._slots)

@@ -14,6 +14,7 @@ from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Cursor, Stream
 
 Burst = Annotated[int, Meta(ge=0, le=MAX_BURST)]
+_NAME = r"(?a)^\w[\w.-]*\Z"  # of a network device or namespace
 MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
 
 
@@ -111,8 +112,8 @@ class Udp(Live, frozen=True, tag="udp"):
 
 class TunEnd(Struct, frozen=True, forbid_unknown_fields=True):
     address: str
-    device: Annotated[str, Meta(pattern=r"^\w[\w.-]{0,14}$")] = "relaynet0"
-    netns: Annotated[str, Meta(pattern=r"^\w[\w.-]*$")] | None = None
+    device: Annotated[str, Meta(pattern=_NAME, max_length=15)] = "relaynet0"
+    netns: Annotated[str, Meta(pattern=_NAME)] | None = None
 
 
 class Tun(Live, frozen=True, tag="tun"):

@@ -13,11 +13,15 @@ from relaynet.models.traffic import Csv, File, Flows, Pcap, Tun, Udp
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
+_WithFile = Csv | Pcap | File | Mahimahi | Bits
+
 
 def check(scenario: Scenario) -> None:
     _check_node_numbers(scenario)
-    for key, file in input_files(scenario):
-        _check_file(key, file)
+    for key, table in _tables_with_files(scenario):
+        _check_file(key, table.file)
+        if isinstance(table, Mahimahi | Bits):
+            table.read()  # Now, rather than in a node that is already running.
     _check_payload(scenario)
     _check_live(scenario)
     needed = sources.slots_for_files(scenario)
@@ -27,6 +31,10 @@ def check(scenario: Scenario) -> None:
 
 def input_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
     """Each file that the scenario names, with its key."""
+    return ((key, table.file) for key, table in _tables_with_files(scenario))
+
+
+def _tables_with_files(scenario: Scenario) -> Iterator[tuple[str, _WithFile]]:
     traffic = scenario.traffic
     tables: dict[str, object] = {"traffic": traffic}
     if isinstance(traffic, Flows):
@@ -34,8 +42,8 @@ def input_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
     tables |= {f"channel[{i}]": entry.model for i, entry in enumerate(scenario.channel, 1)}
     tables |= {f"loss[{i}]": entry.model for i, entry in enumerate(scenario.loss, 1)}
     for key, table in tables.items():
-        if isinstance(table, Csv | Pcap | File | Mahimahi | Bits):
-            yield f"{key}.file", table.file
+        if isinstance(table, _WithFile):
+            yield f"{key}.file", table
 
 
 def check_injection(scenario: Scenario, injection: Injection, key: str) -> None:
@@ -50,7 +58,7 @@ def check_injection(scenario: Scenario, injection: Injection, key: str) -> None:
 
 
 def _check_node_numbers(scenario: Scenario) -> None:
-    for key in scenario.relay.keys() - set(map(str, scenario.relay_ids)):
+    for key in sorted(scenario.relay.keys() - set(map(str, scenario.relay_ids))):
         raise InputError(f"relay.{key}: the relays are numbered 1 to {scenario.relays}")
     for name, entries in (("channel", scenario.channel), ("outage", scenario.outage)):
         for i, node in enumerate((entry.node for entry in entries), 1):

@@ -3,18 +3,26 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.scenario import checks, policies, sources
-from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, RelayOverride, Scenario
-from relaynet.scenario.tables import Table, override, read_table, scenario_file
+from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
+from relaynet.scenario.tables import (
+    LIST_KEYS,
+    PLACEMENT_KEYS,
+    Table,
+    override,
+    plain_table,
+    read_table,
+    scenario_file,
+)
 from relaynet.scenario.validation import convert
+from relaynet.scenario.values import refuse_nulls
 
-# In a file, these keys stand in one table with those of the fault's model.
-PLACEMENT_KEYS = {"channel": ("node",), "loss": ("from", "to", "effect")}
+_JOINT_KEYS: Final = ("file", "listen", "target")  # With one of these, [traffic] needs its kind.
 
 
 def load_scenario(
@@ -37,13 +45,13 @@ def build_scenario(
 ) -> Scenario:
     """Make a scenario from the keys of a scenario file. Files are found relative to `folder`."""
     base = Path(folder).absolute()
-    keys = dict(table or {})
+    keys = plain_table({} if table is None else table)
     _check_format(keys.get("format", FORMAT))
     scenario = convert(_reshape(keys, base), Scenario, base)
     scenario = replace(
         scenario,
         folder=base,
-        policy=policies.resolve(scenario.policy, "policy"),
+        policy=_resolve_policy(scenario.policy, "policy"),
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
     )
@@ -55,28 +63,35 @@ def build_scenario(
 
 def _check_format(version: object) -> None:
     if version != FORMAT:
-        raise InputError(f"format: this relaynet reads format {FORMAT}, not {version!r}")
+        raise InputError(f"format: this relaynet reads format {FORMAT}, not {version!r:.60}")
 
 
 def _reshape(keys: Table, folder: Path) -> Table:
     """Turn the file's shorthands into the shapes of the schema."""
     if "folder" in keys:
         raise InputError("unknown key folder")
-    if isinstance(keys.get("policy"), str):
-        keys["policy"] = {"name": keys["policy"]}
-    if isinstance(keys.get("traffic"), dict) and "file" not in keys["traffic"]:
+    for name in LIST_KEYS:
+        if isinstance(keys.get(name), dict):
+            raise InputError(f"{name} is a list of tables: write [[{name}]], with two brackets")
+    keys = _with_policy_table(keys)
+    if isinstance(keys.get("traffic"), dict) and keys["traffic"].keys().isdisjoint(_JOINT_KEYS):
         keys["traffic"] = {"kind": "flows", **keys["traffic"]}
     if isinstance(keys.get("relay"), dict):  # One at a time, for errors that say which relay.
         keys["relay"] = {
-            str(key): convert(own, RelayOverride, folder, f"relay.{key}")
+            key: convert(_with_policy_table(own), RelayOverride, folder, f"relay.{key}")
             for key, own in keys["relay"].items()
         }
     for name, placement in PLACEMENT_KEYS.items():
-        if isinstance(keys.get(name), list | tuple):
+        if isinstance(keys.get(name), list):
             keys[name] = [_nest_model(entry, placement) for entry in keys[name]]
-        elif isinstance(keys.get(name), dict):
-            raise InputError(f"{name} is a list of tables: write [[{name}]], with two brackets")
     return keys
+
+
+def _with_policy_table(table: Any) -> Any:
+    """A policy's name alone stands for its table."""
+    if isinstance(table, dict) and isinstance(table.get("policy"), str):
+        return table | {"policy": {"name": table["policy"]}}
+    return table
 
 
 def _nest_model(entry: object, placement: tuple[str, ...]) -> object:
@@ -86,7 +101,13 @@ def _nest_model(entry: object, placement: tuple[str, ...]) -> object:
     return {key: entry[key] for key in placement if key in entry} | {"model": model}
 
 
+def _resolve_policy(table: PolicyTable, where: str) -> PolicyTable:
+    resolved = policies.resolve(table, where)
+    refuse_nulls(resolved, where)
+    return resolved
+
+
 def _resolve_override(key: str, own: RelayOverride) -> RelayOverride:
     if own.policy is None:
         return own
-    return replace(own, policy=policies.resolve(own.policy, f"relay.{key}.policy"))
+    return replace(own, policy=_resolve_policy(own.policy, f"relay.{key}.policy"))

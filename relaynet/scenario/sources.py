@@ -11,8 +11,19 @@ from relaynet.errors import InputError
 from relaynet.models.files import read_bytes
 from relaynet.models.streams import Stream
 from relaynet.models.trace import Trace
-from relaynet.models.traffic import Csv, FedSource, File, Flow, Flows, Pattern, Pcap, PlannedSource
-from relaynet.scenario.schema import DEFAULT_SLOTS, Scenario
+from relaynet.models.traffic import (
+    Csv,
+    FedSource,
+    File,
+    Flow,
+    Flows,
+    Pattern,
+    Pcap,
+    PlannedSource,
+    Silent,
+)
+from relaynet.scenario import policies
+from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, RelayOverride, Scenario
 
 LIVE_NEEDS_RUN = "live traffic needs `relaynet run`; the directory of that run can be replayed"
 
@@ -51,7 +62,9 @@ def makes_up_sizes(scenario: Scenario) -> bool:
     """Whether the key `payload` has any packet to apply to."""
     if trace := trace_of(scenario):
         return trace.sizes is None
-    return not scenario.is_live and len(_files(scenario)) < len(FLOWS)
+    if _files(scenario):
+        return not all(isinstance(flow_model(scenario, flow), File | Silent) for flow in FLOWS)
+    return not scenario.is_live
 
 
 def default_slots(scenario: Scenario) -> int | None:
@@ -59,7 +72,8 @@ def default_slots(scenario: Scenario) -> int | None:
         return None
     if trace := trace_of(scenario):
         return max(trace.last_slot, 1)
-    return slots_for_files(scenario) or DEFAULT_SLOTS
+    patterns = (len(pattern.counts) for pattern in _finite_patterns(scenario))
+    return max([slots_for_files(scenario) or DEFAULT_SLOTS, *patterns])
 
 
 def slots_for_files(scenario: Scenario) -> int:
@@ -67,17 +81,32 @@ def slots_for_files(scenario: Scenario) -> int:
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """What the user should know of traffic that will not be played."""
+    """What the user should know of traffic that will not be played, and keys that do nothing."""
     trace = trace_of(scenario)
     notes = list(trace.warnings) if trace else []
     cut = trace.packets_after(scenario.last_slot) if trace else 0
-    for flow in FLOWS:
-        model = flow_model(scenario, flow)
-        if isinstance(model, Pattern) and not model.repeat:
-            cut += sum(model.counts[scenario.last_slot :])
+    cut += sum(sum(pattern.counts[scenario.last_slot :]) for pattern in _finite_patterns(scenario))
     if cut:
-        notes.append(f"slots = {scenario.slots} cuts off {cut} packets of the traffic")
-    return notes
+        notes.append(f"slots = {scenario.slots} cuts off {cut:,} packets of the traffic")
+    return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
+
+
+def _shadowed(scenario: Scenario) -> list[str]:
+    """A stored scenario spells out its defaults, so only another value shows that a key was set."""
+    if len(scenario.relay) < scenario.relays:
+        return []
+    defaults = Scenario(policy=policies.resolve({}, "policy"))
+    return [
+        key
+        for key in RelayOverride.__struct_fields__
+        if getattr(scenario, key) != getattr(defaults, key)
+        and all(getattr(own, key) is not None for own in scenario.relay.values())
+    ]
+
+
+def _finite_patterns(scenario: Scenario) -> list[Pattern]:
+    models = (flow_model(scenario, flow) for flow in FLOWS)
+    return [model for model in models if isinstance(model, Pattern) and not model.repeat]
 
 
 def _files(scenario: Scenario) -> list[File]:
@@ -107,9 +136,9 @@ def _payloads(scenario: Scenario, flow: int) -> Callable[[int], bytes]:
 
 
 def _sizes(scenario: Scenario, flow: int, stream: Stream) -> Callable[[int], int]:
-    trace, payload = trace_of(scenario), scenario.payload
+    trace = trace_of(scenario)
     if trace and trace.sizes:
         return trace.sizes[flow].__getitem__
-    assert payload is not None  # Loading fills it in wherever sizes are made up.
+    payload = DEFAULT_PAYLOAD if scenario.payload is None else scenario.payload
     low, high = (payload, payload) if isinstance(payload, int) else payload
     return lambda seq: low + int(stream.uniform(seq) * (high - low + 1))

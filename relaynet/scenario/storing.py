@@ -8,11 +8,9 @@ from typing import Any
 
 import msgspec
 
-from relaynet.core.ledger import tidy
 from relaynet.models.files import read_bytes
-from relaynet.scenario.loading import PLACEMENT_KEYS
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.tables import Table
+from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 
 
 def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
@@ -25,7 +23,8 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
         for entry in table[name]:
             entry |= entry.pop("model")
     for key in table.keys() & {"cost", "coded_cost", "slot_ms"}:
-        table[key] = tidy(table[key])
+        if table[key] % 1 == 0:  # 10, as its user wrote it, and not 10.0
+            table[key] = int(table[key])
     return {key: value for key, value in table.items() if value not in ([], {})}
 
 

@@ -1,76 +1,155 @@
 """Scenarios as plain tables: read from a file, with keys overridden, before any check."""
 
 import json
+import os
+import re
 import tomllib
 from collections.abc import Mapping
-from copy import deepcopy
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
+from relaynet.core.frames import FLOW_NAMES
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SCENARIO_BYTES
 from relaynet.models.files import read_text
+from relaynet.scenario.values import plain
 
 Table = dict[str, Any]
+
+LIST_KEYS: Final = ("channel", "loss", "outage", "injected")
+# In a file, these keys stand in one table with those of the fault's model.
+PLACEMENT_KEYS: Final = {"channel": ("node",), "loss": ("from", "to", "effect")}
+
+# The keys that decide which other keys their table takes.
+_SELECTOR: Final = re.compile(
+    r"(relay\.\w+\.)?policy\.name|(traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
+)
+_POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
+_TYPING_SLIPS: Final = {
+    "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where plain ones belong",
+    "[\u00a0\u200b\u202f]": "it has a no-break or invisible space",
+    r'"[A-Za-z]:\\|"[^"]*\w\\\w': "write a path with / or in single quotes",
+    r"=\s*\d+,\d+\s*(#|$)": "write numbers with a decimal point and no commas",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"^[^=]*=\s*[A-Za-z][\w./-]*\s*(#|$)": "text needs quotes",
+}
 
 
 def scenario_file(path: Path) -> Path:
     """A run directory stands for the scenario that replays it."""
-    return path / "scenario.toml" if path.is_dir() else path
+    # Path.is_dir raises for a name that is too long; reading the file reports that properly.
+    return path / "scenario.toml" if os.path.isdir(path) else path  # noqa: PTH112
 
 
 def read_table(path: Path) -> Table:
     text = read_text(path, MAX_SCENARIO_BYTES)
+    if not text.strip():
+        raise InputError(f"{path} is empty; to run the defaults, name no scenario")
     is_json = text.lstrip().startswith("{")
     try:
-        table: Table = json.loads(text) if is_json else tomllib.loads(text)
+        table: Table = (
+            json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
+        )
     except (ValueError, RecursionError) as error:
-        hint = "; it has curly quotes, where plain ones belong" if "\u201c" in text else ""
-        raise InputError(f"{path} is not {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
+        language = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not {language}: {error}{_hint(text, error)}") from None
     return table
 
 
 def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML, or else a bare word."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text
+    """A value typed on the command line: TOML, a number such as .5, or else a bare word."""
+    with suppress(ValueError, RecursionError):
+        # A comment or a second line would be dropped without a word.
+        if "\n" not in text and ("#" not in text or text.startswith(("'", '"', "[", "{"))):
+            return tomllib.loads(f"value = {text}")["value"]
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text
+
+
+def plain_table(table: object) -> Table:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of scenario keys, got {type(table).__name__}")
+    copy: Table = plain(table)
+    return copy
 
 
 def override(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
     """A copy of `table` with some keys set, such as "traffic.left.rate" or "loss.1.rate"."""
-    result = deepcopy(dict(table))
-    if any(key.startswith("traffic.") for key in changes):
-        flows = {"left": {"kind": "bernoulli"}, "right": {"kind": "bernoulli"}}
-        result.setdefault("traffic", flows)
+    result = plain_table(table)
+    # Errors write an entry as loss[1], so that spelling is taken too.
+    values = {re.sub(r"\[(\d+)\]", r".\1", k): v for k, v in plain_table(changes).items()}
+    if any(key.startswith("traffic.") for key in values):
+        result.setdefault("traffic", {side: {"kind": "bernoulli"} for side in FLOW_NAMES})
     # A new name or kind empties its table, so it goes before the keys that refill it.
-    for key in sorted(changes, key=lambda key: (key.count("."), not _is_selector(key))):
-        _assign(result, key, deepcopy(changes[key]))
+    for key in sorted(values, key=lambda key: (key.count("."), not _SELECTOR.fullmatch(key))):
+        try:
+            _assign(result, key, values[key])
+        except ValueError as error:
+            raise InputError(f"cannot set {key}: {error}") from None
     return result
 
 
-def _is_selector(key: str) -> bool:
-    return key.rpartition(".")[2] in ("name", "kind")
+def _unique_keys(pairs: list[tuple[str, Any]]) -> Table:
+    table: Table = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {key!r} is given twice")
+        table[key] = value
+    return table
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The likely cause of a syntax error, from the line that it names."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1][:500]
+    return next((f"; {hint}" for slip, hint in _TYPING_SLIPS.items() if re.search(slip, line)), "")
 
 
 def _assign(root: Table, key: str, value: Any) -> None:
-    *path, last = key.split(".")
+    *path, last = steps = key.split(".")
+    if not all(steps):
+        raise ValueError("it has an empty part")
     table: Any = root
-    for step in path:
-        if isinstance(table, list) and step.isdecimal() and 1 <= int(step) <= len(table):
-            table = table[int(step) - 1]
-        elif isinstance(table, dict):
-            table = table.setdefault(step, {})
-        else:
-            raise InputError(f"cannot set {key}: the scenario has no entry {step!r} there")
-    if not isinstance(table, dict):
-        raise InputError(f"cannot set {key}: {'.'.join(path)} is not a table")
-    if path and _is_selector(key) and table.get(last, _default_selector(last)) != value:
-        for stale in table.keys() - {"node", "from", "to", "effect"}:
+    for depth, step in enumerate(path):
+        table = _enter(table, ".".join(path[:depth]), step)
+    if isinstance(table, list):
+        table[_index(table, ".".join(path), last)] = value
+        return
+    current = table.get(last, "primal-dual" if last == "name" else value)
+    if _SELECTOR.fullmatch(key) and (current != value or _holds_flows(key, table, value)):
+        for stale in table.keys() - set(PLACEMENT_KEYS.get(path[0], ())):
             del table[stale]
     table[last] = value
 
 
-def _default_selector(key: str) -> str | None:
-    return "primal-dual" if key == "name" else None
+def _holds_flows(key: str, table: Table, kind: object) -> bool:
+    """[traffic.left] and [traffic.right] leave the kind of [traffic] unsaid."""
+    return key == "traffic.kind" and "kind" not in table and kind != "flows"
+
+
+def _enter(table: Any, where: str, step: str) -> Any:
+    """The table or list under `step`, which is made if the scenario leaves it out."""
+    key = f"{where}.{step}" if where else step
+    if isinstance(table, list):
+        inner = table[_index(table, where, step)]
+    elif key in ("traffic.left", "traffic.right") and table.get("kind") != "tun":
+        if table.get("kind", "flows") != "flows":
+            raise ValueError(f"{table['kind']} traffic drives both flows")
+        inner = table.setdefault(step, {"kind": "bernoulli"})
+    else:
+        inner = table.setdefault(step, [] if key in LIST_KEYS else {})
+        if isinstance(inner, str) and _POLICY.fullmatch(key):
+            inner = table[step] = {"name": inner}
+    if not isinstance(inner, dict | list):
+        raise ValueError(f"{key} is not a table")
+    return inner
+
+
+def _index(entries: list[Any], where: str, step: str) -> int:
+    if not (step.isdecimal() and 1 <= int(step) <= len(entries)):
+        known = f"its entries are 1 to {len(entries)}" if entries else "it is empty"
+        raise ValueError(f"{where} has no entry {step}; {known}")
+    return int(step) - 1

@@ -1,6 +1,8 @@
 """Checks a table against its type, and puts msgspec's complaints in a scenario's own words."""
 
 import difflib
+import json
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +12,9 @@ import msgspec
 from msgspec import inspect
 
 from relaynet.errors import InputError
+from relaynet.models.traffic import Flow, Traffic
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.tables import PLACEMENT_KEYS
 
 T = TypeVar("T")
 
@@ -28,15 +33,16 @@ def convert(table: object, kind: type[T], folder: Path = Path(), where: str = ""
     """`where` is the table's own key. Paths in the table are relative to `folder`."""
 
     def to_path(_: type, value: object) -> Path:
-        if not isinstance(value, str | Path) or "\0" in str(value):
-            raise TypeError("expected the name of a file")
-        return (folder / Path(value).expanduser()).absolute()
+        if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+            raise TypeError("Expected the name of a file")
+        # Unlike Path.expanduser, this leaves alone a ~name that is no user's.
+        return (folder / os.path.expanduser(value)).absolute()  # noqa: PTH111
 
     try:
         return msgspec.convert(table, kind, dec_hook=to_path)
     except msgspec.ValidationError as error:
-        problem, _, path = str(error).partition(" - at `")
-        steps = re.findall(r"\w+", path.rpartition("$")[2])
+        problem, path = _split(str(error))
+        steps = re.findall(r"\w+", path)
         raise InputError(_explain(problem, where, steps, table, kind)) from None
 
 
@@ -46,21 +52,57 @@ def suggest(word: str, choices: list[str]) -> str:
     return f"the choices are {', '.join(choices)}" if choices else "it takes none"
 
 
+def _split(complaint: str) -> tuple[str, str]:
+    """The problem, and the path to where it is."""
+    found = re.fullmatch(r"(.*[`'\w]) - at `\$([\w.\[\]]*)`", complaint, re.DOTALL)
+    return (found[1], found[2]) if found else (complaint, "")
+
+
 def _explain(problem: str, where: str, steps: list[str], table: object, kind: type) -> str:
     value, types = _follow(table, inspect.type_info(kind), steps)
     if found := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         fields = [f.encode_name for t in _structs(types, value) for f in t.fields]
-        keys = [key for key in fields if key not in ("folder", "model")]
-        return f"unknown key {_key(where, [*steps, found[1]])}; {suggest(found[1], keys)}"
+        return _unknown_key(_key(where, steps), found[1], fields)
     if found := re.fullmatch(r"Object missing required field `(.*)`", problem):
         return f"the key {_key(where, [*steps, found[1]])} is missing"
     if problem.startswith(("Invalid value", "Invalid enum value")):
-        if steps[-1:] == ["kind"]:
+        if not types:  # A table's kind is a tag of its type, and not one of its fields.
             _, types = _follow(table, inspect.type_info(kind), steps[:-1])
-        problem = f"{value!r} is not known; {suggest(str(value), list(_choices(types)))}"
+        problem = f"{_show(value)} is not known; {_advice(value, types, steps)}"
+    elif problem.startswith("Expected `str` matching"):
+        problem = f"expected a name of letters, digits, _, . and -, got {_show(value)}"
     elif problem.startswith("Expected"):
-        problem = f"{_in_words(problem.partition(', got')[0])}, got {value!r:.60}"
+        problem = f"{_in_words(problem.partition(', got')[0])}, got {_show(value)}"
     return f"{_key(where, steps)}: {problem}"
+
+
+def _unknown_key(where: str, name: str, fields: list[str]) -> str:
+    fields = [key for key in fields if key != "folder"]
+    if name in Scenario.__struct_fields__ and name != "folder":
+        # In TOML, a key added at the end of the file lands in the last table.
+        advice = "that key belongs at the top of the file, above the first [table]"
+    else:
+        advice = suggest(name, [*PLACEMENT_KEYS.get(where.partition("[")[0], ()), *fields])
+    shown = name if re.fullmatch(r"[\w-]{1,60}", name, re.ASCII) else _show(name)
+    return f"unknown key {where}{'.' if where else ''}{shown}; {advice}"
+
+
+def _advice(value: object, types: list[inspect.Type], steps: list[str]) -> str:
+    if steps == ["traffic", "kind"] and value in _tags(Flow):
+        return "that kind belongs in [traffic.left] or [traffic.right]"
+    if steps[:1] == ["traffic"] and value in _tags(Traffic):
+        return "that kind drives both flows, and belongs in [traffic]"
+    return suggest(str(value), list(_choices(types)))
+
+
+def _tags(kinds: object) -> list[str]:
+    return list(_choices(_members(inspect.type_info(kinds))))
+
+
+def _show(value: object) -> str:
+    """Briefly, and as a file would spell it."""
+    text = repr(value) if isinstance(value, float) else json.dumps(value, default=str)
+    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def _in_words(expected: str) -> str:
@@ -105,5 +147,7 @@ def _choices(types: list[inspect.Type]) -> Iterator[str]:
     for kind in types:
         if isinstance(kind, inspect.LiteralType):
             yield from map(str, kind.values)
+        elif isinstance(kind, inspect.IntType):
+            yield "a whole number"
         elif isinstance(kind, inspect.StructType) and kind.tag != "flows":
             yield str(kind.tag)
