@@ -2,14 +2,14 @@
 
 import json
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from tools.lab import RELAYNET
+
 ROOT = Path(__file__).parent.parent
 VECTORS = json.loads((ROOT / "tests" / "vectors.json").read_text())
-RELAYNET = [sys.executable, "-m", "relaynet"]
 
 
 def relaynet(*arguments, status=0, timeout=200, **options):

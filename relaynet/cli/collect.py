@@ -13,7 +13,7 @@ from relaynet.journal.collect import collect, unended
 from relaynet.journal.directory import RunDirectory
 from relaynet.journal.merge import merge
 from relaynet.journal.results import write_result
-from relaynet.scenario import sources
+from relaynet.journal.run import Run
 from relaynet.scenario.storing import fingerprint
 
 
@@ -46,6 +46,7 @@ def command(
         deadline = time.monotonic() + (0 if url else patience)
         while (missing := unended(directory, scenario)) and time.monotonic() < deadline:
             time.sleep(0.1)
+        if directory.summary.exists() and (run := Run(target)).status == "complete" and not others:
+            return conclude(run)
         error = f"no final result from node {', '.join(map(str, missing))}"
-        warnings = sources.warnings(scenario)
-        return conclude(collect(directory, "incomplete", error, driver="node", warnings=warnings))
+        return conclude(collect(directory, error=error))

@@ -93,7 +93,7 @@ def command(
         setup = NodeSetup(scenario, node, address, run_id, directory, patience, not supervised)
         report = run_node(setup, lines).report
         if not supervised and not unended(directory, scenario):
-            collect(directory, driver="node", warnings=sources.warnings(scenario))
+            collect(directory)
         _check(report)
     except RelaynetError as error:
         raise type(error)(f"node {node}: {error}") from None

@@ -32,12 +32,23 @@ def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
 
 
 async def check_broker(address: Address, patience: float = _CONNECT_SECONDS) -> str | None:
-    """Raise unless the broker lets us in. Return a warning if it holds small messages back."""
+    """Raise unless the broker lets us in. Return a warning if it holds small messages back.
+
+    Under Nagle's algorithm, a message that follows another to the same client waits for that
+    client's delayed ACK, about 40 ms. A client's own echo does not, as its publish was an ACK.
+    """
     topic = f"relaynet/probe/{os.urandom(8).hex()}"
-    async with Connection(address, "probe", [topic]) as connection:
-        await connection.wait_until_up(patience)
-        gaps = [await _gap_in_a_pair(connection, topic) for _ in range(9)]
-    if statistics.median(gaps) < 0.03:  # Nagle's algorithm waits out a delayed ACK: 40 ms.
+    async with (
+        Connection(address, "probe", [topic]) as listener,
+        Connection(address, "probe", [f"{topic}/unused"]) as other,
+    ):
+        for connection in (listener, other):
+            await connection.wait_until_up(patience)
+        delays = []
+        for _ in range(7):
+            echo = await _transit_time(listener, listener, topic)
+            delays.append(await _transit_time(other, listener, topic) - echo)
+    if statistics.median(delays) < 0.02:
         return None
     return (
         f"the broker at {address} delays small messages, so the run will be slow; "
@@ -45,15 +56,12 @@ async def check_broker(address: Address, patience: float = _CONNECT_SECONDS) -> 
     )
 
 
-async def _gap_in_a_pair(connection: Connection, topic: str) -> float:
-    connection.publish(topic, b"first")
-    connection.publish(topic, b"second")
-    times: list[float] = []
-    deadline = time.monotonic() + _POLL
-    while len(times) < 2 and time.monotonic() < deadline:
-        await connection.wait(_POLL)
-        times += (time.monotonic() for heard, _ in connection.received() if heard == topic)
-    return times[-1] - times[0] if times else 0.0
+async def _transit_time(sender: Connection, listener: Connection, topic: str) -> float:
+    start = time.monotonic()
+    sender.publish(topic, b"probe")
+    while time.monotonic() - start < _POLL and topic not in dict(listener.received()):
+        await listener.wait(_POLL)
+    return time.monotonic() - start
 
 
 async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:

@@ -7,8 +7,9 @@ import os
 import socket
 import ssl
 from collections import deque
-from collections.abc import Coroutine, Iterator, Sequence
+from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
 from typing import Any, Final, Self, TypeVar
 
 import aiomqtt
@@ -54,8 +55,7 @@ class Connection:
     async def __aexit__(self, *_: object) -> None:
         self._closing = True
         self._work.set()
-        if self.is_up:  # Let the last words out.
-            await asyncio.wait([self._task], timeout=1)
+        await asyncio.wait([self._task], timeout=1)  # Let the last words out.
         while not self._task.done():  # aiomqtt can swallow a cancellation.
             self._task.cancel()
             await asyncio.wait([self._task], timeout=0.1)
@@ -104,7 +104,7 @@ class Connection:
         failures = 0
         while not self._closing:
             try:
-                async with self._client(timeout=min(2 + failures, 10)) as client:
+                async with _connected(self._client(timeout=min(2 + failures, 10))) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
                 self._diagnose(error)
@@ -156,13 +156,13 @@ class Connection:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _send(self, client: aiomqtt.Client) -> Any:
+    async def _send(self, client: aiomqtt.Client) -> None:
         while True:
             while self._outgoing:
                 topic, data, retain = self._outgoing.popleft()
                 await client.publish(topic, data, retain=retain, timeout=math.inf)
             if self._closing:
-                return None
+                return
             self._work.clear()
             await self._work.wait()
 
@@ -182,6 +182,17 @@ class Connection:
             self.problem = f"no MQTT answer; is that its port, or does it need {scheme}://?"
         else:
             self.problem = getattr(cause, "strerror", None) or str(error)
+
+
+@asynccontextmanager
+async def _connected(client: aiomqtt.Client) -> AsyncIterator[aiomqtt.Client]:
+    """`async with client`, which also closes the socket if the broker never accepted it."""
+    try:
+        yield await client.__aenter__()
+    finally:
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            async with asyncio.timeout(0.5):
+                await client.__aexit__(None, None, None)
 
 
 def run_async(main: Coroutine[Any, Any, T]) -> T:

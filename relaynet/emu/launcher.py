@@ -85,14 +85,14 @@ class Launcher:
         interrupts: Interrupts,
     ) -> Run:
         with directory.lock():
-            begin(directory)
+            begin(directory, driver="run")
             start, status, error = time.monotonic(), "interrupted", ""
             try:
                 if unended(directory, scenario):
                     self._supervise(scenario, directory, outside, warnings, interrupts)
             except RunError as failure:
                 status, error = "failed", str(failure)
-            seconds = round(time.monotonic() - start, 3)
+            seconds = time.monotonic() - start
             return collect(
                 directory, status, error, driver="run", seconds=seconds, warnings=warnings
             )

@@ -3,19 +3,20 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Final, cast
 
 from relaynet.emu.address import Address
+from relaynet.emu.clients import check_broker
 from relaynet.emu.connection import Connection, run_async
 from relaynet.emu.control import Claim, Control, Posted, Refusal, Reply, Request
 from relaynet.emu.live.mouth import open_mouth
 from relaynet.emu.mac import Neighbour, Station
+from relaynet.emu.saver import Saver
 from relaynet.emu.wire import Rejected, Wire
 from relaynet.emu.worker import Worker
-from relaynet.errors import InputError, RunError
+from relaynet.errors import InputError, RelaynetError, RunError
 from relaynet.interrupts import Interrupts
 from relaynet.journal.directory import RunDirectory
 from relaynet.journal.progress import Progress
@@ -25,8 +26,7 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import fingerprint
 
 _TICK: Final = 0.125
-_SAVE_SECONDS: Final = 1.0
-_SAVE_BYTES: Final = 2**22  # Neighbours must keep all that a node has heard since it last saved.
+_LEAVE_SECONDS: Final = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class NodeSetup:
     run_id: str
     directory: RunDirectory
     patience: float
-    posts_result: bool
+    stands_alone: bool  # It was not started by the launcher.
 
 
 def run_node(setup: NodeSetup, progress: Progress) -> Result:
@@ -63,9 +63,8 @@ class _Process:
         )
         self._life, self._since = os.urandom(8).hex(), time.time()
         self._sessions = 0
-        self._saving: tuple[asyncio.Future[None], Callable[[], None]] | None = None
-        self._saved_at = self._ticked_at = self._status_at = time.monotonic()
-        self._unsaved_bytes = 0
+        self._saver = Saver(self._worker, self._connection.wake)
+        self._ticked_at = self._status_at = time.monotonic()
         self._waited = 0.0
         self._slot_at_tick = -1
         self._noted: set[str] = set()
@@ -76,14 +75,17 @@ class _Process:
             if setup.scenario.is_live and setup.id not in setup.scenario.relay_ids:
                 mouth = open_mouth(setup.scenario, worker.node, setup.directory, worker.host)
                 worker.mouth = stack.enter_context(mouth)
-            await self._save()  # From here on, a restart can tell that it is one.
+            await self._saver.save_now()  # From here on, a restart can tell that it is one.
             async with self._connection:
+                check = asyncio.create_task(self._check_broker())
                 try:
                     complaint = await self._work()
                 finally:
-                    await self._finish_saving()
-                await self._save()
-                self._take_leave()
+                    check.cancel()
+                    await asyncio.wait([check])
+                    await self._saver.finish()
+                await self._saver.save_now()
+                await self._take_leave()
         if complaint and not worker.mac.done:
             raise RunError(complaint)
         if complaint:
@@ -98,7 +100,7 @@ class _Process:
             for topic, data in connection.received():
                 await self._dispatch(topic, data)
             pause = worker.advance(time.monotonic)
-            await self._save_when_due()
+            await self._saver.keep_up()
             if worker.mac.done and not worker.awaited():
                 break
             now = time.monotonic()
@@ -117,10 +119,20 @@ class _Process:
         self._connection.publish(self._control, self._wire.seal(self._claim()))
         self._worker.mac.call("hello", time.monotonic())
 
-    def _take_leave(self) -> None:
+    async def _check_broker(self) -> None:
+        setup = self._setup
+        if setup.stands_alone and setup.id == 0:
+            with suppress(RelaynetError):  # The node's own connection reports those.
+                if warning := await check_broker(setup.address, setup.patience):
+                    self._progress.note(warning)
+
+    async def _take_leave(self) -> None:
+        if self._worker.mac.done and not self._interrupts.count:
+            with suppress(RunError):
+                await self._connection.wait_until_up(_LEAVE_SECONDS)
         self._worker.mac.call(None, time.monotonic())
         self._publish_status(time.monotonic())
-        if self._worker.mac.done and self._setup.posts_result:
+        if self._worker.mac.done and self._setup.stands_alone:
             posted = self._wire.seal(Posted(self._me.fingerprint, self._worker.result()))
             self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
 
@@ -129,7 +141,7 @@ class _Process:
     async def _dispatch(self, topic: str, data: bytes) -> None:
         try:
             if topic in self._senders:
-                self._unsaved_bytes += len(data)
+                self._saver.heard_bytes += len(data)
                 is_idle = self._connection.is_idle
                 self._worker.mac.receive(self._senders[topic], data, time.monotonic(), is_idle)
             elif topic == self._control:  # amqtt also sends retained messages of other topics.
@@ -161,45 +173,8 @@ class _Process:
             injection = self._worker.inject(request)
         except InputError as error:
             return Reply(refusal=str(error))
-        await self._save()
+        await self._saver.save_now()
         return Reply(injection)
-
-    # Checkpoints
-
-    async def _save_when_due(self) -> None:
-        """Writing goes on in a thread, so that a slow disk does not make slots late."""
-        worker = self._worker
-        if self._saving:
-            if self._saving[0].done():
-                await self._finish_saving()
-                self._connection.wake()
-            return
-        unsaved = worker.node.spoken - worker.saved_spoken
-        if (
-            unsaved >= worker.stride // 2
-            or self._unsaved_bytes >= _SAVE_BYTES
-            or (unsaved and time.monotonic() - self._saved_at >= _SAVE_SECONDS)
-            or (worker.node.state.ending and not worker.mac.done)
-        ):
-            self._start_saving()
-
-    def _start_saving(self) -> None:
-        write, written = self._worker.prepare_save()
-        job = asyncio.get_running_loop().run_in_executor(None, write)
-        job.add_done_callback(lambda _: self._connection.wake())
-        self._saving = job, written
-        self._saved_at, self._unsaved_bytes = time.monotonic(), 0
-
-    async def _finish_saving(self) -> None:
-        if self._saving:
-            (job, written), self._saving = self._saving, None
-            await job
-            written()
-
-    async def _save(self) -> None:
-        await self._finish_saving()
-        self._start_saving()
-        await self._finish_saving()
 
     # Waiting
 

@@ -113,14 +113,20 @@ class Supervisor:
             if status in (0, 1) and self._has_result(node):
                 self._ended.add(node)
             elif status in (1, 2):  # It has said why, and would say so again.
-                raise RunError(self._errors[0] if self._errors else f"node {node} failed")
-            elif status is not None and not self.interrupts.count > self.scenario.is_live:
+                raise RunError(self._error_of(node))
+            elif status is not None and not self._should_stop():
                 self._note_death(f"node {node}", status)
                 self._start(node)
+
+    def _error_of(self, node: int) -> str:
+        own = [error for error in self._errors if error.startswith(f"node {node}: ")]
+        return (own or [f"node {node} failed", *self._errors])[-1]
 
     def _relay_output(self) -> None:
         for line in self.children.read_lines():
             text = line.partition(": ")[2] if line.startswith("node ") else None
+            if line == f"{_ERROR_PREFIX}interrupted":
+                continue
             if line.startswith(_ERROR_PREFIX):
                 self._errors.append(line.removeprefix(_ERROR_PREFIX))
             elif text is None:

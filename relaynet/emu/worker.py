@@ -28,6 +28,7 @@ from relaynet.policies import catalog
 from relaynet.scenario.checks import check_injection
 from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import slots_for_files
 
 _FREE_STRIDE: Final = 4096
 _TURN: Final = 128  # slots between two looks at the socket
@@ -161,6 +162,8 @@ class Worker:
         first = request.first or soonest
         if first < soonest:
             raise InputError(f"slot {first} is too soon; the first that is safe is {soonest}")
+        if request.kind == "drain" and first <= slots_for_files(self.scenario):
+            raise InputError("a drain now would cut a file short; interrupt the run instead")
         last = first + request.slots - 1 if request.slots else None
         injection = Injection(
             request.kind, node.id, first, last, request.sender, request.rate, request.id

@@ -16,12 +16,19 @@ from relaynet.journal.log import read_log
 from relaynet.journal.results import Result, has_ended, read_result
 from relaynet.journal.run import Run
 from relaynet.journal.summary import injections, summarise
+from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
 
 
 def collect(
-    directory: RunDirectory, status: str = "incomplete", error: str = "", **extras: object
+    directory: RunDirectory,
+    status: str = "incomplete",
+    error: str = "",
+    *,
+    driver: str = "node",
+    seconds: float | None = None,
+    warnings: list[str] | None = None,
 ) -> Run:
     """Sum up what the nodes have saved. If they have all ended, they decide the status."""
     scenario = directory.scenario()
@@ -30,6 +37,8 @@ def collect(
     _write_replay(directory, scenario, [result.report for result in results])
     relays = summary["relays"]
     _write_csv(directory.costs, list(relays[0]), (relay.values() for relay in relays))
+    notes = sources.warnings(scenario) if warnings is None else warnings
+    extras = {"warnings": notes, "driver": driver, "seconds": seconds and round(seconds, 3)}
     # Last, so that "complete" vouches for the rest.
     write_json(directory.summary, {"run_id": directory.run_id()} | summary | extras)
     return Run(directory.path)
@@ -72,6 +81,6 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[Iterable[object]]) 
     replace_file(path, text.getvalue().encode())
 
 
-def begin(directory: RunDirectory) -> None:
+def begin(directory: RunDirectory, driver: str = "node") -> None:
     """Mark a run as unfinished before it starts, in case nothing lives to say so later."""
-    collect(directory, "incomplete", "the run is under way, or whatever ran it was killed")
+    collect(directory, error="the run is under way, or whatever ran it was killed", driver=driver)

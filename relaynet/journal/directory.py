@@ -96,7 +96,8 @@ class RunDirectory:
 
     def lock_node(self, node: int) -> AbstractContextManager[None]:
         complaint = f"node {node} is already running in {self.path}"
-        return locked(self.node_file(node, "lock"), complaint)
+        # The nodes of a launcher that was killed take a moment to follow it.
+        return locked(self.node_file(node, "lock"), complaint, patience=2)
 
     def create(self, scenario: Scenario, run_id: str, force: bool = False) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""

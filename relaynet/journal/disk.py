@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,16 +64,25 @@ def check_format(content: object, path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def locked(path: Path, complaint: str) -> Iterator[None]:
-    """Hold a lock that dies with the process, or raise `complaint` if another process has it."""
+def locked(path: Path, complaint: str, patience: float = 0) -> Iterator[None]:
+    """Hold a lock that dies with the process, or raise `complaint` if another process keeps it."""
     with writing(path):
         file = path.open("ab")
     with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(complaint) from None
+        deadline = time.monotonic() + patience
+        while not _try_lock(file):
+            if time.monotonic() >= deadline:
+                raise InputError(complaint)
+            time.sleep(0.05)
         yield
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 class AppendFile:

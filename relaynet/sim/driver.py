@@ -48,7 +48,7 @@ def run_simulation(
     with Interrupts() as interrupts:
         directory.create(scenario, run_id, force)
         with directory.lock():
-            begin(directory)
+            begin(directory, driver="simulate")
             progress.started(run_id, str(directory.path))
             for warning in warnings:
                 progress.note(warning)
@@ -57,7 +57,7 @@ def run_simulation(
                 _drive(nodes, scenario, directory, progress, interrupts)
             except RunError as failure:
                 status, error = "failed", str(failure)
-            seconds = round(time.monotonic() - start, 3)
+            seconds = time.monotonic() - start
             return collect(
                 directory, status, error, driver="simulate", seconds=seconds, warnings=warnings
             )

@@ -1,0 +1,70 @@
+"""Random lines, and a way to play them."""
+
+from hypothesis import strategies as st
+
+from relaynet import build_scenario
+from relaynet.scenario.nodes import build_line
+from relaynet.sim.line import run_line
+
+POLICIES = [
+    {"name": "primal-dual"},
+    {"name": "primal-dual", "wait": "left"},
+    {"name": "threshold", "left": 2, "right": 0},
+    {"name": "c-threshold"},
+    {"name": "never-wait"},
+    {"name": "timeout", "hold": 3},
+    {"name": "adaptive"},
+]
+rates = st.integers(0, 50).map(lambda percent: percent / 100)
+windows = st.lists(st.tuples(st.integers(1, 90), st.integers(0, 15)), min_size=1, max_size=2).map(
+    lambda spans: [[first, first + length] for first, length in spans]
+)
+faults = st.one_of(
+    st.fixed_dictionaries({"kind": st.just("bernoulli"), "rate": rates}),
+    st.fixed_dictionaries({"kind": st.just("schedule"), "off": windows}),
+    st.just({"kind": "gilbert-elliott", "to_bad": 0.1, "to_good": 0.3}),
+    st.just({"kind": "periodic", "on": 3, "off": 2}),
+)
+sources = st.one_of(
+    st.sampled_from([0.2, 0.5, 0.9]).map(lambda rate: {"kind": "bernoulli", "rate": rate}),
+    st.just({"kind": "on-off", "mean_on": 5, "mean_off": 8}),
+    st.lists(st.integers(0, 4), min_size=1, max_size=9).map(
+        lambda counts: {"kind": "pattern", "counts": counts, "repeat": True}
+    ),
+)
+
+
+@st.composite
+def scenarios(draw, slots=70):
+    relays = draw(st.integers(1, 4))
+    nodes = st.integers(0, relays + 1)
+    links = [(k, k + 1) for k in range(relays + 1)] + [(k + 1, k) for k in range(relays + 1)]
+    effects = st.sampled_from(["drop", "corrupt"])
+    keys = {
+        "relays": relays,
+        "slots": draw(st.integers(slots // 4, slots)),
+        "seed": draw(st.integers(0, 999)),
+        "cost": draw(st.sampled_from([10, 4.5, 2, 0.5])),
+        "coded_cost": draw(st.sampled_from([None, 11])),
+        "capacity": draw(st.sampled_from([1, 2, "unlimited"])),
+        "payload": [0, 20],
+        "policy": draw(st.sampled_from(POLICIES)),
+        "traffic": {"left": draw(sources), "right": draw(sources)},
+        "channel": [{"node": k, **draw(faults)} for k in draw(st.sets(nodes, max_size=3))],
+        "outage": [{"node": k, "off": draw(windows)} for k in draw(st.sets(nodes, max_size=1))],
+        "loss": [
+            {"from": a, "to": b, "effect": draw(effects), **draw(faults)}
+            for a, b in draw(st.lists(st.sampled_from(links), unique=True))
+        ],
+    }
+    return build_scenario({key: value for key, value in keys.items() if value is not None})
+
+
+def play(scenario):
+    """Return the nodes at the end, and each one's steps."""
+    nodes = build_line(scenario)
+    history = [[] for _ in nodes]
+    for steps in run_line(nodes):
+        for node, step in steps:
+            history[node].append(step)
+    return nodes, history

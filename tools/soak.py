@@ -1,0 +1,132 @@
+"""Kills nodes and brokers at random over lossy lines, and compares every ledger with `simulate`'s.
+
+    .venv/bin/python -m tools.soak [--kills N] [--seconds S] [--seed N] [--broker KIND]
+
+All traffic is on loopback, and it signals only the processes of the launchers that it starts.
+"""
+
+import argparse
+import random
+import signal
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+import relaynet
+from tools import lab
+
+POLICIES = [{"name": "primal-dual"}, {"name": "adaptive"}, {"name": "timeout", "hold": 4}]
+BLOWS = ["node", "node", "neighbours", "broker", "broker and node", "stop"]
+
+
+def random_line(rng: random.Random, slots: int) -> dict:
+    relays = rng.randint(2, 4)
+    links = [(k, k + 1) for k in range(relays + 1)] + [(k + 1, k) for k in range(relays + 1)]
+    loss = [
+        {"from": a, "to": b, "kind": "bernoulli", "rate": rng.uniform(0.02, 0.25), "effect": effect}
+        for a, b in rng.sample(links, 3)
+        for effect in [rng.choice(["drop", "corrupt"])]
+    ]
+    fading = {"kind": "gilbert-elliott", "to_bad": 0.02, "to_good": 0.2}
+    return {
+        "relays": relays,
+        "slots": slots,
+        "seed": rng.randrange(2**32),
+        "capacity": rng.choice([1, 2, "unlimited"]),
+        "policy": rng.choice(POLICIES),
+        "loss": loss,
+        "channel": [{"node": rng.randint(0, relays + 1), **fading}],
+    }
+
+
+def strike(launch: lab.Launch, relays: int, rng: random.Random) -> list[str]:
+    """Deal one blow, and return what it hit."""
+    node = rng.randint(0, relays)
+    blow = rng.choice(BLOWS)
+    targets = {
+        "node": [node + rng.randint(0, 1)],
+        "neighbours": [node, node + 1],
+        "broker": ["broker"],
+        "broker and node": ["broker", node],
+        "stop": [rng.choice(["broker", node])],
+    }[blow]
+    hit = []
+    children = launch.children()
+    for name in targets:
+        with suppress(KeyError, psutil.NoSuchProcess):
+            children[name].send_signal(signal.SIGSTOP if blow == "stop" else signal.SIGKILL)
+            if blow == "stop":
+                time.sleep(rng.uniform(0.1, 1))
+                children[name].send_signal(signal.SIGCONT)
+            hit.append(
+                "stops" if blow == "stop" else f"{'broker' if name == 'broker' else 'node'} kills"
+            )
+    return hit
+
+
+def batter(keys: dict, kind: str, folder: Path, rng: random.Random, deadline: float) -> Counter:
+    """Run one line to its end under blows."""
+    scenario, out = lab.write_scenario(folder / "line.toml", keys), folder / "run"
+    blows: Counter = Counter()
+    with lab.Launch("run", scenario, "--out", out, "--broker", kind) as launch:
+        furthest = 0
+        while launch.is_running():
+            if time.monotonic() > deadline:
+                raise SystemExit(f"out of time\n{launch.output()}")
+            # One blow for each advance, or the launcher would rightly see a crash loop.
+            if (slot := lab.logged_slot(out, 1)) > furthest + 300:
+                furthest = slot
+                time.sleep(rng.uniform(0, 0.3))
+                blows.update(strike(launch, keys["relays"], rng))
+                if rng.random() < 0.3:  # Again, while the line is still recovering.
+                    time.sleep(rng.uniform(0, 1.5))
+                    blows.update(strike(launch, keys["relays"], rng))
+            time.sleep(0.02)
+        if launch.finish():
+            raise SystemExit(f"the run failed\n{keys}\n{launch.output()}")
+    compare(
+        relaynet.read_run(out), relaynet.simulate(relaynet.load_scenario(scenario), folder / "sim")
+    )
+    return blows
+
+
+def compare(run: relaynet.Run, simulated: relaynet.Run) -> None:
+    if (run.relays, run.flows) != (simulated.relays, simulated.flows):
+        raise SystemExit(f"the ledgers differ\n{run.summary}\n{simulated.summary}")
+    for node in run.scenario.node_ids:
+        if list(run.log(node)) != list(simulated.log(node)):
+            raise SystemExit(f"the logs of node {node} differ\n{run.scenario}")
+
+
+def soak(kind: str, kills: int, slots: int, seed: int, deadline: float) -> Counter:
+    rng = random.Random(f"{seed}/{kind}")
+    total: Counter = Counter()
+    while total["node kills"] + total["broker kills"] < kills:
+        with tempfile.TemporaryDirectory() as folder:
+            total += batter(random_line(rng, slots), kind, Path(folder), rng, deadline)
+        total["runs"] += 1
+        print(
+            f"{kind}: {dict(sorted(total.items()))}; ledgers and logs equal simulate's", flush=True
+        )
+    return total
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--kills", type=int, default=50, help="at least this many on each broker")
+    parser.add_argument("--seconds", type=float, default=900, help="fail after this long")
+    parser.add_argument("--slots", type=int, default=5000, help="in each run")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--broker", choices=["mosquitto", "embedded"], help="default: both")
+    options = parser.parse_args()
+    deadline = time.monotonic() + options.seconds
+    for kind in [options.broker] if options.broker else ["mosquitto", "embedded"]:
+        soak(kind, options.kills, options.slots, options.seed, deadline)
+
+
+if __name__ == "__main__":
+    main()
