@@ -49,6 +49,13 @@ class _Interface(NamedTuple):
     offset: int  # in seconds
 
 
+def fixed_fields(kind: Any, data: bytes) -> Any:
+    """A header alone. dpkt's constructors go on to decode all that follows, and may fail there."""
+    header = kind.__new__(kind)
+    dpkt.Packet.unpack(header, data)
+    return header
+
+
 class CaptureFile:
     def __init__(self, path: Path) -> None:
         self.is_cut_off = False  # known once the records have been read
@@ -115,8 +122,7 @@ class CaptureFile:
             elif kind == pcapng.PCAPNG_BT_IDB:
                 interfaces.append(_interface(_BLOCKS[kind, order](data), order))
             elif (kind, order) in _BLOCKS:
-                block = _BLOCKS[kind, order](data)
-                yield _record(block, interfaces[block.iface_id])
+                yield _record(fixed_fields(_BLOCKS[kind, order], data), data, interfaces)
 
     def _blocks(self) -> Iterator[tuple[int, str, bytes]]:
         """Each block's type, byte order and bytes. Every section has a byte order of its own."""
@@ -126,9 +132,10 @@ class CaptureFile:
             if start.startswith(_SECTION):
                 order = _BYTE_ORDERS[start[8:]]
             kind, length = struct.unpack_from(f"{order}II", start)
-            if length < _EMPTY_BLOCK:
+            block = self._take(max(length, _EMPTY_BLOCK))
+            if length < _EMPTY_BLOCK or block[-4:] != start[4:8]:  # It ends with its length too.
                 raise ValueError(length)
-            yield kind, order, self._take(length)
+            yield kind, order, block
 
 
 def _interface(block: Any, order: str) -> _Interface:
@@ -139,7 +146,9 @@ def _interface(block: Any, order: str) -> _Interface:
     return _Interface(block.linktype, base ** (resolution & 0x7F), offset)
 
 
-def _record(block: Any, interface: _Interface) -> Record:
+def _record(block: Any, data: bytes, interfaces: list[_Interface]) -> Record:
+    interface = interfaces[block.iface_id]
+    frame = data[block.__hdr_len__ - 4 : -4]  # dpkt counts the closing length in the header.
     ticks = block.ts_high << 32 | block.ts_low
     time = ticks * NANOSECONDS // interface.ticks_per_second + interface.offset * NANOSECONDS
-    return Record(time, interface.link_type, block.pkt_len, block.pkt_data)
+    return Record(time, interface.link_type, block.pkt_len, frame[: block.caplen])

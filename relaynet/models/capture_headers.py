@@ -3,12 +3,12 @@
 Only headers are unpacked, so a short snap length or a malformed payload does not lose a packet.
 """
 
-from typing import Any, Final, NamedTuple
+import struct
+from typing import Final, NamedTuple
 
-import dpkt
 from dpkt import ethernet, ip, ip6, pcap, sll, sll2
 
-from relaynet.models.capture_files import Record
+from relaynet.models.capture_files import Record, fixed_fields
 
 # Link headers that name what they carry, and the field that does so.
 _TYPED_LINKS: Final = {
@@ -28,7 +28,7 @@ Ports = tuple[int, int] | tuple[None, None]
 
 
 class Unreadable(Exception):
-    """Says what kind of packet this is, to finish "left out 3 packets ..."."""
+    """Says what kind of packet this is, to finish "packets ... are left out"."""
 
 
 class IpPacket(NamedTuple):
@@ -49,7 +49,7 @@ def ip_packet(record: Record) -> IpPacket | None:
         # Segmentation offload leaves the IP length 0. The frame's own then has to serve.
         on_wire = len(data) + max(record.length - len(record.data), 0)
         return _ipv4(data, on_wire) if data[0] >> 4 == 4 else _ipv6(data, on_wire)
-    except (dpkt.UnpackError, IndexError, ValueError):
+    except (struct.error, IndexError, ValueError):
         raise Unreadable("with headers that are malformed or cut by the snap length") from None
 
 
@@ -58,18 +58,18 @@ def _network_layer(record: Record) -> bytes | None:
         return record.data[_BARE_LINKS[record.link_type] :]
     if record.link_type not in _TYPED_LINKS:
         known = "Ethernet, Linux cooked, loopback or raw IP"
-        raise Unreadable(f"of link type {record.link_type}, which is not {known}")
+        raise Unreadable(f"of link type {record.link_type}, which is not {known},")
     kind, field = _TYPED_LINKS[record.link_type]
-    header = _header(kind, record.data)
+    header = fixed_fields(kind, record.data)
     carried = getattr(header, field)
     while carried in _VLAN_TYPES:
-        header = _header(ethernet.VLANtag8021Q, header.data)
+        header = fixed_fields(ethernet.VLANtag8021Q, header.data)
         carried = header.type
     return header.data if carried in _IP_TYPES else None
 
 
 def _ipv4(data: bytes, on_wire: int) -> IpPacket:
-    header = _header(ip.IP, data)
+    header = fixed_fields(ip.IP, data)
     if header.hl < 5:
         raise ValueError(header.hl)
     ports = None if header.offset else _ports(header.p, data[4 * header.hl :])
@@ -78,17 +78,17 @@ def _ipv4(data: bytes, on_wire: int) -> IpPacket:
 
 
 def _ipv6(data: bytes, on_wire: int) -> IpPacket:
-    header = _header(ip6.IP6, data)
+    header = fixed_fields(ip6.IP6, data)
     size = header.__hdr_len__ + header.plen if header.plen else on_wire
     protocol, rest, datagram = header.nxt, header.data, None
     while protocol in (*_IP6_OPTIONS, ip.IP_PROTO_FRAGMENT):
         if protocol == ip.IP_PROTO_FRAGMENT:
-            fragment = _header(ip6.IP6FragmentHeader, rest)
+            fragment = fixed_fields(ip6.IP6FragmentHeader, rest)
             protocol, rest, datagram = fragment.nxt, fragment.data, fragment.id
             if fragment.frag_off:
                 return IpPacket(header.src, header.dst, protocol, size, None, datagram)
         else:
-            options = _header(ip6.IP6OptsHeader, rest)
+            options = fixed_fields(ip6.IP6OptsHeader, rest)
             protocol, rest = options.nxt, rest[8 * (options.len + 1) :]
     return IpPacket(header.src, header.dst, protocol, size, _ports(protocol, rest), datagram)
 
@@ -99,10 +99,3 @@ def _ports(protocol: int, data: bytes) -> Ports:
     if len(data) < 4:
         raise ValueError(data)
     return int.from_bytes(data[:2]), int.from_bytes(data[2:4])
-
-
-def _header(kind: Any, data: bytes) -> Any:
-    """The fixed fields alone. dpkt's constructors would go on to decode every layer inside."""
-    header = kind.__new__(kind)
-    dpkt.Packet.unpack(header, data)
-    return header

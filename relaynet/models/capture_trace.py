@@ -46,6 +46,6 @@ def _split(size: int) -> list[int]:
 
 def _oddities(conversation: Conversation) -> Iterator[str]:
     if oversized := sum(packet.size > MAX_PAYLOAD for packet in conversation.packets):
-        yield f"split {oversized:,} offloaded packets of over {MAX_PAYLOAD:,} bytes"
+        yield f"offloaded packets of over {MAX_PAYLOAD:,} bytes are split ({oversized:,})"
     if not conversation.sizes(RIGHT):
         yield f"only {conversation.left} sends in this conversation, so nothing can be coded"

@@ -79,8 +79,8 @@ def read_capture(path: Path) -> Capture:
                 sorter.add(record.time, packet)
         except Unreadable as kind:
             left_out[str(kind)] += 1
-    left_out["that are fragments with no first fragment"] = sorter.place_fragments()
-    notes = [f"left out {n:,} packets {kind}" for kind, n in left_out.items() if n]
+    left_out["whose first fragment is missing"] = sorter.place_fragments()
+    notes = [f"packets {kind} are left out ({n:,})" for kind, n in left_out.items() if n]
     if file.is_cut_off:
         notes.append("the file is cut off, and is used up to its last whole packet")
     conversations = sorter.conversations()

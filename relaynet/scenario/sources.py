@@ -60,6 +60,8 @@ def build_source(scenario: Scenario, flow: int) -> Source:
 
 def makes_up_sizes(scenario: Scenario) -> bool:
     """Whether the key `payload` has any packet to apply to."""
+    if isinstance(scenario.traffic, Pcap):
+        return False  # Without reading it, which every relay would otherwise do as it starts.
     if trace := trace_of(scenario):
         return trace.sizes is None
     if _files(scenario):
