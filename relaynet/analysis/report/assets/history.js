@@ -1,0 +1,83 @@
+// A run over time, as history.py packed it.
+//
+// On every time axis slot t reaches from t to t + 1, and a view is [from, to] with `to` left out.
+// So a frame leaves at t and arrives at t + 1.
+
+async function readData() {
+  const bytes = Uint8Array.from(atob(document.getElementById("data").text), (c) => c.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+function unpack(differences) {
+  let sum = 0;
+  return Float64Array.from(differences, (difference) => (sum += difference));
+}
+
+function unpackAll(columns) {
+  return Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, unpack(column)]));
+}
+
+class Run {
+  constructor(packed) {
+    Object.assign(this, packed);
+    this.relays = this.costs.length;
+    this.whole = [1, this.slots + 1];
+    this.edges = unpack(packed.edges).map((slot) => slot + 1); // where each slot ends
+    this.nodes = packed.nodes.map((node) => ({ ...node, totals: unpackAll(node.totals) }));
+  }
+
+  isRelay(id) {
+    return id >= 1 && id <= this.relays;
+  }
+
+  nodeName(id) {
+    if (this.isRelay(id)) return `relay ${id}`;
+    return id === 0 ? "left end" : "right end";
+  }
+
+  hasDetail([from, to]) {
+    return this.detail !== null && from >= this.detail[0] && to <= this.detail[1];
+  }
+
+  // The view in whole slots, moved if need be to lie inside `bounds`.
+  within([from, to], [start, end] = this.whole) {
+    const span = clamp(Math.ceil(to) - Math.floor(from), 1, end - start);
+    const first = clamp(Math.floor(from), start, end - span);
+    return [first, first + span];
+  }
+
+  // About `most` steps that cover the view. Each has the node's mean queues and its share of slots
+  // with each fault, and its costs when the step ends.
+  steps(node, [from, to], most) {
+    const { edges } = this;
+    const end = Math.min(to, node.last + 1);
+    const width = Math.ceil((to - from) / most);
+    const steps = [];
+    let start = edges.findLastIndex((edge) => edge <= from);
+    for (let i = start + 1; i < edges.length && edges[start] < end; i++) {
+      if (edges[i] - edges[start] >= width || edges[i] >= end) {
+        steps.push(this.#step(node, start, i));
+        start = i;
+      }
+    }
+    return steps;
+  }
+
+  #step({ totals, prices, last }, start, end) {
+    const from = this.edges[start], to = Math.min(this.edges[end], last + 1);
+    const step = {
+      from, to,
+      holding: totals.holding[end],
+      transmission: totals.coded[end] * prices.coded + totals.uncoded[end] * prices.uncoded,
+    };
+    for (const name of ["q1", "q2", ...Object.keys(FAULTS)]) {
+      step[name] = totals[name] ? (totals[name][end] - totals[name][start]) / (to - from) : 0;
+    }
+    return step;
+  }
+}
+
+function slotsOf(from, to) {
+  return to - from === 1 ? `slot ${figure(from)}` : `slots ${figure(from)} to ${figure(to - 1)}`;
+}

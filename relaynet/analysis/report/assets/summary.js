@@ -1,0 +1,120 @@
+// The charts that do not zoom: costs, delays, and the comparison of runs.
+
+const RUN_COLOURS = ["#0072b2", "#d97400", "#2e9e73", "#cc79a7", "#7b2fbe", "#56b4e9", "#8c6d31", "#555"];
+const BAR = 0.26; // a bar's width
+const FIXED = { fixedrange: true };
+
+// For each label, the cost paid in two parts, beside the optimum and never-wait.
+function drawCosts(chart, labels, costs) {
+  const isRoomy = costs.length <= 8;
+  const bars = (name, key, color, offset, text) => ({
+    type: "bar", name, marker: { color }, offset, width: BAR,
+    x: costs.map((_, i) => i), y: costs.map((cost) => cost[key]),
+    customdata: labels.map(asLabel), hovertemplate: `%{customdata}<br>${name}: %{y:,.10~g}<extra></extra>`,
+    text: isRoomy && text ? costs.map((cost) => figure(text(cost))) : [],
+    textposition: "outside", cliponaxis: false, constraintext: "none",
+  });
+  const hasOptimum = costs.some((cost) => cost.optimum !== null);
+  const offset = hasOptimum ? -1.55 * BAR : -BAR / 2;
+  const traces = [
+    bars("paid for transmission", "transmission", COLOURS.transmission, offset),
+    {
+      ...bars("paid for holding", "holding", COLOURS.holding, offset, (cost) => cost.transmission + cost.holding),
+      base: costs.map((cost) => cost.transmission),
+      hovertext: costs.map((cost) => figure(cost.holding)),
+      hovertemplate: "%{customdata}<br>paid for holding: %{hovertext}<extra></extra>",
+    },
+  ];
+  if (hasOptimum) {
+    traces.push(
+      bars("offline optimum", "optimum", COLOURS.optimum, -BAR / 2, (cost) => cost.optimum ?? ""),
+      bars("never-wait", "neverWait", COLOURS.neverWait, 0.55 * BAR, (cost) => cost.neverWait ?? ""),
+    );
+  }
+  const partial = [...costs.keys()].filter((i) => costs[i].audited !== null);
+  if (partial.length) {
+    traces.push({
+      name: "audited cost", mode: "markers", marker: { symbol: "diamond", color: COLOURS.lost, size: 10 },
+      x: partial.map((i) => i + offset + BAR / 2), y: partial.map((i) => costs[i].audited),
+      hovertemplate: "audited: %{y:,}<extra></extra>",
+    });
+  }
+  const every = Math.ceil(labels.length / 16);
+  const tickvals = [...labels.keys()].filter((i) => i % every === 0);
+  const margin = costs.length < 3 ? 1 : 0.5; // so that a lone relay's bars are not slabs
+  return draw(chart, traces, {
+    height: 300, barmode: "overlay",
+    xaxis: axis("", {
+      ...FIXED, tickvals, ticktext: tickvals.map((i) => asLabel(shorten(labels[i]))),
+      range: [-margin, costs.length - 1 + margin],
+    }),
+    yaxis: axis("cost", { ...FIXED, rangemode: "tozero" }),
+  });
+}
+
+function shorten(name, most = 40) {
+  return name.length > most ? `…${name.slice(1 - most)}` : name;
+}
+
+function drawDelays(chart, { first, width, counts }) {
+  if (!counts.flat().some(Boolean)) {
+    chart.append("No delivery is on record.");
+    return;
+  }
+  const starts = counts[0].map((_, i) => first + i * width);
+  const traces = FLOWS.map(({ name, colour }, flow) => ({
+    type: "bar", name: `${name} flow`, marker: { color: colour },
+    x: starts.map((start) => start + (width - 1) / 2), y: counts[flow],
+    customdata: starts.map((start) => (width === 1 ? start : `${start} to ${start + width - 1}`)),
+    hovertemplate: "%{y:,} packets took %{customdata} slots<extra></extra>",
+  }));
+  const scales = [{ type: "linear", dtick: null }, { type: "log", dtick: 1 }];
+  const active = Math.max(...counts.flat()) > 1000 && starts.length > 50 ? 1 : 0; // to show a long tail
+  return draw(chart, traces, {
+    height: 280, bargap: 0.1,
+    xaxis: axis(width > 1 ? `delay in slots, ${figure(width)} to a bar` : "delay in slots", {
+      ...FIXED, ...(starts.length < 12 && { dtick: 1 }),
+    }),
+    yaxis: axis("packets", { ...FIXED, ...scales[active] }),
+    updatemenus: [{
+      type: "buttons", direction: "right", x: 1, xanchor: "right", y: 1, yanchor: "top",
+      active,
+      buttons: scales.map(({ type, dtick }) => ({
+        label: type, method: "relayout", args: [{ "yaxis.type": type, "yaxis.dtick": dtick }],
+      })),
+    }],
+  });
+}
+
+function drawComparison(section, runs) {
+  const curves = (points, shape) => runs.map((run, i) => ({
+    mode: "lines", name: asLabel(shorten(run.name)), ...points(run),
+    line: { color: RUN_COLOURS[i % RUN_COLOURS.length], shape },
+  }));
+  const layout = (x, y) => ({
+    height: 320, xaxis: axis(x, FIXED), yaxis: { ...y, ...FIXED, rangemode: "tozero" },
+  });
+  const names = runs.map((run) => run.name);
+  return Promise.all([
+    drawCosts(section.querySelector(".costs"), names, runs.map((run) => run.lineCost)),
+    draw(section.querySelector(".running-costs"), curves(runningCost, "linear"), layout("slot", axis("cost"))),
+    draw(section.querySelector(".delays"), curves(deliveredWithin, "hv"),
+      layout("delay in slots", axis("share of delivered packets", { tickformat: ".0%" }))),
+  ]);
+}
+
+function runningCost(run) {
+  const relays = run.nodes.filter((node) => run.isRelay(node.id));
+  if (relays.length < run.relays) return { x: [], y: [] };
+  // A relay that ends early keeps the cost that it ended with.
+  const series = relays.map((relay) => run.steps({ ...relay, last: run.slots }, run.whole, 400));
+  const total = (i) => series.reduce((sum, steps) => sum + steps[i].transmission + steps[i].holding, 0);
+  return { x: series[0].map((step) => step.to - 1), y: series[0].map((_, i) => total(i)) };
+}
+
+function deliveredWithin({ delays: { first, width, counts } }) {
+  const sums = unpack(counts[0].map((left, i) => left + counts[1][i]));
+  if (!sums.at(-1)) return { x: [], y: [] };
+  const x = [...sums.keys()].map((i) => first + (i + 1) * width - 1);
+  return { x: [first - 1, ...x], y: [0, ...sums.map((sum) => sum / sums.at(-1))] };
+}
