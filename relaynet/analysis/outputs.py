@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from relaynet.errors import InputError, describe
+from relaynet.errors import InputError
 from relaynet.journal.directory import new_run_id
 
 
@@ -22,9 +22,7 @@ def prepare_directory(out: Path | None, kind: str, names: Iterable[str], force: 
         directory.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=directory).close()
     except OSError as error:
-        raise InputError(
-            f"cannot write to {directory}: {error.strerror or describe(error)}"
-        ) from None
+        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
     return directory
 
 

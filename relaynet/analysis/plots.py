@@ -1,6 +1,7 @@
 """Panels of estimates against one variable, as a PNG."""
 
 import io
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Final
@@ -35,7 +36,8 @@ def plot(
     styles = dict(zip(labels, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    size = (max(4.2 * columns, 8) + 2, 3.4 * rows + 1.6)
+    legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size
+    size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(labels)) + 1.6)
     image = io.BytesIO()
     with rc_context({"text.parse_math": False}):  # Users' text stays text.
         figure = Figure(figsize=size, layout="constrained")
@@ -67,13 +69,15 @@ def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style]) -> None:
             label=label,
             color=colour,
             marker=marker,
-            markersize=6 if is_named else 4,
+            markersize=6,
+            markerfacecolor="none",  # so that a series shows through another on top of it
             linestyle="none" if is_named else "-",
             linewidth=1.2,
             capsize=2,
         )
     if is_named:
-        axes.set_xticks(range(len(places)), list(map(str, places)), rotation=20, ha="right")
+        names = [textwrap.fill(str(place), 30) for place in places]
+        axes.set_xticks(range(len(places)), names, rotation=20, ha="right")
         axes.set_xlim(-0.5, len(places) - 0.5)
     elif all(isinstance(x, int) for x in places):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

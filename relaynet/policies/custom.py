@@ -21,15 +21,10 @@ def find_class(name: str, folder: Path) -> type:
     module, _, attribute = name.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), attribute)):
         raise InputError(f'{name!r} is not a policy; name your own as "my_module:MyPolicy"')
-    # A run directory keeps its copy of the module in inputs/.
-    for place in (Path.cwd(), folder.parent / "inputs", folder / "inputs", folder):
-        top = place / module.partition(".")[0]
-        if (top.is_dir() or top.with_suffix(".py").is_file()) and str(place) not in sys.path:
-            sys.path.insert(0, str(place))
-    importlib.invalidate_caches()
+    _make_importable(module.partition(".")[0], folder)
     try:
         found = getattr(importlib.import_module(module), attribute)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from error
     if not (isinstance(found, type) and callable(getattr(found, "decide", None))):
         raise InputError(f"{name} must be a class with a method decide(q1, q2, a1, a2, room)")
@@ -45,3 +40,23 @@ def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Pol
         return cast(Policy, kind(**wanted, **options))
     except Exception as error:
         raise InputError(f"cannot make a {kind.__name__}: {error}") from error
+
+
+def _make_importable(module: str, folder: Path) -> None:
+    # A run directory keeps its copy of the module in inputs/.
+    places = (folder, folder / "inputs", folder.parent / "inputs", Path.cwd())
+    files = [file for place in places if (file := place / f"{module}.py").is_file()]
+    if files:
+        _check_name_is_free(module, files[0])
+    homes = [str(p) for p in places if (p / module).is_dir() or p / f"{module}.py" in files]
+    sys.path[:] = dict.fromkeys([*homes, *sys.path])
+    importlib.invalidate_caches()
+
+
+def _check_name_is_free(module: str, file: Path) -> None:
+    """Python would hand over a module that it already has, and the wrong policy would run."""
+    if module not in sys.modules:
+        return
+    other = Path(getattr(sys.modules[module], "__file__", None) or "Python itself")
+    if not (other.is_file() and other.read_bytes() == file.read_bytes()):
+        raise InputError(f"a module {module} is already loaded from {other}; rename {file}")

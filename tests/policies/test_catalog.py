@@ -1,0 +1,46 @@
+import random
+
+import msgpack
+import pytest
+
+from relaynet import InputError, build_scenario
+from relaynet.core.scheduler import UNLIMITED, Scheduler
+from relaynet.policies.catalog import CATALOG, restore, snapshot
+from relaynet.policies.threshold import Threshold
+from relaynet.scenario.policies import build_policy
+
+KEYS = {"threshold": {"left": 2, "right": 1}, "timeout": {"hold": 3}}
+TABLES = [{"name": name, **KEYS.get(name, {})} for name in CATALOG]
+TABLES += [{"name": "primal-dual", "wait": side} for side in ("left", "right")]
+
+
+def changing_traffic(slots):
+    rng = random.Random(1)
+    for slot in range(1, slots + 1):
+        if slot % 60 == 1:
+            rates = rng.random(), rng.random()
+        a1, a2 = ((rng.random() < rate) * rng.choice([1, 1, 1, 3]) for rate in rates)
+        yield slot, a1, a2, rng.choice([0, 1, 1, 2, UNLIMITED])
+
+
+@pytest.mark.parametrize("prices", [{"cost": 10}, {"cost": 4.3, "coded_cost": 5.1}, {"cost": 1}])
+@pytest.mark.parametrize("table", TABLES, ids=lambda table: "-".join(map(str, table.values())))
+def test_saving_and_restoring_in_every_slot_changes_no_decision(table, prices):
+    scenario = build_scenario({"policy": table, **prices})
+    steady, killed = (Scheduler(build_policy(scenario, 1)) for _ in range(2))
+    for slot in changing_traffic(400):
+        saved = msgpack.packb(snapshot(killed.policy))
+        killed.policy = restore(build_policy(scenario, 1), msgpack.unpackb(saved))
+        assert killed.step(*slot, False) == steady.step(*slot, False)
+    assert killed.policy == steady.policy
+
+
+@pytest.mark.parametrize("name", ["primal-dual", "adaptive", "optimized-threshold"])
+@pytest.mark.parametrize("prices", [{"cost": 1}, {"cost": 0}, {"cost": 3, "coded_cost": 9}])
+def test_nothing_waits_where_waiting_cannot_pay(name, prices):
+    assert build_policy(build_scenario({"policy": name, **prices}), 1) == Threshold(0, 0)
+
+
+def test_a_key_of_another_policy_is_refused():
+    with pytest.raises(InputError, match=r"unknown key policy\.hold"):
+        build_scenario({"policy": {"name": "adaptive", "hold": 3}})

@@ -1,0 +1,122 @@
+"""Counts alone and the threshold search against SimPy, and how a sweep grows with its slots.
+
+Run it as `python -m tools.benchmarks.counts`. The two sides of each row take turns, and every
+figure is a median. Times are CPU time on one core.
+"""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from typing import Any, Final, TypeVar
+
+from relaynet.analysis.sweep import plan, run_sweep
+from relaynet.analysis.thresholds import best_thresholds, candidates
+from relaynet.scenario.loading import build_scenario
+from relaynet.scenario.schema import Scenario
+from relaynet.sim.counts import Outcome, run_counts
+from tools.benchmarks.simpy_line import SimPyLine
+
+T = TypeVar("T")
+Row = tuple[str, str, str, str, str]
+
+ROUNDS: Final = 5
+SLOTS: Final = 5_000
+
+
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    start = time.process_time()
+    result = work()
+    return result, time.process_time() - start
+
+
+def line(relays: int, **keys: Any) -> Scenario:
+    return build_scenario({"relays": relays, "slots": SLOTS} | keys)
+
+
+def counts_row(relays: int, policy: str) -> Row:
+    scenario = line(relays, policy=policy)
+    rates = []
+    for _ in range(ROUNDS):
+        outcome, ours = timed(partial(run_counts, scenario))
+        ledgers, theirs = timed(SimPyLine(scenario).run)
+        assert outcome == Outcome(ledgers), "SimPy's ledgers differ"
+        rates.append((relays * SLOTS / ours, relays * SLOTS / theirs))
+    return _rates_row(f"Counts alone, {policy}, {relays} relays", rates, target=5)
+
+
+def search_row(relays: int, shared: bool) -> Row:
+    """SimPy runs only the winner; it would take as long for each of the other candidates."""
+    scenario = line(relays)
+    tried = candidates(scenario, shared).shape[-1]
+    rates = []
+    for _ in range(ROUNDS):
+        best, ours = timed(partial(best_thresholds, scenario, shared))
+        policies = {
+            str(relay): {"policy": {"name": "threshold", "left": left, "right": right}}
+            for relay, (left, right) in enumerate(best.limits, 1)
+        }
+        ledgers, theirs = timed(SimPyLine(line(relays, relay=policies)).run)
+        assert Outcome(ledgers).total_cost(scenario) == best.total_cost, "SimPy's cost differs"
+        rates.append((tried * relays * SLOTS / ours, relays * SLOTS / theirs))
+    kind = "shared" if shared else "per-queue"
+    name = f"Threshold search, {relays} relays, {tried:,} choices of {kind} limits"
+    return _rates_row(name, rates, target=500)
+
+
+def sweep_rows() -> Iterator[Row]:
+    """The runs alone: start-up would flatter the time, and the plot would hide the memory."""
+    for what, measure, rounds, unit, target in (
+        ("time", _seconds, ROUNDS, "s", "at most 11"),
+        ("peak of allocated memory", _kilobytes, 1, "kB", "flat"),  # It does not vary.
+    ):
+        figures = [(measure(10 * SLOTS), measure(SLOTS)) for _ in range(rounds)]
+        long, short = (f"{median(side):,.2f} {unit}" for side in zip(*figures, strict=True))
+        name = f"Sweep, {10 * SLOTS:,} slots against {SLOTS:,}: {what}"
+        yield name, long, short, f"{median(a / b for a, b in figures):.2f}", target
+
+
+def _sweep(slots: int) -> None:
+    points = plan(lambda keys: line(3, slots=slots, **keys), {"cost": [5, 10]}, seeds=1)
+    assert all(row.status == "complete" for row in run_sweep(points, seeds=1, jobs=1))
+
+
+def _seconds(slots: int) -> float:
+    return timed(partial(_sweep, slots))[1]
+
+
+def _kilobytes(slots: int) -> float:
+    tracemalloc.start()
+    _sweep(slots)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1000
+
+
+def _rates_row(name: str, rates: list[tuple[float, float]], target: int) -> Row:
+    ours, theirs = (f"{median(side):,.0f}" for side in zip(*rates, strict=True))
+    ratio = median(a / b for a, b in rates)
+    return (
+        f"{name}: relay-slots/s against SimPy",
+        ours,
+        theirs,
+        f"{ratio:,.1f}",
+        f"at least {target}",
+    )
+
+
+def rows() -> Iterator[Row]:
+    yield "What", "Measured", "Against", "Ratio", "Target"
+    yield "---", "---:", "---:", "---:", "---"
+    for policy in ("primal-dual", "optimized-threshold"):
+        for relays in (3, 8):
+            yield counts_row(relays, policy)
+    yield search_row(2, shared=False)
+    yield search_row(8, shared=True)
+    yield from sweep_rows()
+
+
+if __name__ == "__main__":
+    for row in rows():
+        print("|", " | ".join(row), "|", flush=True)
