@@ -16,7 +16,7 @@ from relaynet.journal.status import Status
 
 _PIPE_SECONDS: Final = 2.0
 _RATE_SECONDS: Final = 3.0
-_HEADER: Final = ("node", "channel", "Q1 \u2192", "\u2190 Q2", "coded", "lost", "cost", "")
+_HEADER: Final = ("node", "channel", "Q1 \u2192", "\u2190 Q2", "coded share", "lost", "cost", "")
 
 
 class LineView(Progress):

@@ -51,6 +51,8 @@ class Frame(Struct, frozen=True, omit_defaults=True, gc=False):
 
 def xor(a: bytes, b: bytes) -> bytes:
     """XOR two strings of bytes, the shorter one padded with zeros at its end."""
+    if not (a and b):
+        return a or b
     mixed = int.from_bytes(a, "little") ^ int.from_bytes(b, "little")
     return mixed.to_bytes(max(len(a), len(b)), "little")
 

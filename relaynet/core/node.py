@@ -18,7 +18,18 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from msgspec import Struct, field
 
-from relaynet.core.frames import FLOW_NAMES, FLOWS, Frame, Half, Packet, decode, encode, flip_bit
+from relaynet.core.frames import (
+    FLOW_NAMES,
+    FLOWS,
+    LEFT,
+    RIGHT,
+    Frame,
+    Half,
+    Packet,
+    decode,
+    encode,
+    flip_bit,
+)
 from relaynet.core.ledger import Ledger
 from relaynet.core.links import Inlet, Outlet
 from relaynet.core.messages import Ending, FlowEnd, Injection, Message
@@ -136,14 +147,20 @@ class Node(ABC, Generic[S]):
         for flow, message in enumerate(messages):
             back = 1 - flow  # the flow that this node sends to that neighbour
             outlet = self.state.outlets[back]
-            missing = message.missing[back] if message and message.missing else ()
-            intake.rejoined[back] = outlet.settle(record.slot - 2, missing)
-            if message:
+            if outlet.in_flight:
+                missing = message.missing[back] if message and message.missing else ()
+                intake.rejoined[back] = outlet.settle(record.slot - 2, missing)
+            if message is None:
+                continue
+            if message.frames:
                 self._receive(flow, message, record, intake.ready[flow])
+            if outlet.copies:
                 outlet.release(message.floor[back])
+            if message.ends or message.injections:
                 self._note_control(flow, message, record.slot)
-                intake.neighbour_is_stuck |= message.ending == "stuck"
-        record.held_back = sum(len(inlet.held_back) for inlet in self.state.inlets)
+            intake.neighbour_is_stuck |= message.ending == "stuck"
+        left, right = self.state.inlets
+        record.held_back = len(left.held_back) + len(right.held_back)
         return intake
 
     def _receive(self, flow: int, message: Message, record: Record, ready: list[Packet]) -> None:
@@ -192,9 +209,13 @@ class Node(ABC, Generic[S]):
         record.frames = max(counts)
         if not record.frames:
             return ()
-        pairs = list(zip_longest(*(self._take(f, counts[f], slot, at_risk) for f in FLOWS)))
-        record.sent = [(a.seq if a else None, b.seq if b else None) for a, b in pairs]
-        return tuple(encode(left, right) for left, right in pairs)
+        lefts = self._take(LEFT, counts[LEFT], slot, at_risk) if counts[LEFT] else []
+        rights = self._take(RIGHT, counts[RIGHT], slot, at_risk) if counts[RIGHT] else []
+        frames = []
+        for left, right in zip_longest(lefts, rights):
+            frames.append(encode(left, right))
+            record.sent.append((left.seq if left else None, right.seq if right else None))
+        return tuple(frames)
 
     def _take(self, flow: int, count: int, slot: int, at_risk: bool) -> list[Packet]:
         outlet = self.state.outlets[flow]

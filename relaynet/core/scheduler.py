@@ -43,7 +43,7 @@ class Scheduler:
         if not draining:
             try:
                 frames = self.policy.decide(q1, q2, a1, a2, room)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise self._blame(slot, f"raised {error!r}") from error
             if type(frames) is not int or not 0 <= frames <= most:
                 frames = self._legal(frames, most, slot)

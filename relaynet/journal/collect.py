@@ -83,4 +83,6 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[Iterable[object]]) 
 
 def begin(directory: RunDirectory, driver: str = "node") -> None:
     """Mark a run as unfinished before it starts, in case nothing lives to say so later."""
-    collect(directory, error="the run is under way, or whatever ran it was killed", driver=driver)
+    collect(
+        directory, error="the run is under way, or was killed, or filled the disk", driver=driver
+    )

@@ -24,7 +24,7 @@ def resolve(table: PolicyTable, where: str) -> PolicyTable:
         return table
     if not isinstance(name, str) or name not in CATALOG:
         hint = suggest(str(name), [*CATALOG, "my_module:MyPolicy"])
-        raise InputError(f"{where}.name: {name!r} is not a policy; {hint}")
+        raise InputError(f"{where}.name: {name!r:.60} is not a policy; {hint}")
     options = msgspec.structs.asdict(_options(table, where))
     return {"name": name} | {key: value for key, value in options.items() if value is not None}
 
