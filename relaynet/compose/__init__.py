@@ -1,0 +1,1 @@
+"""A line under Docker Compose: the file that describes it, and the steps that it runs."""

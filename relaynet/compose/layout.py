@@ -1,0 +1,32 @@
+"""What a compose file, the image (deploy/Dockerfile) and the steps inside it agree on."""
+
+from pathlib import Path
+from typing import Final
+
+from msgspec.structs import replace
+
+from relaynet.models.traffic import Tun, Udp
+from relaynet.scenario.schema import Scenario
+
+GROUP: Final = 10001  # of the image's user
+BROKER_PORT: Final = 1883
+BROKER_SETTINGS: Final = Path("/opt/relaynet/broker/compose.conf")
+BOARD: Final = Path("/board")
+PROJECT: Final = Path("/project")  # the directory of the compose file
+SCENARIO: Final = Path("/scenario")
+WORK: Final = Path("/work")
+RUNS: Final = Path("runs")  # in WORK, so that a path in a log is also right on the host
+
+
+def shape(scenario: Scenario) -> str:
+    """All that the services depend on. Other keys may change without a new compose file."""
+    ends = {Tun: ",tun", Udp: ",udp"}.get(type(scenario.traffic), "")
+    return f"relays={scenario.relays}{ends}"
+
+
+def contained(scenario: Scenario) -> Scenario:
+    """The scenario as containers run it: each is a network namespace already."""
+    if not isinstance(tun := scenario.traffic, Tun):
+        return scenario
+    left, right = (replace(end, netns=None) for end in (tun.left, tun.right))
+    return replace(scenario, traffic=replace(tun, left=left, right=right))

@@ -1,0 +1,115 @@
+"""The first and last steps of a compose line: choosing the run, and closing it.
+
+They run as root, with no network, because only root can give files to the host's user.
+"""
+
+import os
+import stat
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Final
+
+from relaynet.compose.board import POLL_SECONDS, Board
+from relaynet.errors import InputError, RunError
+from relaynet.journal.collect import begin, collect, unended
+from relaynet.journal.directory import RunDirectory, new_run_id
+from relaynet.journal.run import Run
+from relaynet.scenario.schema import Scenario
+
+_LEAVE_SECONDS: Final = 10.0
+
+
+def prepare(board: Board, runs: Path, scenario: Scenario) -> tuple[RunDirectory, str]:
+    """Go on with an unfinished run of this scenario, or begin a new one. Say which it was."""
+    last = _last_run_of(scenario, board, runs)
+    # Compose repeats this step whenever it starts any container of the line.
+    if board.has("node") or board.has("collector"):
+        if last is None:
+            raise InputError(
+                f"run {board.run_id()} is under way with another scenario; stop the line first"
+            )
+        return last, "under way"
+    if last and unended(last, scenario):
+        directory, choice = last, "resuming"
+    else:
+        directory, choice = RunDirectory(runs / new_run_id()), "new run"
+        directory.create(scenario, directory.path.name)
+    begin(directory)
+    board.open(directory.run_id())
+    return directory, choice
+
+
+def current_run(board: Board, runs: Path) -> RunDirectory:
+    if (run_id := board.run_id()) is None:
+        raise InputError("there is no run yet; the service `prepare` has to go first")
+    return RunDirectory(runs / run_id)
+
+
+def _last_run_of(scenario: Scenario, board: Board, runs: Path) -> RunDirectory | None:
+    try:
+        directory = current_run(board, runs)
+        directory.check_holds(scenario, directory.path.name)
+    except InputError:
+        return None
+    return directory
+
+
+def see_out(board: Board, directory: RunDirectory, patience: float) -> Run:
+    """Wait until the run has ended or cannot, send the other containers home, and sum it up."""
+    try:
+        _wait_for_end(board, directory, patience)
+    except KeyboardInterrupt:  # The others may be staying, so the board stays open.
+        return collect(directory, "interrupted", "interrupted; another `up` finishes the run")
+    except RunError as error:
+        _dismiss(board)
+        return collect(directory, "failed", f"{error}; another `up` resumes the run")
+    _dismiss(board)
+    return collect(directory)
+
+
+def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> None:
+    scenario = directory.scenario()
+    # Nodes are slow to start on a busy machine, which a short patience is not meant to catch.
+    deadline = time.monotonic() + patience + _LEAVE_SECONDS
+    while True:
+        is_alive, failures = board.has("node"), board.failures()
+        if is_alive:
+            deadline = time.monotonic() + patience
+        # Nodes that have ended still need the broker to confirm it to each other.
+        if failures or not is_alive:
+            missing = unended(directory, scenario)
+            if not (missing or is_alive):
+                return
+            for node in filter(missing.__contains__, failures):
+                raise RunError(failures[node])
+            if time.monotonic() > deadline:
+                raise RunError(f"no node has been running for {patience:g} s")
+        time.sleep(POLL_SECONDS)
+
+
+def _dismiss(board: Board) -> None:
+    board.close()
+    deadline = time.monotonic() + _LEAVE_SECONDS
+    while board.has("node") and time.monotonic() < deadline:
+        time.sleep(POLL_SECONDS)
+
+
+def claim(runs: Path, project: Path) -> None:
+    """Docker makes a missing runs/ as root. It should belong to whoever has the compose file."""
+    if runs.stat().st_uid == 0:
+        os.chown(runs, project.stat().st_uid, project.stat().st_gid)
+    if not runs.stat().st_mode & stat.S_IXOTH:
+        raise InputError(f"the nodes' user cannot enter {runs}/; allow it with `chmod o+x {runs}`")
+
+
+def hand_over(directory: RunDirectory, group: int | None) -> None:
+    """Give the run to the owner of runs/. Nodes can go on writing to it if `group` is theirs."""
+    owner = directory.path.parent.stat()
+    for path in [directory.path, *directory.path.rglob("*")]:
+        if path.is_symlink():
+            continue
+        with suppress(FileNotFoundError):  # A node has just renamed its scratch file.
+            os.chown(path, owner.st_uid, owner.st_gid if group is None else group)
+            mode = 0o755 if path.is_dir() else 0o644
+            path.chmod(mode if group is None else mode | stat.S_IWGRP)
