@@ -8,6 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from relaynet.analysis.programs import (
+        constraint_sets,
+        one_sided_primal_dual,
+        two_sided_primal_dual,
+    )
     from relaynet.core.scheduler import Policy
     from relaynet.emu.launcher import emulate
     from relaynet.errors import InputError, RelaynetError, RunError
@@ -24,10 +29,13 @@ __all__ = [
     "RunError",
     "Scenario",
     "build_scenario",
+    "constraint_sets",
     "emulate",
     "load_scenario",
+    "one_sided_primal_dual",
     "read_run",
     "simulate",
+    "two_sided_primal_dual",
 ]
 
 _HOMES = {
@@ -38,10 +46,13 @@ _HOMES = {
     "RunError": "errors",
     "Scenario": "scenario.schema",
     "build_scenario": "scenario.loading",
+    "constraint_sets": "analysis.programs",
     "emulate": "emu.launcher",
     "load_scenario": "scenario.loading",
+    "one_sided_primal_dual": "analysis.programs",
     "read_run": "journal.run",
     "simulate": "sim.driver",
+    "two_sided_primal_dual": "analysis.programs",
 }
 
 if not TYPE_CHECKING:
