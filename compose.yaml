@@ -36,7 +36,8 @@ networks:
 services:
   prepare:
     <<: *root-step
-    command: ["prepare", "--shape=relays=3", "/scenario/default.toml"]
+    command: ["prepare", "--shape=relays=3", "./default.toml"]
+    working_dir: /scenario
     build:
       context: "."
       dockerfile: deploy/Dockerfile

@@ -41,6 +41,7 @@ def prepare(choice: ScenarioChoice, shape: str) -> None:
             f"the scenario has {layout.shape(scenario)}, but the compose file was written for "
             f"{shape}; write it again with `relaynet compose`"
         )
+    os.chdir(layout.WORK)
     steps.claim(layout.RUNS, layout.PROJECT)
     directory, chosen = steps.prepare(_BOARD, layout.RUNS, scenario)
     match scenario.traffic:

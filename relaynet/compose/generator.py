@@ -96,8 +96,9 @@ def _prepare(line: Line) -> Iterator[str]:
     mounts = line.mounts
     words = ["prepare", f"--shape={layout.shape(line.scenario)}"]
     words += [f"--set={key}={_toml(value)}" for key, value in line.overrides.items()]
-    yield from ("prepare:", "<<: *root-step")
-    yield f"command: {_list([*words, *filter(None, [mounts.scenario])])}"
+    words += [f"./{mounts.scenario}"] if mounts.scenario else []
+    yield from ("prepare:", "<<: *root-step", f"command: {_list(words)}")
+    yield f"working_dir: {mounts.folder}"
     if can_build():
         yield from _build(line.home)
     if mounts.uses_home:

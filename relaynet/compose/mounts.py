@@ -16,7 +16,8 @@ from relaynet.scenario.tables import override, read_table, scenario_file
 
 @dataclass(frozen=True)
 class Mounts:
-    scenario: Path | None  # in the container
+    folder: Path  # in the container; relative names start here
+    scenario: str | None  # its file's name
     relative: dict[Path, Path]  # the host's file for each path in the container
     absolute: list[Path]  # files that have the same path in both
     uses_home: bool  # One of those is named from ~.
@@ -36,7 +37,8 @@ def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, A
     depth = max((name.parts.count("..") for name in names), default=0)
     folder = layout.SCENARIO.joinpath(*["in"] * depth)
     return Mounts(
-        scenario=folder / file.name if file else None,
+        folder=folder,
+        scenario=file.name if file else None,
         relative={Path(os.path.normpath(folder / name)): host for name, host in names.items()},
         absolute=[file for file in files if file not in near],
         uses_home=any(text.startswith("~/") for text in written),

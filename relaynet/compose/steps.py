@@ -17,6 +17,7 @@ from relaynet.journal.directory import RunDirectory, new_run_id
 from relaynet.journal.run import Run
 from relaynet.scenario.schema import Scenario
 
+_START_SECONDS: Final = 30.0
 _LEAVE_SECONDS: Final = 10.0
 
 
@@ -71,7 +72,7 @@ def see_out(board: Board, directory: RunDirectory, patience: float) -> Run:
 def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> None:
     scenario = directory.scenario()
     # Nodes are slow to start on a busy machine, which a short patience is not meant to catch.
-    deadline = time.monotonic() + patience + _LEAVE_SECONDS
+    deadline = time.monotonic() + max(patience, _START_SECONDS)
     while True:
         is_alive, failures = board.has("node"), board.failures()
         if is_alive:

@@ -6,9 +6,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from relaynet import read_run
+from tests.support import ROOT
 from tools import lab
 
+BROKER = ROOT / "deploy" / "broker"
 OWNER = 4321  # the host's user, when the tests run as root
 
 
@@ -31,6 +35,16 @@ def works(*words):
 def find_compose():
     commands = (["docker", "compose"], ["docker-compose"])
     return next((command for command in commands if works(*command, "version")), None)
+
+
+def make_credentials(folder, host):
+    if (
+        not (shutil.which("openssl") and shutil.which("mosquitto_passwd"))
+        and "CI" not in os.environ
+    ):
+        pytest.skip("OpenSSL or Mosquitto is not installed")
+    call(BROKER / "make-credentials", folder, host)
+    return folder
 
 
 def unique_name():

@@ -34,7 +34,8 @@ def kill_and_start(compose):
 
 def crash(compose):
     """Docker starts it again unasked."""
-    compose.inside("node-2", "sh", "-c", "kill -KILL $(cat /proc/1/task/1/children)", status=None)
+    child_of_init = r"$(grep -l '^PPid:\s1$' /proc/[0-9]*/status | cut -d/ -f3)"
+    compose.inside("node-2", "sh", "-c", f"kill -KILL {child_of_init}", status=None)
     return "restarts"
 
 
@@ -92,8 +93,9 @@ def test_a_node_that_stays_dead_fails_up_and_ends_the_line(compose, up):
 
 
 def test_a_stuck_line_fails_up_and_is_not_started_again(compose):
-    dead_link = {"from": 1, "to": 2, "kind": "bernoulli", "rate": 1}
-    generate({"relays": 1, "slots": 20, "drain_limit": 50, "loss": [dead_link]})
+    Path("dead.txt").write_text("0")
+    dead_link = 'loss=[{from = 1, to = 2, kind = "bits", file = "dead.txt"}]'
+    relaynet("compose", "--relays=1", "--slots=20", "--set=drain_limit=50", "--set", dead_link)
     compose("up", status=1)
     compose.wait_until_all_have_ended()
     assert read_run(*runs()).status == "stuck"
