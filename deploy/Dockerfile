@@ -10,11 +10,15 @@ ARG BASE_IMAGE=debian:bookworm-slim
 
 FROM ${BASE_IMAGE} AS system
 ARG DEBIAN_MIRROR
+# More certificate authorities to trust while building, as PEM text.
+ARG EXTRA_CA
 RUN set -eu; \
+    printf '%s\n' "${EXTRA_CA:-}" | cat - /etc/ssl/certs/ca-certificates.crt >/tmp/ca.pem 2>&- || :; \
+    set -- -o Acquire::https::CaInfo=/tmp/ca.pem; \
     if [ -n "${DEBIAN_MIRROR:-}" ]; then \
         . /etc/os-release; \
         echo "deb $DEBIAN_MIRROR $VERSION_CODENAME main" >/tmp/mirror.list; \
-        set -- -o Dir::Etc::SourceList=/tmp/mirror.list -o Dir::Etc::SourceParts=-; \
+        set -- "$@" -o Dir::Etc::SourceList=/tmp/mirror.list -o Dir::Etc::SourceParts=-; \
     fi; \
     apt-get "$@" update -qq; \
     DEBIAN_FRONTEND=noninteractive apt-get "$@" install -qq --no-install-recommends \
@@ -27,7 +31,6 @@ RUN set -eu; \
 
 FROM system AS libraries
 ARG PIP_INDEX_URL
-# More certificate authorities for pip to trust, as PEM text.
 ARG EXTRA_CA
 # Libraries that only the embedded broker, sweeps and plots import.
 ARG OMIT="amqtt matplotlib scipy"
@@ -44,7 +47,8 @@ print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], se
     $pip install --quiet --target /opt/build pip hatchling; \
     $pip install --quiet --target /opt/libraries --no-compile --requirement wanted; \
     cd /opt/libraries; \
-    rm -rf bin share numpy/tests numpy/*/tests plotly/labextension plotly/package_data/widgetbundle.js; \
+    rm -rf bin share numpy/tests numpy/*/tests; \
+    rm -rf plotly/labextension plotly/package_data/widgetbundle.js; \
     python3 -m compileall -q -j 0 -x '^./plotly/graph_objs/' .
 
 

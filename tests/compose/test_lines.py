@@ -60,8 +60,10 @@ def test_eight_relays_with_their_files_and_a_policy_of_the_users(compose):
         "class Eager:\n    def decide(self, q1, q2, a1, a2, room):\n"
         "        return min(room, max(q1, q2))\n"
     )
+    sent = {"kind": "file", "file": "../a: b.csv"}
     keys = {
-        "traffic": {"kind": "csv", "file": "../a: b.csv"},
+        "slots": 300,
+        "traffic": {"left": sent, "right": {"kind": "bernoulli"}},
         "channel": [{"node": 4, "kind": "bits", "file": str(Path("link.txt").absolute())}],
         "relay": {"2": {"policy": "eager:Eager"}},
         "loss": LOSSY,
@@ -72,6 +74,8 @@ def test_eight_relays_with_their_files_and_a_policy_of_the_users(compose):
     relaynet("simulate", scenario, "--relays", 8, "--out", "simulated")
     run, expected = read_run(*runs()), read_run("simulated")
     assert len(run.relays) == 8
+    received = run.path / "received" / "left-a: b.csv"
+    assert received.read_bytes() == Path("my $lines/a: b.csv").read_bytes()
     assert (run.status, run.relays, run.flows) == ("complete", expected.relays, expected.flows)
 
 
