@@ -13,7 +13,7 @@ from relaynet.journal.collect import collect, unended
 from relaynet.journal.directory import RunDirectory
 from relaynet.journal.merge import merge
 from relaynet.journal.results import write_result
-from relaynet.journal.run import Run
+from relaynet.journal.run import Run, last_status
 from relaynet.scenario.storing import fingerprint
 
 
@@ -34,11 +34,13 @@ def command(
     if access != Access() and not url:
         raise InputError("a CA file, user name or password is for --broker")
     directory = RunDirectory(target)
-    scenario = directory.scenario()
+    scenario = directory.unchanged_scenario()
     with directory.lock():
         merge(directory, scenario, [RunDirectory(other) for other in others])
         if url:
-            wanted = set(unended(directory, scenario))
+            # A node that ran here is believed over the broker, which may recall an earlier run.
+            lacking = unended(directory, scenario)
+            wanted = {k for k in lacking if not directory.node_file(k, "checkpoint").exists()}
             address, run_id = parse_address(url, access), directory.run_id()
             fetch = fetch_results(address, run_id, fingerprint(scenario), wanted, patience)
             for result in run_async(fetch):
@@ -46,7 +48,10 @@ def command(
         deadline = time.monotonic() + (0 if url else patience)
         while (missing := unended(directory, scenario)) and time.monotonic() < deadline:
             time.sleep(0.1)
-        if directory.summary.exists() and (run := Run(target)).status == "complete" and not others:
-            return conclude(run)
+        status = last_status(directory)
+        if status == "complete" and not others:
+            return conclude(Run(target))
         error = f"no final result from node {', '.join(map(str, missing))}"
-        return conclude(collect(directory, error=error))
+        return conclude(
+            collect(directory, status if status == "interrupted" else "incomplete", error)
+        )

@@ -1,18 +1,16 @@
 import os
-from typing import Final, Literal
+from typing import Final
 
 import click
 
 from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
-from relaynet.core.messages import Injection
+from relaynet.core.messages import Injection, InjectionKind
 from relaynet.emu import clients
 from relaynet.emu.address import Access, parse_address
 from relaynet.emu.connection import run_async
 from relaynet.emu.control import Request
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
-
-Kind = Literal["off", "on", "loss", "corruption", "drain"]
 
 _FORMS: Final = {
     "off": "NODE",
@@ -35,7 +33,7 @@ _SLOT: Final = click.IntRange(1, MAX_SLOTS)
 @access_options
 @patience_option(10, "How long to wait for the run to answer.")
 def command(
-    kind: Kind,
+    kind: InjectionKind,
     nodes: tuple[int, ...],
     rate: float | None,
     slots: int | None,
@@ -64,9 +62,13 @@ def command(
     node = nodes[-1] if nodes else 0
     injection = run_async(clients.inject(address, run_id, node, request, patience))
     click.echo(f"run {run_id}: {_describe(injection)}")
+    if kind != "drain" and status.slots and injection.first > status.slots:
+        click.echo(f"the traffic ends at slot {status.slots}, so this may do nothing", err=True)
 
 
-def _check_form(kind: Kind, nodes: tuple[int, ...], rate: float | None, slots: int | None) -> None:
+def _check_form(
+    kind: InjectionKind, nodes: tuple[int, ...], rate: float | None, slots: int | None
+) -> None:
     count = len(_FORMS[kind].split())
     if len(nodes) != count or (rate is not None) != (count == 2):
         form = f"{kind} {_FORMS[kind]} {'--rate P' if count == 2 else ''}".strip()

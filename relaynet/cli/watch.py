@@ -18,10 +18,8 @@ def command(url: str, run_id: str | None, access: Access, patience: float) -> No
     """Show a run as it goes, until it ends. This only listens: it cannot slow or change the run."""
     address = parse_address(url, access)
     with LineView() as view:
-        run_id, _ = run_async(clients.find_run(address, run_id, patience))
-        view.started(run_id, f"broker {address}")
         nodes = run_async(clients.watch(address, run_id, patience, view))
     rows = [[n.node, n.coded, n.uncoded, n.holding, n.total_cost] for n in nodes if n.is_relay]
     console().print(table(["relay", "coded", "uncoded", "holding", "total cost"], rows))
     if any(node.ending == "stuck" for node in nodes):
-        raise RunError(f"run {run_id} ended with packets stuck in the line")
+        raise RunError("the run ended with packets stuck in the line")

@@ -9,6 +9,7 @@ from relaynet.limits import MAX_SLOTS
 
 Slot = Annotated[int, Meta(ge=1, le=2 * MAX_SLOTS)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
+InjectionKind = Literal["off", "on", "loss", "corruption", "drain"]
 Ending = Literal["done", "stuck"]
 
 
@@ -26,7 +27,7 @@ class Injection(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     `node`. "drain" ends the traffic of the whole line before `first`.
     """
 
-    kind: Literal["off", "on", "loss", "corruption", "drain"]
+    kind: InjectionKind
     node: Count
     first: Slot
     last: Slot | None = None

@@ -67,7 +67,7 @@ class State(Struct, kw_only=True):
     ledger: Ledger = field(default_factory=Ledger)
     repeats: int = 0
     lost: dict[Cause, int] = field(default_factory=dict)
-    # For each flow, its floor and the slot in which it last moved or had nothing to move.
+    # For each flow, how far it has got, and the slot in which it last moved or had nothing to move.
     progress: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0), (0, 0)])
     injections: list[Injection] = field(default_factory=list)
     announcements: dict[int, list[Injection]] = field(default_factory=dict)  # by slot
@@ -259,8 +259,9 @@ class Node(ABC, Generic[S]):
     def _stalled_for(self, slot: int) -> int:
         progress = self.state.progress
         for flow, outlet in enumerate(self.state.outlets):
-            if outlet.is_idle() or outlet.floor() != progress[flow][0]:
-                progress[flow] = (outlet.floor(), slot)
+            mark = outlet.floor() + outlet.unsent  # A first try counts: it may yet get across.
+            if outlet.is_idle() or mark != progress[flow][0]:
+                progress[flow] = (mark, slot)
         return slot - max(self.conditions.last_slot, min(since for _, since in progress))
 
 

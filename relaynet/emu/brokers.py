@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Final
 
 from relaynet.emu.address import Address
-from relaynet.emu.children import Child, Children
+from relaynet.emu.children import Children
 from relaynet.errors import InputError, RunError
 from relaynet.journal.disk import replace_file
 
@@ -62,9 +62,9 @@ class PrivateBroker:
         self.address = Address("127.0.0.1", free_port())
         self._children = children
         self._settings = folder / "mosquitto.conf"
-        self.process = self.start()
+        self.start()
 
-    def start(self) -> Child:
+    def start(self) -> None:
         """Start it, or start it again on the same port."""
         port = self.address.port
         command = [sys.executable, "-P", "-m", "relaynet.emu.embedded", str(port)]
@@ -72,9 +72,8 @@ class PrivateBroker:
             replace_file(self._settings, _MOSQUITTO_SETTINGS.format(port=port).encode())
             command = [str(find_mosquitto()), "-c", str(self._settings)]
         self.process = self._children.start(command, python_environment())
-        return self.process
 
-    def wait_until_listening(self, should_stop: Callable[[], object] = bool) -> None:
+    def wait_until_listening(self, should_stop: Callable[[], bool] = lambda: False) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with socket.socket() as probe:

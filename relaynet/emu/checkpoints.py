@@ -1,5 +1,6 @@
 """A node's saved state, from which it replays after a kill."""
 
+import zlib
 from typing import Any
 
 import msgpack
@@ -23,7 +24,8 @@ class Checkpoint(Struct):
 
 
 def pack_checkpoint(checkpoint: Checkpoint) -> bytes:
-    packed: bytes = msgpack.packb({"format": FORMAT} | to_plain(checkpoint))
+    state = msgpack.packb(to_plain(checkpoint))
+    packed: bytes = msgpack.packb({"format": FORMAT, "crc": zlib.crc32(state), "state": state})
     return packed
 
 
@@ -32,7 +34,9 @@ def read_checkpoint(directory: RunDirectory, node: int) -> Checkpoint:
     if not path.exists():
         return Checkpoint()
     try:
-        content = msgpack.unpackb(path.read_bytes(), strict_map_key=False)
-        return from_plain(check_format(content, path), Checkpoint)
-    except (ValueError, TypeError, msgspec.ValidationError, msgpack.UnpackException):
+        content = check_format(msgpack.unpackb(path.read_bytes()), path)
+        if zlib.crc32(content["state"]) != content["crc"]:
+            raise ValueError("wrong checksum")
+        return from_plain(msgpack.unpackb(content["state"], strict_map_key=False), Checkpoint)
+    except (KeyError, ValueError, TypeError, msgspec.ValidationError, msgpack.UnpackException):
         raise InputError(f"cannot resume: {path} is damaged") from None

@@ -66,43 +66,55 @@ async def _transit_time(sender: Connection, listener: Connection, topic: str) ->
 
 async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:
     """The named run, or the only one on the broker, with the status of one of its nodes."""
-    found: dict[str, Status] = {}
-    async with Connection(
-        address, "find", [Wire(run_id or "+").topic("status", "+")]
-    ) as connection:
-        await connection.wait_until_up(min(patience, _CONNECT_SECONDS))
-        deadline = time.monotonic() + patience
-        while time.monotonic() < deadline and not (run_id and found):
-            await connection.wait(_POLL)
-            found |= statuses(connection)
-            if found:  # Listen a little longer for a second run.
-                deadline = min(deadline, time.monotonic() + _LISTEN_SECONDS)
-    if len(found) > 1:
-        raise InputError(f"choose one with --run-id: {address} has {', '.join(sorted(found))}")
-    if not found:
-        which = f"run {run_id} is not" if run_id else "no run is"
-        raise RunError(f"{which} under way on {address}, after {patience:g} s of listening")
-    return found.popitem()
+    async with _listener(address, run_id) as connection:
+        run_id, nodes = await _discover(connection, run_id, patience)
+    return run_id, nodes.popitem()[1]
 
 
-async def watch(address: Address, run_id: str, patience: float, progress: Progress) -> list[Status]:
+async def watch(
+    address: Address, run_id: str | None, patience: float, progress: Progress
+) -> list[Status]:
     """Follow a run until it ends. Return the last status of each node that was heard."""
-    nodes: dict[int, Status] = {}
-    async with Connection(address, "watch", [Wire(run_id).topic("status", "+")]) as connection:
+    async with _listener(address, run_id) as connection:
+        run_id, nodes = await _discover(connection, run_id, patience)
+        progress.started(run_id, f"broker {address}")
         heard_at = time.monotonic()
         while True:
             await connection.wait(_POLL)
-            for _, status in statuses(connection):
+            for status in (status for run, status in statuses(connection) if run == run_id):
                 nodes[status.node], heard_at = status, time.monotonic()
                 progress.update(status)
             silence = time.monotonic() - heard_at
             # Nodes that ended before the watch began are never heard from.
-            if nodes and all(status.ending for status in nodes.values()) and silence > 1:
+            if all(status.ending for status in nodes.values()) and silence > 1:
                 return [nodes[node] for node in sorted(nodes)]
             if silence > patience:
-                raise RunError(
-                    f"run {run_id} has not ended, but has been silent for {patience:g} s"
-                )
+                raise RunError(f"run {run_id} has not ended, but was silent for {patience:g} s")
+
+
+def _listener(address: Address, run_id: str | None) -> Connection:
+    return Connection(address, "watch", [Wire(run_id or "+").topic("status", "+")])
+
+
+async def _discover(
+    connection: Connection, run_id: str | None, patience: float
+) -> tuple[str, dict[int, Status]]:
+    found: dict[str, dict[int, Status]] = {}
+    await connection.wait_until_up(min(patience, _CONNECT_SECONDS))
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline and not (run_id and found):
+        await connection.wait(_POLL)
+        for run, status in statuses(connection):
+            found.setdefault(run, {})[status.node] = status
+        if found:  # Listen a little longer for a second run.
+            deadline = min(deadline, time.monotonic() + _LISTEN_SECONDS)
+    if len(found) > 1:
+        runs = ", ".join(sorted(found))
+        raise InputError(f"choose one with --run-id: {connection.address} has {runs}")
+    if not found:
+        which = f"run {run_id} is not" if run_id else "no run is"
+        raise RunError(f"{which} under way on {connection.address}, after {patience:g} s")
+    return found.popitem()
 
 
 async def inject(

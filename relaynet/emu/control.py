@@ -1,11 +1,11 @@
 """The messages on a node's control topic, and its replies."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
-from relaynet.core.messages import Injection, Probability, Slot
+from relaynet.core.messages import Injection, InjectionKind, Probability, Slot
 from relaynet.journal.results import Result
 from relaynet.limits import MAX_SLOTS
 
@@ -36,7 +36,7 @@ class Request(Struct, tag="request"):
     """Asks for an injection. It may be repeated: a node acts once on each id."""
 
     id: Token
-    kind: Literal["off", "on", "loss", "corruption", "drain"]
+    kind: InjectionKind
     sender: Count | None = None
     rate: Probability | None = None
     first: Slot | None = None  # None for as soon as can be

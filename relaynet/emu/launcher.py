@@ -9,13 +9,15 @@ from relaynet.emu.brokers import PRIVATE, PrivateBroker, allow_open_files, candi
 from relaynet.emu.children import Children
 from relaynet.emu.clients import check_broker
 from relaynet.emu.connection import DEFAULT_PATIENCE, run_async
+from relaynet.emu.live.mouth import check_ports
 from relaynet.emu.supervisor import Supervisor
 from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
 from relaynet.journal.collect import begin, collect, unended
 from relaynet.journal.directory import RunDirectory, choose_directory, new_run_id
 from relaynet.journal.progress import Progress
-from relaynet.journal.run import Run, checked
+from relaynet.journal.run import Run, checked, last_status
+from relaynet.models.traffic import Tun, Udp
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
@@ -52,9 +54,9 @@ class Launcher:
             return self._launch(scenario, directory, outside, warnings, interrupts)
 
     def resume(self, directory: RunDirectory) -> Run:
-        scenario = directory.scenario()
-        if directory.summary.exists() and (run := Run(directory.path)).status == "complete":
-            return run
+        scenario = directory.unchanged_scenario()
+        if last_status(directory) == "complete":
+            return Run(directory.path)
         outside, warnings = self._prepare(scenario)
         with Interrupts() as interrupts:
             return self._launch(scenario, directory, outside, warnings, interrupts)
@@ -62,6 +64,8 @@ class Launcher:
     def _prepare(self, scenario: Scenario) -> tuple[Address | None, list[str]]:
         """Find all that is wrong before anything is written. Return the outside broker, if any."""
         build_line(scenario)
+        if isinstance(scenario.traffic, Udp | Tun):
+            run_async(check_ports(scenario.traffic))
         warnings = sources.warnings(scenario)
         if self.broker in PRIVATE:
             if self.access != Access():
@@ -131,15 +135,13 @@ class Launcher:
     def _start_broker(
         self, children: Children, directory: RunDirectory, interrupts: Interrupts
     ) -> PrivateBroker:
-        *firsts, last = candidates(self.broker)
-        for kind in (*firsts, last):  # The last gets two tries: another program may take the port.
+        kinds = candidates(self.broker)
+        for kind in [*kinds, kinds[-1]]:  # The last gets two tries: its port may have been taken.
             broker = PrivateBroker(kind, children, directory.state)
             try:
-                broker.wait_until_listening(lambda: interrupts.count)
+                broker.wait_until_listening(lambda: interrupts.count > 0)
             except RunError as error:
                 self.progress.note(str(error))
             else:
                 return broker
-        broker = PrivateBroker(last, children, directory.state)
-        broker.wait_until_listening(lambda: interrupts.count)
-        return broker
+        raise RunError("no broker would start")

@@ -123,6 +123,9 @@ class Mac:
                 return neighbour
         return None
 
+    def has_met_all(self) -> bool:
+        return all(neighbour.is_met for neighbour in self.neighbours.values())
+
     def take(self, slot: int) -> tuple[Message | None, Message | None]:
         left, right = self.left, self.right
         return left.inbox.take(slot) if left else None, right.inbox.take(slot) if right else None
@@ -200,7 +203,7 @@ class Mac:
             self.call(None, now)
 
     def is_ready(self) -> bool:
-        if not (self._pacer and all(n.is_met for n in self.neighbours.values())):
+        if not (self._pacer and self.has_met_all()):
             return False
         right = self.right
         return not right or right.inbox.has_ended or bool(right.latest and right.latest.ready)
@@ -227,7 +230,8 @@ class Mac:
             self.call("welcome", now)
         elif envelope.call == "ask" and self.done and not neighbour.done:
             self.call(None, now)
-        need = envelope.need[neighbour is self.left]
+        from_its_left, from_its_right = envelope.need
+        need = from_its_right if neighbour is self.left else from_its_left
         # An ask that comes just after fresh slots went out has only crossed with them.
         is_stale = envelope.call == "ask" and not (repeat and now - self._flushed_at > _FIRST_ASK)
         if self._backlog.oldest <= need < self._unsent and not (is_stale or neighbour.done):

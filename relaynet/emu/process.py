@@ -118,6 +118,9 @@ class _Process:
         self._sessions = self._connection.sessions
         self._connection.publish(self._control, self._wire.seal(self._claim()))
         self._worker.mac.call("hello", time.monotonic())
+        if self._setup.stands_alone and not self._worker.mac.done:
+            # An earlier run with this id may have left its result with the broker.
+            self._connection.publish(self._wire.topic("result", self._me.id), b"", retain=True)
 
     async def _check_broker(self) -> None:
         setup = self._setup

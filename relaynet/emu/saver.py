@@ -42,10 +42,12 @@ class Saver:
     def _is_due(self) -> bool:
         worker = self._worker
         unsaved = worker.node.spoken - worker.saved_spoken
+        # A long queue makes a checkpoint large, and is then saved less often.
+        scale = max(worker.checkpoint_size / _BYTES, 1)
         return (
             unsaved >= worker.stride // 2
-            or self.heard_bytes >= _BYTES
-            or (unsaved > 0 and time.monotonic() - self._started_at >= _SECONDS)
+            or self.heard_bytes >= scale * _BYTES
+            or (unsaved > 0 and time.monotonic() - self._started_at >= scale * _SECONDS)
             or (worker.node.state.ending is not None and not worker.mac.done)
         )
 

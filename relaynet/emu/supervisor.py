@@ -63,7 +63,14 @@ class Supervisor:
             self.children.stop(list(self._nodes.values()))
 
     def _start(self, node: int) -> None:
-        command = [sys.executable, "-P", "-m", "relaynet", "node", str(self.directory.started)]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "relaynet",
+            "node",
+            str(self.directory.started.absolute()),
+        ]
         options = {
             "id": node,
             "broker": self.address,
@@ -79,7 +86,7 @@ class Supervisor:
 
     def _should_stop(self) -> bool:
         drains_first = self.scenario.is_live and self._furthest > 0
-        return self.interrupts.count > drains_first
+        return self.interrupts.count >= (2 if drains_first else 1)
 
     def _has_ended(self) -> bool:
         """Once one node has left, the others need not be kept for a last word that was lost."""
@@ -94,14 +101,11 @@ class Supervisor:
             if status.slot > self._furthest:
                 self._furthest = status.slot
                 self._deaths.clear()
-            if self.interrupts.count and status.node == 0:
-                self._ask_to_drain(connection)
-
-    def _ask_to_drain(self, connection: Connection) -> None:
-        if not self._is_draining:
+            if self._is_draining and status.node == 0:  # Any one request may be lost.
+                connection.publish(self._wire.topic("control", 0), self._wire.seal(self._drain))
+        if self.interrupts.count and not (self._is_draining or self._should_stop()):
             self.progress.note("draining the line; a second Ctrl-C interrupts it")
-        self._is_draining = True
-        connection.publish(self._wire.topic("control", 0), self._wire.seal(self._drain))
+            self._is_draining = True
 
     def _check_processes(self) -> None:
         exits = {k: child.poll() for k, child in self._nodes.items() if k not in self._ended}

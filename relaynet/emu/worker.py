@@ -31,6 +31,7 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import slots_for_files
 
 _FREE_STRIDE: Final = 4096
+_AT_ONCE: Final = -1.0  # a pause that only ends the turn, to let a publish out
 _TURN: Final = 128  # slots between two looks at the socket
 
 
@@ -55,6 +56,7 @@ class Worker:
         saved = read_checkpoint(directory, me.id)
         self.host = saved.host
         self.horizon = 0
+        self.checkpoint_size = 0
         if saved.node is not None:
             self._restore(saved)
         self.saved_spoken = self.node.spoken
@@ -106,11 +108,11 @@ class Worker:
         node, slot = self.node, self.node.state.slot
         if node.state.ending or node.spoken >= self.saved_spoken + self.stride:
             return math.inf
-        if not (self.pacer or self._is_relay or self.mac.lacking(0)):
+        if not (self.pacer or self._is_relay) and self.mac.has_met_all():
             while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
                 self.mac.add(message)
             if self.mac.unsent > 1:  # The relay can get on with these while this node catches up.
-                return -1.0
+                return _AT_ONCE
         if self.mac.lacking(slot):
             return math.inf
         if self.pacer:
@@ -151,7 +153,8 @@ class Worker:
     def inject(self, request: Request) -> Injection:
         """Schedule an injection. It must be saved before the node runs another slot."""
         node = self.node
-        for known in node.report().injections:
+        made: list[Injection] = node.state.injections
+        for known in made:
             if known.id == request.id:
                 return known
         if node.state.ending:
@@ -162,6 +165,8 @@ class Worker:
         first = request.first or soonest
         if first < soonest:
             raise InputError(f"slot {first} is too soon; the first that is safe is {soonest}")
+        if request.kind == "drain" and first > node.conditions.last_slot:
+            raise InputError(f"the line drains from slot {node.conditions.last_slot + 1} already")
         if request.kind == "drain" and first <= slots_for_files(self.scenario):
             raise InputError("a drain now would cut a file short; interrupt the run instead")
         last = first + request.slots - 1 if request.slots else None
@@ -183,6 +188,7 @@ class Worker:
             Checkpoint(node.snapshot(), policy, self.mac.state(), sizes, self.host)
         )
         result, spoken = self.result(), node.spoken
+        self.checkpoint_size = len(data)
 
         def write() -> None:
             for file in self.recorder.files:

@@ -91,8 +91,19 @@ class RunDirectory:
         self.run_id()
         return load_scenario(self.started)
 
+    def unchanged_scenario(self) -> Scenario:
+        """The scenario, unless it or one of its files has been edited since the run began."""
+        scenario = self.scenario()
+        self.check_holds(scenario, self.run_id())
+        return scenario
+
+    @property
+    def _claim(self) -> Path:
+        """The first file of a run to be written, which shows that the others are relaynet's."""
+        return self.state / "run.lock"
+
     def lock(self) -> AbstractContextManager[None]:
-        return locked(self.state / "run.lock", f"a run is under way in {self.path}")
+        return locked(self._claim, f"a run is under way in {self.path}")
 
     def lock_node(self, node: int) -> AbstractContextManager[None]:
         complaint = f"node {node} is already running in {self.path}"
@@ -101,7 +112,7 @@ class RunDirectory:
 
     def create(self, scenario: Scenario, run_id: str, force: bool = False) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""
-        if force and self.holds_run():
+        if force and (self.holds_run() or self._claim.exists()):
             self._clear(scenario)
         self._check_is_free()
         self._make_state(exist_ok=False)
@@ -112,7 +123,8 @@ class RunDirectory:
         if self.holds_run():
             self.check_holds(scenario, run_id)
             return
-        if self._own_entries() and not self.state.is_dir():
+        in_the_way = [e for e in self._own_entries() if e != self.state or _is_occupied(e)]
+        if in_the_way and not self._claim.exists():
             self._check_is_free()
         self._make_state(exist_ok=True)
         self._store(scenario, run_id)
@@ -125,10 +137,10 @@ class RunDirectory:
         return sorted(entry for entry in entries if _OWN_NAMES.fullmatch(entry.name))
 
     def _check_is_free(self) -> None:
-        if self.holds_run():
+        if self.holds_run() or self._claim.exists():
             raise InputError(f"{self.path} holds an earlier run; choose another, or use --force")
-        for entry in self._own_entries():
-            raise InputError(f"a run would overwrite {entry}; choose another directory")
+        if entries := self._own_entries():
+            raise InputError(f"a run would overwrite {entries[0]}; choose another directory")
 
     def check_holds(self, scenario: Scenario, run_id: str) -> None:
         if self.run_id() != run_id:
@@ -139,6 +151,7 @@ class RunDirectory:
     def _make_state(self, exist_ok: bool) -> None:
         try:
             self.state.mkdir(parents=True, exist_ok=exist_ok)
+            self._claim.open("ab").close()
         except OSError as error:
             raise InputError(f"cannot make the run directory: {describe(error)}") from None
 
@@ -176,6 +189,10 @@ class RunDirectory:
         for module, file in policy_modules(scenario):
             if file.name == f"{module}.py":  # A package is for its user to install.
                 yield file.name, file
+
+
+def _is_occupied(path: Path) -> bool:
+    return not path.is_dir() or any(path.iterdir())
 
 
 def choose_directory(out: str | os.PathLike[str] | None, run_id: str) -> RunDirectory:

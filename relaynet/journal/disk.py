@@ -42,7 +42,7 @@ def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     text = json.dumps({"format": FORMAT} | content, indent=2)
-    replace_file(path, f"{text}\n".encode())
+    replace_file(path, f"{text}\n".encode(), durable=True)
 
 
 def read_json(path: Path) -> dict[str, Any]:

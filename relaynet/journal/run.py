@@ -57,6 +57,14 @@ def read_run(path: str | os.PathLike[str]) -> Run:
     return Run(directory.path)
 
 
+def last_status(directory: RunDirectory) -> str:
+    """A summary that is missing or damaged can be written again, so that is no error here."""
+    try:
+        return Run(directory.path).status
+    except InputError:
+        return "incomplete"
+
+
 def checked(run: Run) -> Run:
     """The run if it is complete; otherwise, the exception that says why it is not."""
     if run.status == "interrupted":

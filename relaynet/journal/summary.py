@@ -34,14 +34,15 @@ def summarise(scenario: Scenario, results: Sequence[Result], status: str, error:
         "relays": relays,
         "flows": flows,
         "stuck": stuck,
-        "injections": msgspec.to_builtins(injections(reports)),
+        "injections": msgspec.to_builtins(sorted(injections(reports), key=lambda i: i.first)),
         "hosts": [{"id": r.report.node} | msgspec.to_builtins(r.host) for r in results if r.host],
     }
 
 
 def injections(reports: Sequence[Report]) -> list[Injection]:
-    made = dict.fromkeys(injection for report in reports for injection in report.injections)
-    return sorted(made, key=lambda injection: injection.first)
+    """Those of any one node are in the order in which they were made."""
+    own = [i for report in reports for i in report.injections if i.node == report.node]
+    return list(dict.fromkeys(own + [i for report in reports for i in report.injections]))
 
 
 def percentile(histogram: dict[int, int], share: float) -> int | None:

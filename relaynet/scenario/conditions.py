@@ -89,7 +89,6 @@ class NodeConditions:
             self.last_slot = min(self.last_slot, injection.first - 1)
         elif self._node in (injection.node, injection.sender):
             self._injections.append(injection)
-            self._injections.sort(key=lambda injection: injection.first)
 
     def _injected(self, sender: int | None, slot: int) -> Injection | None:
         """The injection in force on the link from `sender`, or on the channel if that is None."""

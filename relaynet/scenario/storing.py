@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from relaynet.models.files import read_bytes
+from relaynet.errors import InputError, describe
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 
@@ -30,8 +30,16 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
 
 def fingerprint(scenario: Scenario) -> str:
     """Equal for two scenarios with the same keys and file contents, wherever the files are."""
-    table = to_table(scenario, lambda file: hashlib.sha256(read_bytes(file)).hexdigest())
+    table = to_table(scenario, _digest)
     return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
 
 
 def _without_blanks(value: Any) -> Any:

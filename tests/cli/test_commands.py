@@ -86,3 +86,12 @@ def test_a_terminal_shows_the_line_as_it_runs():
     assert process.returncode == 0
     assert re.search(r"2 relay +OFF +[1-9]\d* +\d+ +0%", text)
     assert re.search(r"slot \d+ of 200 +[\d,]+ slots/s", text)
+
+
+def test_a_run_outlives_its_reader_and_takes_a_directory_named_like_a_flag():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*RELAYNET, "run", "--relays", "1", "--slots", "20", "--out=-x"]
+    status = subprocess.run(command, stdout=writer, stderr=writer).returncode
+    os.close(writer)
+    assert (status, read_run("-x").status) == (0, "complete")

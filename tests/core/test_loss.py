@@ -132,3 +132,15 @@ def test_a_fault_that_never_clears_ends_the_run_and_says_where_the_packets_are(f
 def test_a_long_drain_that_moves_is_not_stuck():
     nodes, _ = play(line([500], [0], drain_limit=10))
     assert nodes[-1].report().delivery.packets == 500
+
+
+def test_a_first_try_at_the_drain_limit_is_given_time_to_get_across():
+    off = [{"node": 1, "kind": "schedule", "off": [[1, 17]]}]
+    nodes, _ = play(line([1], [0], drain_limit=10, channel=off))
+    assert {node.state.ending for node in nodes} == {"done"}
+
+
+def test_a_later_injection_replaces_an_earlier_one_whichever_starts_first():
+    injected = [{"kind": "off", "node": 1, "first": 4}, {"kind": "on", "node": 1, "first": 2}]
+    _, (_, relay, _) = play(line([1] * 8, [0], injected=injected))
+    assert {step.record.room for step in relay} == {1}

@@ -23,6 +23,7 @@ def test_injected_faults_take_effect_when_they_say_expire_and_replay(url):
         assert "not neighbours" in inject(url, "loss", 0, 2, "--rate", 1, status=2)
         assert "too soon" in inject(url, "off", 1, "--at", 5, status=2)
         assert "there is no node 7" in inject(url, "off", 7, status=2)
+        assert "drains from slot" in inject(url, "drain", "--at", 10**6, status=2)
         (drain,) = inject(url, "drain")
         finish(launch)
     run = assert_as_simulated()
@@ -58,6 +59,13 @@ def test_watch_shows_a_run_to_its_end_and_changes_nothing(url):
         output = finish(watch)
     assert re.search(r"slot [\d,]+ of 1,000 +[\d,]+ slots/s", output)
     assert f"{assert_as_simulated().relays[0]['total_cost']:,}" in output
+
+
+def test_watch_sees_the_end_of_a_run_that_is_over_in_a_moment(url):
+    with lab.Launch("watch", "--broker", url) as watch:
+        lab.wait_for(watch.process.net_connections)
+        relaynet("run", "--relays", 1, "--slots", 50, "--broker", url, "--out", OUT)
+        assert f"{read_run(OUT).relays[0]['total_cost']:,}" in finish(watch)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from tests.emu.harness import (
     start_node,
     wait_for_slot,
 )
+from tests.support import relaynet
 from tools import lab
 
 
@@ -109,3 +110,12 @@ async def test_a_broker_that_delays_small_messages_is_pointed_out(no_delay):
         finally:
             mosquitto.kill()
     assert ("set_tcp_nodelay" in (warning or "")) == (no_delay == "false")
+
+
+def test_an_earlier_run_with_the_same_id_is_not_collected_as_this_one(url):
+    with nodes_by_hand({"relays": 1, "slots": 20}, url, range(3)) as nodes:
+        for node in nodes.values():
+            finish(node)
+    with start_node(0, url, "--patience", 0.5, out="second") as lonely:
+        finish(lonely, 1)
+    assert "from node 0" in relaynet("collect", "second", "--broker", url, status=1).stderr

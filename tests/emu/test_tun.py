@@ -91,4 +91,4 @@ def test_without_the_privilege_it_says_what_is_missing():
     if drop and not shutil.which("setpriv"):
         pytest.skip("setpriv is not installed")
     with start({"relays": 1, "traffic": traffic("none", "none")}, prefix=drop) as launch:
-        assert "root or CAP_NET_ADMIN" in finish(launch, 1)
+        assert "root or CAP_NET_ADMIN" in finish(launch, 2)

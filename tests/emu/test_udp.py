@@ -160,4 +160,5 @@ def test_a_port_in_use_is_named():
         port = taken.getsockname()[1]
         traffic = {"kind": "udp", "listen": port, "target": free_udp_port()}
         with start({"relays": 1, "traffic": traffic}) as launch:
-            assert f"traffic.listen: cannot use {port}: Address already in use" in finish(launch, 1)
+            assert f"traffic.listen: cannot use {port}: Address already in use" in finish(launch, 2)
+    assert not OUT.exists()

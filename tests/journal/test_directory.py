@@ -7,6 +7,7 @@ import pytest
 
 import relaynet
 from relaynet import InputError, build_scenario, load_scenario, read_run, simulate
+from relaynet.journal.directory import RunDirectory
 from relaynet.journal.summary import percentile
 from tests.support import pattern
 
@@ -120,3 +121,17 @@ def test_a_percentile_is_the_nearest_rank():
 
 def test_every_public_name_can_be_imported():
     assert [getattr(relaynet, name).__name__ for name in relaynet.__all__] == relaynet.__all__
+
+
+def test_a_node_does_not_take_a_users_state_folder_for_a_runs():
+    Path("state").mkdir()
+    Path("scenario.toml").write_text("relays = 1")
+    with pytest.raises(InputError, match="would overwrite"):
+        RunDirectory(Path()).join(SMALL, "id")
+    assert contents(".") == {Path("scenario.toml"): b"relays = 1"}
+
+
+def test_force_replaces_a_run_that_was_killed_as_it_was_created():
+    simulate(SMALL, "run")
+    Path("run/state/run.json").unlink()
+    assert simulate(SMALL, "run", force=True).status == "complete"

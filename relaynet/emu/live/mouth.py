@@ -16,6 +16,7 @@ from relaynet.core.node import AnyNode
 from relaynet.emu.live.port import Offer, Port
 from relaynet.emu.live.tun import TunDevice
 from relaynet.emu.live.udp import Entrance, Exit
+from relaynet.errors import InputError
 from relaynet.journal.directory import RunDirectory
 from relaynet.journal.disk import FORMAT, AppendFile, check_format, replace_file
 from relaynet.journal.results import Host
@@ -35,16 +36,17 @@ class Mouth:
         self._admitted: dict[int, list[bytes]] = {}  # by slot, since the checkpoint
         self._emitted = 0
         self._path = journal
-        self._read_journal()
+        try:
+            self._read_journal()
+        except (AttributeError, KeyError, TypeError, ValueError, msgpack.UnpackException):
+            raise InputError(f"cannot resume: {journal} is damaged") from None
         self._journal = self._rewrite_journal(after=node.spoken)
         self._source.pending |= self._admitted
         self._port = _open_port(traffic, node.id == 0, self._offer)
 
     def admit(self, slot: int) -> None:
         """Give the waiting packets to the slot that is about to run."""
-        if self._waiting and slot > self._node.conditions.last_slot:
-            self._host.overflow += len(self._waiting)
-        elif self._waiting:
+        if self._waiting and slot <= self._node.conditions.last_slot:
             self._note({"slot": slot, "packets": self._waiting})
             self._source.pending[slot] = self._admitted[slot] = self._waiting
         self._waiting = []
@@ -105,6 +107,12 @@ def open_mouth(
     journal = directory.node_file(node.id, "journal")
     with closing(Mouth(scenario.traffic, node, journal, host)) as mouth:
         yield mouth
+
+
+async def check_ports(traffic: Udp | Tun) -> None:
+    """Raise now what an end node would raise when it starts."""
+    for is_left in (True, False):
+        _open_port(traffic, is_left, lambda _: None).close()
 
 
 def _open_port(traffic: Udp | Tun, is_left: bool, offer: Offer) -> Port:

@@ -1,0 +1,46 @@
+"""Run directories of every released format keep opening. Never regenerate those in stored/."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from relaynet import read_run, simulate
+from tests.support import relaynet
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def interrupted():
+    return Path(shutil.copytree(STORED / "format-1-interrupted", "run"))
+
+
+def test_a_complete_run_opens_replays_and_audits():
+    run = read_run(shutil.copytree(STORED / "format-1-complete", "run"))
+    again = simulate(run.scenario)
+    assert (again.relays, again.flows) == (run.relays, run.flows)
+    assert list(again.log(1)) == list(run.log(1))
+    relaynet("audit", "run")
+
+
+def test_an_interrupted_run_resumes_even_without_its_summary(interrupted):
+    relaynet("collect", interrupted, status=130)
+    (interrupted / "summary.json").write_bytes(b"")
+    relaynet("run", "--resume", interrupted)
+    run, complete = read_run(interrupted), read_run(STORED / "format-1-complete")
+    assert (run.relays, run.flows) == (complete.relays, complete.flows)
+
+
+def test_a_run_whose_scenario_was_edited_does_not_resume(interrupted):
+    started = interrupted / "state" / "started.toml"
+    started.write_text(started.read_text().replace("cost = 10", "cost = 3"))
+    assert "a different scenario" in relaynet("run", "--resume", interrupted, status=2).stderr
+
+
+def test_a_damaged_checkpoint_does_not_resume(interrupted):
+    checkpoint = interrupted / "state" / "node-1.checkpoint"
+    data = bytearray(checkpoint.read_bytes())
+    data[data.index(b"holding") + len(b"holding")] ^= 1
+    checkpoint.write_bytes(data)
+    assert "checkpoint is damaged" in relaynet("run", "--resume", interrupted, status=1).stderr
