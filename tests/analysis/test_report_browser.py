@@ -45,9 +45,9 @@ class Browser:
         self.driver = driver
 
     def open(self, path):
+        """Always afresh, or a click could pair with the last test's into a double one."""
         self.address = path.resolve().as_uri()
-        if self.driver.current_url != self.address:
-            self.driver.get(self.address)
+        self.driver.get(self.address)
         self.wait_until_drawn()
 
     def until(self, condition):
@@ -136,7 +136,6 @@ def story(tmp_path_factory):
 
 
 def test_the_page_is_all_that_is_fetched_and_offers_no_upload(browser, story):
-    browser.driver.get("about:blank")
     browser.open(story)
     assert browser.requests() == {browser.address}
     assert len(browser.texts(".js-plotly-plot")) == len(browser.texts(".modebar-btn")) == 4
