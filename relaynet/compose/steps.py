@@ -6,7 +6,8 @@ They run as root, with no network, because only root can give files to the host'
 import os
 import stat
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
@@ -18,7 +19,7 @@ from relaynet.journal.run import Run
 from relaynet.scenario.schema import Scenario
 
 _START_SECONDS: Final = 30.0
-_LEAVE_SECONDS: Final = 10.0
+_LEAVE_SECONDS: Final = 5.0  # Docker allows 10 between SIGTERM and SIGKILL.
 
 
 def prepare(board: Board, runs: Path, scenario: Scenario) -> tuple[RunDirectory, str]:
@@ -59,13 +60,12 @@ def _last_run_of(scenario: Scenario, board: Board, runs: Path) -> RunDirectory |
 def see_out(board: Board, directory: RunDirectory, patience: float) -> Run:
     """Wait until the run has ended or cannot, send the other containers home, and sum it up."""
     try:
-        _wait_for_end(board, directory, patience)
-    except KeyboardInterrupt:  # The others may be staying, so the board stays open.
+        with _dismissing(board):
+            _wait_for_end(board, directory, patience)
+    except KeyboardInterrupt:
         return collect(directory, "interrupted", "interrupted; another `up` finishes the run")
     except RunError as error:
-        _dismiss(board)
         return collect(directory, "failed", f"{error}; another `up` resumes the run")
-    _dismiss(board)
     return collect(directory)
 
 
@@ -84,16 +84,23 @@ def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> Non
                 return
             for node in filter(missing.__contains__, failures):
                 raise RunError(failures[node])
+            if board.is_closed():
+                raise RunError("the line has been stopped")
             if time.monotonic() > deadline:
                 raise RunError(f"no node has been running for {patience:g} s")
         time.sleep(POLL_SECONDS)
 
 
-def _dismiss(board: Board) -> None:
-    board.close()
-    deadline = time.monotonic() + _LEAVE_SECONDS
-    while board.has("node") and time.monotonic() < deadline:
-        time.sleep(POLL_SECONDS)
+@contextmanager
+def _dismissing(board: Board) -> Iterator[None]:
+    """Even after a signal: on Ctrl-C, Compose v2 stops this step and may then leave the rest."""
+    try:
+        yield
+    finally:
+        board.close()
+        deadline = time.monotonic() + _LEAVE_SECONDS
+        while board.has("node") and time.monotonic() < deadline:
+            time.sleep(POLL_SECONDS)
 
 
 def claim(runs: Path, project: Path) -> None:

@@ -1,5 +1,6 @@
 """Compose lines under real faults, and lines that cannot finish."""
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -62,14 +63,21 @@ def test_a_real_fault_changes_no_result(compose, up, fault):
     assert counter is None or run.summary["hosts"][2][counter] >= 1
 
 
-def test_a_stopped_line_ends_cleanly_and_the_next_up_finishes_its_run(compose):
+@pytest.mark.parametrize("way", ["stop", "ctrl-c"])
+def test_a_stopped_line_ends_cleanly_and_the_next_up_finishes_its_run(compose, up, way):
     generate(LINE)
-    compose("up", "-d", "collect")
+    process = up()
     wait_for_slot(300)
-    compose("stop", "--timeout", 5)
-    services = ["broker", "collect", *(f"node-{k}" for k in range(5))]
-    statuses = [compose.inspect(service)["State"]["ExitCode"] for service in services]
-    assert statuses == [0] + [130] * 6  # One that had to be killed would have 137.
+    if way == "stop":
+        compose("stop")
+    else:
+        process.send_signal(signal.SIGINT)
+    process.wait(60)
+    compose.wait_until_all_have_ended()
+    services = ["collect", "broker", *(f"node-{k}" for k in range(5))]
+    verdict, *others = (compose.inspect(service)["State"]["ExitCode"] for service in services)
+    assert verdict == 130
+    assert set(others) <= {0, 130}  # One that had to be killed would have 137.
     (directory,) = runs()
     assert read_run(directory).status == "interrupted"
 

@@ -71,3 +71,8 @@ def test_the_last_step_gives_up_when_no_node_is_left(board, first, monkeypatch):
     monkeypatch.setattr("relaynet.compose.steps._START_SECONDS", 0)
     assert "no node has been running" in see_out(board, first, patience=0.1).summary["error"]
     assert board.is_closed()
+
+
+def test_a_last_step_that_is_started_again_does_not_wait_for_a_stopped_line(board, first):
+    board.close()
+    assert "has been stopped" in see_out(board, first, patience=1000).summary["error"]
