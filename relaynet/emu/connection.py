@@ -22,10 +22,7 @@ T = TypeVar("T")
 DEFAULT_PATIENCE: Final = 60.0
 
 _KEEPALIVE: Final = 10
-_BAD_CREDENTIALS: Final = (
-    134,
-    135,
-)  # paho's codes for "bad user name or password", "not authorized"
+_BAD_CREDENTIALS: Final = (134, 135)  # paho's "bad user name or password" and "not authorized"
 
 _SILENT: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
 

@@ -2,7 +2,7 @@
 
     .venv/bin/python -m tools.benchmarks.emulator [speed|start|wide|long|paced]...
 
-Each ratio is of medians, with the two sides taking turns. All of it takes about 15 minutes.
+Each ratio is of medians, with the two sides taking turns. All of it takes about 20 minutes.
 """
 
 import os
@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -130,7 +129,7 @@ def paced(scratch: Path) -> Rows:
 
     yield ["3 relays, paced", "Slot, ms", "Seconds", "Late slots, %", "Worst lateness, ms"]
     for kind in BROKERS:
-        for step, slot_ms in zip(count(), (10, 8, 6, 5, 4, 3, 2, 1)):
+        for step, slot_ms in enumerate((10, 8, 6, 5, 4, 3, 2, 1)):
             seconds = 20 if step else 60
             late, worst = lateness(kind, slot_ms, seconds)
             yield [kind, slot_ms, seconds, late, worst]
