@@ -33,6 +33,14 @@ def kill_and_start(compose):
     return "restarts"
 
 
+def stop_and_start(compose):
+    compose("stop", "--timeout", 5, "node-2")
+    assert compose.inspect("node-2")["State"]["ExitCode"] == 130
+    wait_until_missed(compose)
+    compose("start", "node-2")
+    return "restarts"
+
+
 def crash(compose):
     """Docker starts it again unasked."""
     child_of_init = r"$(grep -l '^PPid:\s1$' /proc/[0-9]*/status | cut -d/ -f3)"
@@ -52,7 +60,9 @@ def restart_broker(compose):
     return "reconnects"
 
 
-@pytest.mark.parametrize("fault", [kill_and_start, crash, disconnect_and_connect, restart_broker])
+@pytest.mark.parametrize(
+    "fault", [kill_and_start, stop_and_start, crash, disconnect_and_connect, restart_broker]
+)
 def test_a_real_fault_changes_no_result(compose, up, fault):
     generate(LINE)
     process = up()
@@ -69,15 +79,14 @@ def test_a_stopped_line_ends_cleanly_and_the_next_up_finishes_its_run(compose, u
     process = up()
     wait_for_slot(300)
     if way == "stop":
-        compose("stop")
+        compose("stop", "--timeout", 5)
     else:
         process.send_signal(signal.SIGINT)
     process.wait(60)
     compose.wait_until_all_have_ended()
     services = ["collect", "broker", *(f"node-{k}" for k in range(5))]
-    verdict, *others = (compose.inspect(service)["State"]["ExitCode"] for service in services)
-    assert verdict == 130
-    assert set(others) <= {0, 130}  # One that had to be killed would have 137.
+    statuses = [compose.inspect(service)["State"]["ExitCode"] for service in services]
+    assert statuses == [130] + [0] * 6  # One that had to be killed would have 137.
     (directory,) = runs()
     assert read_run(directory).status == "interrupted"
 
