@@ -1,5 +1,6 @@
 """Run directories of every released format keep opening. Never regenerate those in stored/."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,35 @@ from relaynet import read_run, simulate
 from tests.support import relaynet
 
 STORED = Path(__file__).parent / "stored"
+# What f764972 gave for each of these runs, taken to its end.
+LEDGERS = json.loads((STORED / "ledgers.json").read_text())
+
+
+def assert_has_its_ledger(run, name):
+    """Later releases add fields, so only those of the stored release are compared."""
+    relays, flows = LEDGERS[name]["relays"], LEDGERS[name]["flows"]
+    pairs = [*zip(run.relays, relays, strict=True), *((run.flows[f], flows[f]) for f in flows)]
+    for found, stored in pairs:
+        assert {key: found[key] for key in stored} == stored
+
+
+@pytest.mark.parametrize("name", LEDGERS)
+def test_a_stored_run_reads_audits_reports_replays_and_resumes(name):
+    run = read_run(shutil.copytree(STORED / name, "run"))
+    assert run.status == ("interrupted" if "interrupted" in name else "complete")
+    assert "optimum" in relaynet("audit", "run", status=int(run.status != "complete")).stdout
+    relaynet("report", "run")
+    relaynet("simulate", "run", "--out", "replayed")
+    relaynet("run", "--resume", "run")
+    resumed, replayed = read_run("run"), read_run("replayed")
+    assert_has_its_ledger(replayed, name)
+    assert_has_its_ledger(resumed, name)
+    for node in run.scenario.node_ids:
+        assert list(resumed.log(node)) == list(replayed.log(node))
+    received = [
+        {f.name: f.read_bytes() for f in r.path.glob("received/*")} for r in (run, replayed)
+    ]
+    assert received[0] == received[1]
 
 
 @pytest.fixture
