@@ -8,15 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from relaynet.analysis.programs import (
+    from relaynet.audit.programs import (
         constraint_sets,
         one_sided_primal_dual,
         two_sided_primal_dual,
     )
     from relaynet.core.scheduler import Policy
-    from relaynet.emu.launcher import emulate
+    from relaynet.emu.launch.launcher import emulate
     from relaynet.errors import InputError, RelaynetError, RunError
-    from relaynet.journal.run import Run, read_run
+    from relaynet.rundir.run import Run, read_run
     from relaynet.scenario.loading import build_scenario, load_scenario
     from relaynet.scenario.schema import Scenario
     from relaynet.sim.driver import simulate
@@ -39,28 +39,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "errors",
-    "Policy": "core.scheduler",
-    "RelaynetError": "errors",
-    "Run": "journal.run",
-    "RunError": "errors",
-    "Scenario": "scenario.schema",
-    "build_scenario": "scenario.loading",
-    "constraint_sets": "analysis.programs",
-    "emulate": "emu.launcher",
-    "load_scenario": "scenario.loading",
-    "one_sided_primal_dual": "analysis.programs",
-    "read_run": "journal.run",
-    "simulate": "sim.driver",
-    "two_sided_primal_dual": "analysis.programs",
+    "audit.programs": ["constraint_sets", "one_sided_primal_dual", "two_sided_primal_dual"],
+    "core.scheduler": ["Policy"],
+    "emu.launch.launcher": ["emulate"],
+    "errors": ["InputError", "RelaynetError", "RunError"],
+    "rundir.run": ["Run", "read_run"],
+    "scenario.loading": ["build_scenario", "load_scenario"],
+    "scenario.schema": ["Scenario"],
+    "sim.driver": ["simulate"],
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'relaynet' has no attribute {name!r}")
-        return getattr(import_module(f"relaynet.{_HOMES[name]}"), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"relaynet.{home}"), name)
+        raise AttributeError(f"module 'relaynet' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return __all__

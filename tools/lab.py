@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 import tomli_w
 
-from relaynet.emu.brokers import PrivateBroker
 from relaynet.emu.children import Children
+from relaynet.emu.mqtt.brokers import PrivateBroker
 
 RELAYNET = [sys.executable, "-m", "relaynet"]
 
@@ -87,7 +87,7 @@ class Launch:
                     words = child.cmdline()
                     if "--id" in words:
                         found[int(words[words.index("--id") + 1])] = child
-                    elif "relaynet.emu.embedded" in words or child.name() == "mosquitto":
+                    elif "relaynet.emu.mqtt.embedded" in words or child.name() == "mosquitto":
                         found["broker"] = child
         return found
 

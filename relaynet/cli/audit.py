@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 from rich.table import Table
 
-from relaynet.analysis.audit import Json, audit
+from relaynet.audit.relays import Json, audit
 from relaynet.cli.terminal import console, table
-from relaynet.journal.run import read_run
+from relaynet.rundir.run import read_run
 
 _IN_EXPECTATION = "The theorem bounds the expectation over u. One run may cost more than the bound."
 _UNDER_LOSS = (

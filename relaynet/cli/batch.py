@@ -8,8 +8,8 @@ from typing import Final, TypeVar
 import click
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from relaynet.analysis.workers import cores
 from relaynet.cli.terminal import console
+from relaynet.experiments.parallel import cores
 
 T = TypeVar("T")
 

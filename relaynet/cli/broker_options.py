@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from relaynet.emu.address import CA_FILE, PASSWORD, PASSWORD_FILE, USERNAME, Access
-from relaynet.emu.wire import check_run_id
+from relaynet.emu.mqtt.address import CA_FILE, PASSWORD, PASSWORD_FILE, USERNAME, Access
+from relaynet.emu.protocol.wire import check_run_id
 
 Command = Callable[..., Any]
 

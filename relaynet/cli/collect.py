@@ -5,15 +5,15 @@ import click
 
 from relaynet.cli.broker_options import access_options, patience_option, url_option
 from relaynet.cli.outcome import conclude
-from relaynet.emu.address import Access, parse_address
 from relaynet.emu.clients import fetch_results
-from relaynet.emu.connection import run_async
+from relaynet.emu.mqtt.address import Access, parse_address
+from relaynet.emu.mqtt.connection import run_async
 from relaynet.errors import InputError
-from relaynet.journal.collect import collect, unended
-from relaynet.journal.directory import RunDirectory
-from relaynet.journal.merge import merge
-from relaynet.journal.results import write_result
-from relaynet.journal.run import Run, last_status
+from relaynet.rundir.collect import collect, unended
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.merge import merge
+from relaynet.rundir.results import write_result
+from relaynet.rundir.run import Run, last_status
 from relaynet.scenario.storing import fingerprint
 
 
@@ -53,5 +53,5 @@ def command(
             return conclude(Run(target))
         error = f"no final result from node {', '.join(map(str, missing))}"
         return conclude(
-            collect(directory, status if status == "interrupted" else "incomplete", error)
+            collect(directory, "interrupted" if status == "interrupted" else "incomplete", error)
         )

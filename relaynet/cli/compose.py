@@ -8,10 +8,10 @@ from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.compose import layout
 from relaynet.compose.generator import Line, can_build, compose_file
 from relaynet.compose.mounts import find_mounts
-from relaynet.emu.connection import DEFAULT_PATIENCE
+from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
 from relaynet.errors import InputError
-from relaynet.journal.disk import replace_file
 from relaynet.models.traffic import Udp
+from relaynet.rundir.disk import replace_file
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario

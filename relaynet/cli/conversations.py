@@ -4,9 +4,9 @@ from typing import Final
 import click
 
 from relaynet.cli.terminal import console, table
-from relaynet.core.frames import FLOWS
-from relaynet.models.capture_files import NANOSECONDS
-from relaynet.models.conversations import Conversation, read_capture
+from relaynet.core.line import FLOWS
+from relaynet.readers.capture_files import NANOSECONDS
+from relaynet.readers.conversations import Conversation, read_capture
 
 _HEADER: Final = (
     *("rank", "protocol", "left", "right"),

@@ -4,11 +4,12 @@ from typing import Final
 import click
 
 from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
+from relaynet.core.line import LEFT_END, Line
 from relaynet.core.messages import Injection, InjectionKind
 from relaynet.emu import clients
-from relaynet.emu.address import Access, parse_address
-from relaynet.emu.connection import run_async
-from relaynet.emu.control import Request
+from relaynet.emu.mqtt.address import Access, parse_address
+from relaynet.emu.mqtt.connection import run_async
+from relaynet.emu.protocol.control import Request
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
 
@@ -55,11 +56,12 @@ def command(
     _check_form(kind, nodes, rate, slots)
     address = parse_address(url, access)
     run_id, status = run_async(clients.find_run(address, run_id, patience))
-    if max(nodes, default=0) > status.relays + 1:
-        raise InputError(f"there is no node {max(nodes)}; they are 0 to {status.relays + 1}")
+    line = Line(status.relays)
+    if nodes and max(nodes) not in line.node_ids:
+        raise InputError(line.no_such_node(max(nodes)))
     sender = nodes[0] if len(nodes) == 2 else None
     request = Request(os.urandom(4).hex(), kind, sender, rate, at, slots)
-    node = nodes[-1] if nodes else 0
+    node = nodes[-1] if nodes else LEFT_END
     injection = run_async(clients.inject(address, run_id, node, request, patience))
     click.echo(f"run {run_id}: {_describe(injection)}")
     if kind != "drain" and status.slots and injection.first > status.slots:

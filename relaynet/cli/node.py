@@ -1,20 +1,24 @@
+import sys
 import time
 from pathlib import Path
 from typing import Final
 
 import click
 
+from relaynet.cli import INTERRUPTED
 from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
-from relaynet.core.records import Report
-from relaynet.emu.address import Access, parse_address
-from relaynet.emu.connection import DEFAULT_PATIENCE
-from relaynet.emu.process import NodeSetup, run_node
+from relaynet.core.line import LEFT_END
+from relaynet.core.records import NodeTotals
+from relaynet.emu.mqtt.address import Access, parse_address
+from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
+from relaynet.emu.node.notices import Notice
+from relaynet.emu.node.process import NodeSetup, run_node
 from relaynet.errors import InputError, RelaynetError, RunError
-from relaynet.journal.collect import collect, unended
-from relaynet.journal.directory import RunDirectory
-from relaynet.journal.progress import Progress
-from relaynet.journal.status import Status
+from relaynet.rundir.collect import collect, unended
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.progress import Progress
+from relaynet.rundir.status import Status
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
 
@@ -24,13 +28,16 @@ _LINE_SECONDS: Final = 1.0
 class _Lines(Progress):
     """A line a second, for a terminal or for `docker compose logs`."""
 
-    def __init__(self, node: int, is_quiet: bool) -> None:
+    def __init__(self, node: int, is_supervised: bool) -> None:
         self._node = node
-        self._is_quiet = is_quiet
+        self._is_supervised = self._is_quiet = is_supervised
         self._next = 0.0
 
     def note(self, text: str) -> None:
-        click.echo(f"node {self._node}: {text}", err=True)
+        if self._is_supervised:
+            Notice(self._node, "warning", text).send()
+        else:
+            click.echo(f"node {self._node}: {text}", err=True)
 
     def update(self, status: Status) -> None:
         if self._is_quiet or (time.monotonic() < self._next and not status.ending):
@@ -82,27 +89,34 @@ def command(
     """
     scenario, directory = choice.load(), RunDirectory(out)
     if node not in scenario.node_ids:
-        raise InputError(f"--id: there is no node {node}; they are 0 to {scenario.relays + 1}")
-    address, lines = parse_address(url, access), _Lines(node, is_quiet=supervised)
+        raise InputError(f"--id: {scenario.line.no_such_node(node)}")
+    address, lines = parse_address(url, access), _Lines(node, supervised)
     try:
         if not supervised:
             build_node(scenario, node)  # Bad input shows before anything is written.
             directory.join(scenario, run_id)
-            for warning in sources.warnings(scenario) if node == 0 else ():
+            for warning in sources.warnings(scenario) if node == LEFT_END else ():
                 lines.note(warning)
         setup = NodeSetup(scenario, node, address, run_id, directory, patience, not supervised)
-        report = run_node(setup, lines).report
+        totals = run_node(setup, lines).totals
         if not supervised and not unended(directory, scenario):
             collect(directory)
-        _check(report)
+        _check(totals)
+    except KeyboardInterrupt:
+        if supervised:  # The launcher says so, once for the line.
+            sys.exit(INTERRUPTED)
+        raise
     except RelaynetError as error:
+        if supervised:
+            Notice(node, "error", str(error)).send()
+            sys.exit(error.exit_status)
         raise type(error)(f"node {node}: {error}") from None
 
 
-def _check(report: Report) -> None:
-    if report.ending is None:
+def _check(totals: NodeTotals) -> None:
+    if totals.ending is None:
         raise KeyboardInterrupt
-    if report.ending == "stuck":
-        raise RunError(f"stopped in slot {report.slot}, because packets are stuck in the line")
-    if report.delivery and not report.delivery.intact:
+    if totals.ending == "stuck":
+        raise RunError(f"stopped in slot {totals.slot}, because packets are stuck in the line")
+    if totals.delivery and not totals.delivery.intact:
         raise RunError("the packets that it received are not those that were sent")

@@ -4,13 +4,13 @@ from pathlib import Path
 import click
 from rich.table import Table
 
-from relaynet.analysis import paper
-from relaynet.analysis.outputs import prepare_directory
-from relaynet.analysis.workers import in_parallel
 from relaynet.cli.batch import jobs_option, replace_option, tracked
 from relaynet.cli.scenario_options import out_option
 from relaynet.cli.terminal import console, table
-from relaynet.journal.disk import replace_file
+from relaynet.experiments import paper
+from relaynet.experiments.outputs import prepare_directory
+from relaynet.experiments.parallel import in_parallel
+from relaynet.rundir.disk import replace_file
 
 
 @click.command()

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from relaynet.analysis.report import write_report
-from relaynet.journal.run import read_run
+from relaynet.report import write_report
+from relaynet.rundir.run import read_run
 
 
 @click.command()

@@ -6,11 +6,11 @@ from relaynet.cli.broker_options import access_options, patience_option
 from relaynet.cli.outcome import conclude
 from relaynet.cli.scenario_options import ScenarioChoice, force_option, out_option, scenario_options
 from relaynet.cli.view import LineView
-from relaynet.emu.address import Access
-from relaynet.emu.connection import DEFAULT_PATIENCE
-from relaynet.emu.launcher import Launcher
+from relaynet.emu.launch.launcher import Launcher
+from relaynet.emu.mqtt.address import Access
+from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
 from relaynet.errors import InputError
-from relaynet.journal.directory import RunDirectory
+from relaynet.rundir.directory import RunDirectory
 
 
 @click.command()

@@ -5,8 +5,6 @@ from typing import Any, Final
 
 import click
 
-from relaynet.analysis.outputs import prepare_directory, to_csv
-from relaynet.analysis.sweep import Grid, Point, Row, plan, plot_sweep, run_sweep, summarise
 from relaynet.cli.batch import jobs_option, replace_option, tracked
 from relaynet.cli.scenario_options import (
     ScenarioChoice,
@@ -16,7 +14,9 @@ from relaynet.cli.scenario_options import (
 )
 from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
-from relaynet.journal.disk import AppendFile, replace_file
+from relaynet.experiments.outputs import prepare_directory, to_csv
+from relaynet.experiments.sweep import Grid, Point, Row, plan, plot_sweep, run_sweep, summarise
+from relaynet.rundir.disk import AppendFile, replace_file
 from relaynet.scenario import sources
 from relaynet.scenario.tables import parse_value
 

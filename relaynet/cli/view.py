@@ -11,8 +11,9 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from relaynet.cli.terminal import console, table
-from relaynet.journal.progress import Progress
-from relaynet.journal.status import Status
+from relaynet.core.line import FLOW_NAMES, flow_from
+from relaynet.rundir.progress import Progress
+from relaynet.rundir.status import Status
 
 _PIPE_SECONDS: Final = 2.0
 _RATE_SECONDS: Final = 3.0
@@ -99,6 +100,7 @@ def _row(status: Status) -> list[object]:
         share = f"{status.coded / max(status.coded + status.uncoded, 1):.0%}"
         figures = [status.q1, status.q2, share, status.lost, round(status.total_cost)]
         return [f"{status.node} relay", channel, *figures, remark]
-    side, queues = ("right", ["", status.q2]) if status.node else ("left", [status.q1, ""])
+    side = FLOW_NAMES[flow_from(status.node)]
+    queues = [status.q1, ""] if side == "left" else ["", status.q2]
     remark = remark or f"{status.delivered:,} delivered"
     return [f"{status.node} {side} end", channel, *queues, "", status.lost, "", remark]

@@ -4,8 +4,8 @@ from relaynet.cli.broker_options import access_options, patience_option, run_id_
 from relaynet.cli.terminal import console, table
 from relaynet.cli.view import LineView
 from relaynet.emu import clients
-from relaynet.emu.address import Access, parse_address
-from relaynet.emu.connection import run_async
+from relaynet.emu.mqtt.address import Access, parse_address
+from relaynet.emu.mqtt.connection import run_async
 from relaynet.errors import RunError
 
 

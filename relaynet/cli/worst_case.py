@@ -7,12 +7,12 @@ import click
 import tomli_w
 from rich.progress import Progress
 
-from relaynet.analysis.worst_case import Finding, find_worst_case
+from relaynet.audit.worst_case import Finding, find_worst_case
 from relaynet.cli.scenario_options import split_setting
 from relaynet.cli.terminal import console
-from relaynet.core.frames import FLOW_NAMES
+from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
-from relaynet.journal.disk import replace_file
+from relaynet.rundir.disk import replace_file
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table

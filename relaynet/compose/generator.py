@@ -30,7 +30,7 @@ x-step: &step
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  volumes: ["board:{layout.BOARD}", "./{layout.RUNS}:{layout.WORK / layout.RUNS}"]
+  volumes: ["board:{layout.STATUS_VOLUME}", "./{layout.RUNS}:{layout.WORK / layout.RUNS}"]
 
 # Only root can give the run's files to the host's user.
 x-root-step: &root-step
@@ -104,7 +104,7 @@ def _prepare(line: Line) -> Iterator[str]:
     if mounts.uses_home:
         yield f"environment: {{HOME: {_quote(Path.home())}}}"
     yield "volumes:"
-    yield f"  - board:{layout.BOARD}"
+    yield f"  - board:{layout.STATUS_VOLUME}"
     yield f"  - ./{layout.RUNS}:{layout.WORK / layout.RUNS}"
     yield f"  - .:{layout.PROJECT}:ro  # to see who owns it"
     files = [(_from(line.home, host), inside) for inside, host in mounts.relative.items()]
@@ -128,7 +128,7 @@ def _build(home: Path) -> Iterator[str]:
 def _broker(line: Line) -> Iterator[str]:
     port = layout.BROKER_PORT
     yield from ("broker:", "<<: *node", "command: [broker]")
-    yield f'volumes: ["board:{layout.BOARD}"]'
+    yield f'volumes: ["board:{layout.STATUS_VOLUME}"]'
     yield from ("depends_on:", "  prepare: {condition: service_completed_successfully}")
     yield "healthcheck:"
     yield f'  test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/{port}"]'

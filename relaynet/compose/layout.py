@@ -11,7 +11,7 @@ from relaynet.scenario.schema import Scenario
 GROUP: Final = 10001  # of the image's user
 BROKER_PORT: Final = 1883
 BROKER_SETTINGS: Final = Path("/opt/relaynet/broker/compose.conf")
-BOARD: Final = Path("/board")
+STATUS_VOLUME: Final = Path("/board")
 PROJECT: Final = Path("/project")  # the directory of the compose file
 SCENARIO: Final = Path("/scenario")
 WORK: Final = Path("/work")

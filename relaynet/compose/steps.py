@@ -11,25 +11,25 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
-from relaynet.compose.board import POLL_SECONDS, Board
+from relaynet.compose.status_volume import POLL_SECONDS, StatusVolume
 from relaynet.errors import InputError, RunError
-from relaynet.journal.collect import begin, collect, unended
-from relaynet.journal.directory import RunDirectory, new_run_id
-from relaynet.journal.run import Run
+from relaynet.rundir.collect import begin, collect, unended
+from relaynet.rundir.directory import RunDirectory, new_run_id
+from relaynet.rundir.run import Run
 from relaynet.scenario.schema import Scenario
 
 _START_SECONDS: Final = 30.0
 _LEAVE_SECONDS: Final = 5.0  # Docker allows 10 between SIGTERM and SIGKILL.
 
 
-def prepare(board: Board, runs: Path, scenario: Scenario) -> tuple[RunDirectory, str]:
+def prepare(volume: StatusVolume, runs: Path, scenario: Scenario) -> tuple[RunDirectory, str]:
     """Go on with an unfinished run of this scenario, or begin a new one. Say which it was."""
-    last = _last_run_of(scenario, board, runs)
+    last = _last_run_of(scenario, volume, runs)
     # Compose repeats this step whenever it starts any container of the line.
-    if board.has("node") or board.has("collector"):
+    if volume.has("node") or volume.has("collector"):
         if last is None:
             raise InputError(
-                f"run {board.run_id()} is under way with another scenario; stop the line first"
+                f"run {volume.run_id()} is under way with another scenario; stop the line first"
             )
         return last, "under way"
     if last and unended(last, scenario):
@@ -38,30 +38,30 @@ def prepare(board: Board, runs: Path, scenario: Scenario) -> tuple[RunDirectory,
         directory, choice = RunDirectory(runs / new_run_id()), "new run"
         directory.create(scenario, directory.path.name)
     begin(directory)
-    board.open(directory.run_id())
+    volume.open(directory.run_id())
     return directory, choice
 
 
-def current_run(board: Board, runs: Path) -> RunDirectory:
-    if (run_id := board.run_id()) is None:
+def current_run(volume: StatusVolume, runs: Path) -> RunDirectory:
+    if (run_id := volume.run_id()) is None:
         raise InputError("there is no run yet; the service `prepare` has to go first")
     return RunDirectory(runs / run_id)
 
 
-def _last_run_of(scenario: Scenario, board: Board, runs: Path) -> RunDirectory | None:
+def _last_run_of(scenario: Scenario, volume: StatusVolume, runs: Path) -> RunDirectory | None:
     try:
-        directory = current_run(board, runs)
+        directory = current_run(volume, runs)
         directory.check_holds(scenario, directory.path.name)
     except InputError:
         return None
     return directory
 
 
-def see_out(board: Board, directory: RunDirectory, patience: float) -> Run:
+def see_out(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
     """Wait until the run has ended or cannot, send the other containers home, and sum it up."""
     try:
-        with _dismissing(board):
-            _wait_for_end(board, directory, patience)
+        with _dismissing(volume):
+            _wait_for_end(volume, directory, patience)
     except KeyboardInterrupt:
         return collect(directory, "interrupted", "interrupted; another `up` finishes the run")
     except RunError as error:
@@ -69,12 +69,12 @@ def see_out(board: Board, directory: RunDirectory, patience: float) -> Run:
     return collect(directory)
 
 
-def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> None:
+def _wait_for_end(volume: StatusVolume, directory: RunDirectory, patience: float) -> None:
     scenario = directory.scenario()
     # Nodes are slow to start on a busy machine, which a short patience is not meant to catch.
     deadline = time.monotonic() + max(patience, _START_SECONDS)
     while True:
-        is_alive, failures = board.has("node"), board.failures()
+        is_alive, failures = volume.has("node"), volume.failures()
         if is_alive:
             deadline = time.monotonic() + patience
         # Nodes that have ended still need the broker to confirm it to each other.
@@ -84,7 +84,7 @@ def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> Non
                 return
             for node in filter(missing.__contains__, failures):
                 raise RunError(failures[node])
-            if board.is_closed():
+            if volume.is_closed():
                 raise RunError("the line has been stopped")
             if time.monotonic() > deadline:
                 raise RunError(f"no node has been running for {patience:g} s")
@@ -92,14 +92,14 @@ def _wait_for_end(board: Board, directory: RunDirectory, patience: float) -> Non
 
 
 @contextmanager
-def _dismissing(board: Board) -> Iterator[None]:
+def _dismissing(volume: StatusVolume) -> Iterator[None]:
     """Even after a signal: on Ctrl-C, Compose v2 stops this step and may then leave the rest."""
     try:
         yield
     finally:
-        board.close()
+        volume.close()
         deadline = time.monotonic() + _LEAVE_SECONDS
-        while board.has("node") and time.monotonic() < deadline:
+        while volume.has("node") and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)
 
 

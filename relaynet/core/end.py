@@ -11,10 +11,11 @@ from typing import Final, Protocol
 
 from msgspec import field
 
-from relaynet.core.frames import LEFT, RIGHT, Frame, Packet
+from relaynet.core.frames import Frame, Packet
+from relaynet.core.line import LEFT, OPPOSITE, flow_from
 from relaynet.core.messages import FlowEnd, Injection, Message
 from relaynet.core.node import Conditions, Node, State, Step
-from relaynet.core.records import Delivery, EndRecord, Report
+from relaynet.core.records import Delivery, EndRecord, NodeTotals
 from relaynet.core.scheduler import Scheduler
 
 # It runs ahead a block at a time. A window that slid by one slot would send one slot a message.
@@ -44,7 +45,7 @@ class EndNode(Node[EndState]):
     def __init__(self, id: int, source: Source, conditions: Conditions) -> None:
         super().__init__(id, EndState(), Scheduler(_SendAll()), conditions)
         self.source = source
-        self.flow = LEFT if id == 0 else RIGHT  # the flow that starts here
+        self.flow = flow_from(id)
 
     @property
     def spoken(self) -> int:
@@ -56,7 +57,7 @@ class EndNode(Node[EndState]):
         was_spoken = bool(state.ahead)
         record = state.ahead.popleft() if was_spoken else EndRecord(slot=state.slot)
         intake = self._hear((left, right), record)
-        delivered = intake.ready[1 - self.flow]
+        delivered = intake.ready[OPPOSITE[self.flow]]
         self._deliver(delivered, record)
         if was_spoken:
             state.ahead_bytes -= sum(record.sizes)
@@ -66,11 +67,17 @@ class EndNode(Node[EndState]):
         return Step(self._own_message(record, frames), record, delivered)
 
     def run_ahead(self) -> Message | None:
-        state, slot, is_calm = self.state, self.spoken + 1, self.conditions.is_calm
+        state, slot, is_lossless = self.state, self.spoken + 1, self.conditions.is_lossless
         limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, self.conditions.last_slot)
-        if slot > limit or state.ahead_bytes > _MAX_LEAD_BYTES:
+        if (
+            slot > limit
+            or state.ahead_bytes > _MAX_LEAD_BYTES
+            or not self.conditions.can_run_ahead()
+        ):
             return None
-        if not (is_calm(slot - 1) and is_calm(slot - 2)):  # it must report, or learn of, a loss
+        if not (
+            is_lossless(slot - 1) and is_lossless(slot - 2)
+        ):  # it must report, or learn of, a loss
             return None
         record = EndRecord(slot=slot)
         frames = self._inject_and_send(record, rejoined=0)
@@ -78,10 +85,10 @@ class EndNode(Node[EndState]):
         state.ahead_bytes += sum(record.sizes)
         return self._own_message(record, frames)
 
-    def report(self) -> Report:
-        report = super().report()
-        report.delivery = deepcopy(self.state.delivery)
-        return report
+    def totals(self) -> NodeTotals:
+        totals = super().totals()
+        totals.delivery = deepcopy(self.state.delivery)
+        return totals
 
     def _learn(self, injection: Injection, slot: int) -> None:
         self.state.injections.append(injection)  # There is nobody to pass it on to.
@@ -89,22 +96,22 @@ class EndNode(Node[EndState]):
 
     def _inject_and_send(self, record: EndRecord, rejoined: int) -> tuple[Frame, ...]:
         state, slot = self.state, record.slot
-        inlet = state.inlets[self.flow]
+        incoming = state.incoming[self.flow]
         if slot <= self.conditions.last_slot:
-            for payload in self.source.payloads(slot, inlet.accepted):
-                state.outlets[self.flow].queue.append(Packet.new(inlet.accepted, slot, payload))
+            for payload in self.source.payloads(slot, incoming.accepted):
+                state.outgoing[self.flow].queue.append(Packet.new(incoming.accepted, slot, payload))
                 state.digest = _extend(state.digest, payload)
-                inlet.accepted += 1
+                incoming.accepted += 1
                 record.sizes.append(len(payload))
         if slot >= self.conditions.last_slot:
-            state.ends[self.flow] = FlowEnd(inlet.accepted, state.digest)
-        record.injected = inlet.accepted
+            state.ends[self.flow] = FlowEnd(incoming.accepted, state.digest)
+        record.injected = incoming.accepted
         arrivals = len(record.sizes) + rejoined
         record.a1, record.a2 = (arrivals, 0) if self.flow == LEFT else (0, arrivals)
-        return self._send(record, at_risk=not self.conditions.is_calm(slot))
+        return self._send(record, at_risk=not self.conditions.is_lossless(slot))
 
     def _own_message(self, record: EndRecord, frames: tuple[Frame, ...]) -> Message:
-        floor, end = self.state.outlets[self.flow].floor(), self.state.ends[self.flow]
+        floor, end = self.state.outgoing[self.flow].floor(), self.state.ends[self.flow]
         if self.flow == LEFT:
             return self._message(record, frames, (floor, None), (end, None))
         return self._message(record, frames, (None, floor), (None, end))
@@ -117,7 +124,7 @@ class EndNode(Node[EndState]):
             delivery.digest = _extend(delivery.digest, packet.payload)
             delivery.size += len(packet.payload)
             delivery.packets += 1
-        if end := self.state.ends[1 - self.flow]:
+        if end := self.state.ends[OPPOSITE[self.flow]]:
             delivery.intact = end == FlowEnd(delivery.packets, delivery.digest)
         record.delivered = delivery.packets
 

@@ -1,19 +1,14 @@
 """Packets, and the frames that carry one of them or the XOR of two."""
 
 import zlib
-from typing import Annotated, Final, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-FlowName = Literal["left", "right"]
-Count = Annotated[int, Meta(ge=0)]
+from relaynet.core.line import RIGHT
 
-# A flow is named after the end where it starts. Pairs are indexed by these everywhere.
-LEFT: Final = 0
-RIGHT: Final = 1
-FLOWS: Final = (LEFT, RIGHT)
-FLOW_NAMES: Final[tuple[FlowName, FlowName]] = ("left", "right")
+Count = Annotated[int, Meta(ge=0)]
 
 
 class Packet(Struct, frozen=True, array_like=True, gc=False):
@@ -27,7 +22,7 @@ class Packet(Struct, frozen=True, array_like=True, gc=False):
         return cls(seq, born, zlib.crc32(payload), payload)
 
 
-class Half(Struct, frozen=True, gc=False):
+class PacketHeader(Struct, frozen=True, gc=False):
     """What a frame says about one of its packets."""
 
     seq: Count
@@ -38,14 +33,14 @@ class Half(Struct, frozen=True, gc=False):
 
 class Frame(Struct, frozen=True, omit_defaults=True, gc=False):
     payload: bytes
-    left: Half | None = None
-    right: Half | None = None
+    left: PacketHeader | None = None
+    right: PacketHeader | None = None
 
-    def half(self, flow: int) -> Half | None:
+    def header(self, flow: int) -> PacketHeader | None:
         return self.right if flow == RIGHT else self.left
 
     def is_well_formed(self) -> bool:
-        lengths = [half.length for half in (self.left, self.right) if half]
+        lengths = [header.length for header in (self.left, self.right) if header]
         return max(lengths, default=None) == len(self.payload)
 
 
@@ -62,21 +57,21 @@ def encode(left: Packet | None, right: Packet | None) -> Frame:
     return Frame(payload, _describe(left), _describe(right))
 
 
-def decode(payload: bytes, half: Half, other: bytes) -> Packet | None:
+def decode(payload: bytes, header: PacketHeader, other: bytes) -> Packet | None:
     """Recover one packet of a frame, given the other's bytes. None if its checksum fails."""
-    packet = Packet.new(half.seq, half.born, xor(payload, other)[: half.length])
-    return packet if packet.checksum == half.checksum else None
+    packet = Packet.new(header.seq, header.born, xor(payload, other)[: header.length])
+    return packet if packet.checksum == header.checksum else None
 
 
-def flip_bit(payload: bytes, half: Half, position: int) -> tuple[bytes, Half]:
+def flip_bit(payload: bytes, header: PacketHeader, position: int) -> tuple[bytes, PacketHeader]:
     """Damage one bit of a packet within a frame. An empty packet has only its checksum to lose."""
-    if not half.length:
-        return payload, replace(half, checksum=half.checksum ^ (1 << position % 32))
-    byte, bit = divmod(position % (8 * half.length), 8)
-    return xor(payload, bytes(byte) + bytes([1 << bit])), half
+    if not header.length:
+        return payload, replace(header, checksum=header.checksum ^ (1 << position % 32))
+    byte, bit = divmod(position % (8 * header.length), 8)
+    return xor(payload, bytes(byte) + bytes([1 << bit])), header
 
 
-def _describe(packet: Packet | None) -> Half | None:
+def _describe(packet: Packet | None) -> PacketHeader | None:
     if packet is None:
         return None
-    return Half(packet.seq, packet.born, packet.checksum, len(packet.payload))
+    return PacketHeader(packet.seq, packet.born, packet.checksum, len(packet.payload))

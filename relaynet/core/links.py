@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from relaynet.core.frames import Packet
 
 
-class Outlet(Struct):
+class SendQueue(Struct):
     """The sending end: the FIFO queue, the packets in flight, and the copies kept for decoding."""
 
     queue: deque[Packet] = field(default_factory=deque)
@@ -63,7 +63,7 @@ class Outlet(Struct):
         return not (self.queue or self.in_flight)
 
 
-class Inlet(Struct):
+class ReorderBuffer(Struct):
     """The receiving end, which puts packets back in order."""
 
     accepted: int = 0

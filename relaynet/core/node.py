@@ -18,23 +18,13 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from msgspec import Struct, field
 
-from relaynet.core.frames import (
-    FLOW_NAMES,
-    FLOWS,
-    LEFT,
-    RIGHT,
-    Frame,
-    Half,
-    Packet,
-    decode,
-    encode,
-    flip_bit,
-)
+from relaynet.core.frames import Frame, Packet, PacketHeader, decode, encode, flip_bit
 from relaynet.core.ledger import Ledger
-from relaynet.core.links import Inlet, Outlet
+from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
+from relaynet.core.links import ReorderBuffer, SendQueue
 from relaynet.core.messages import Ending, FlowEnd, Injection, Message
 from relaynet.core.plain import from_plain, to_plain
-from relaynet.core.records import Cause, Record, Report
+from relaynet.core.records import Cause, NodeTotals, Record
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import RunError
 
@@ -47,22 +37,29 @@ class Conditions(Protocol):
 
     def room(self, slot: int) -> int: ...
 
-    def harm(self, sender: int, slot: int, index: int) -> Cause | None:
-        """What befalls the frame at `index` among those that `sender` sent in `slot`."""
+    def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
+        """Why the frame at `index` among those that `sender` sent in `slot` is lost, if it is."""
 
-    def is_calm(self, slot: int) -> bool:
+    def can_run_ahead(self) -> bool:
+        """Whether an end node's messages depend on what it hears only through lost frames."""
+
+    def is_lossless(self, slot: int) -> bool:
         """Whether no frame to or from this node in `slot` can be lost. Any slot may be asked."""
 
     def inject(self, injection: Injection) -> None: ...
 
 
 class State(Struct, kw_only=True):
-    """All that a node must remember, apart from its policy. Pairs are indexed by flow."""
+    """All that a node must remember, apart from its policy. `name` is the key in checkpoints."""
 
     slot: int = 0  # the last slot completed
     ending: Ending | None = None
-    inlets: tuple[Inlet, Inlet] = field(default_factory=lambda: (Inlet(), Inlet()))
-    outlets: tuple[Outlet, Outlet] = field(default_factory=lambda: (Outlet(), Outlet()))
+    incoming: tuple[ReorderBuffer, ReorderBuffer] = field(
+        name="inlets", default_factory=lambda: (ReorderBuffer(), ReorderBuffer())
+    )
+    outgoing: tuple[SendQueue, SendQueue] = field(
+        name="outlets", default_factory=lambda: (SendQueue(), SendQueue())
+    )
     ends: list[FlowEnd | None] = field(default_factory=lambda: [None, None])
     ledger: Ledger = field(default_factory=Ledger)
     repeats: int = 0
@@ -116,13 +113,13 @@ class Node(ABC, Generic[S]):
         self.state.announcements.setdefault(slot, []).append(injection)
         self.conditions.inject(injection)
 
-    def report(self) -> Report:
+    def totals(self) -> NodeTotals:
         state, ledger = self.state, self.state.ledger
-        return Report(
+        return NodeTotals(
             node=self.id,
             slot=state.slot,
             ending=state.ending,
-            accepted=(state.inlets[0].accepted, state.inlets[1].accepted),
+            accepted=(state.incoming[0].accepted, state.incoming[1].accepted),
             ledger=Ledger(ledger.coded, ledger.uncoded, ledger.holding),
             repeats=state.repeats,
             lost=dict(state.lost),
@@ -138,56 +135,58 @@ class Node(ABC, Generic[S]):
     def _adopt(self, state: S) -> None:
         self.state = state
         self.scheduler.ledger = state.ledger
-        self.scheduler.q1, self.scheduler.q2 = (len(outlet.queue) for outlet in state.outlets)
+        self.scheduler.q1, self.scheduler.q2 = (len(outgoing.queue) for outgoing in state.outgoing)
         for injection in state.injections:
             self.conditions.inject(injection)
 
     def _hear(self, messages: tuple[Message | None, Message | None], record: Record) -> Intake:
         intake = Intake(([], []), [0, 0])
         for flow, message in enumerate(messages):
-            back = 1 - flow  # the flow that this node sends to that neighbour
-            outlet = self.state.outlets[back]
-            if outlet.in_flight:
+            back = OPPOSITE[flow]  # the flow that this node sends to that neighbour
+            outgoing = self.state.outgoing[back]
+            if outgoing.in_flight:
                 missing = message.missing[back] if message and message.missing else ()
-                intake.rejoined[back] = outlet.settle(record.slot - 2, missing)
+                intake.rejoined[back] = outgoing.settle(record.slot - 2, missing)
             if message is None:
                 continue
             if message.frames:
                 self._receive(flow, message, record, intake.ready[flow])
-            if outlet.copies:
-                outlet.release(message.floor[back])
+            if outgoing.copies:
+                outgoing.release(message.floor[back])
             if message.ends or message.injections:
                 self._note_control(flow, message, record.slot)
             intake.neighbour_is_stuck |= message.ending == "stuck"
-        left, right = self.state.inlets
+        left, right = self.state.incoming
         record.held_back = len(left.held_back) + len(right.held_back)
         return intake
 
     def _receive(self, flow: int, message: Message, record: Record, ready: list[Packet]) -> None:
-        sender = self.id + (-1, 1)[flow]
+        sender = upstream(self.id)[flow]
         for index, frame in enumerate(message.frames):
-            half = frame.half(flow)
-            if half is None:
+            header = frame.header(flow)
+            if header is None:
                 continue
-            cause = self.conditions.harm(sender, message.slot, index)
-            if packet := self._decode(flow, frame, half, cause):
+            cause = self.conditions.loss_cause(sender, message.slot, index)
+            if packet := self._decode(flow, frame, header, cause):
                 record.received.append((FLOW_NAMES[flow], packet.seq))
-                ready += self.state.inlets[flow].accept(packet)
+                ready += self.state.incoming[flow].accept(packet)
             elif cause:
-                record.lost.append((FLOW_NAMES[flow], half.seq, cause))
+                record.lost.append((FLOW_NAMES[flow], header.seq, cause))
                 self.state.lost[cause] = self.state.lost.get(cause, 0) + 1
             else:  # To repeat it would let a real fault change the result.
                 raise RunError(f"node {sender} sent a frame in slot {message.slot} that is damaged")
 
-    def _decode(self, flow: int, frame: Frame, half: Half, cause: Cause | None) -> Packet | None:
+    def _decode(
+        self, flow: int, frame: Frame, header: PacketHeader, cause: Cause | None
+    ) -> Packet | None:
         payload = frame.payload
         if cause == "corruption":
-            payload, half = flip_bit(payload, half, half.checksum + self.state.slot)
+            payload, header = flip_bit(payload, header, header.checksum + self.state.slot)
         elif cause:
             return None
-        other = frame.half(1 - flow)
-        key = self.state.outlets[1 - flow].copies.get(other.seq) if other else b""
-        return None if key is None else decode(payload, half, key)
+        other = frame.header(OPPOSITE[flow])
+        key = self.state.outgoing[OPPOSITE[flow]].copies.get(other.seq) if other else b""
+        return None if key is None else decode(payload, header, key)
 
     def _note_control(self, flow: int, message: Message, slot: int) -> None:
         if message.ends and message.ends[flow]:
@@ -218,10 +217,10 @@ class Node(ABC, Generic[S]):
         return tuple(frames)
 
     def _take(self, flow: int, count: int, slot: int, at_risk: bool) -> list[Packet]:
-        outlet = self.state.outlets[flow]
-        unsent = outlet.unsent
-        packets = outlet.take(count, slot, at_risk)
-        self.state.repeats += count - (outlet.unsent - unsent)
+        outgoing = self.state.outgoing[flow]
+        unsent = outgoing.unsent
+        packets = outgoing.take(count, slot, at_risk)
+        self.state.repeats += count - (outgoing.unsent - unsent)
         return packets
 
     def _message(
@@ -254,13 +253,13 @@ class Node(ABC, Generic[S]):
         end = state.ends[flow]
         if end is None:
             return False
-        return state.inlets[flow].accepted == end.count and state.outlets[flow].is_idle()
+        return state.incoming[flow].accepted == end.count and state.outgoing[flow].is_idle()
 
     def _stalled_for(self, slot: int) -> int:
         progress = self.state.progress
-        for flow, outlet in enumerate(self.state.outlets):
-            mark = outlet.floor() + outlet.unsent  # A first try counts: it may yet get across.
-            if outlet.is_idle() or mark != progress[flow][0]:
+        for flow, outgoing in enumerate(self.state.outgoing):
+            mark = outgoing.floor() + outgoing.unsent  # A first try counts: it may yet get across.
+            if outgoing.is_idle() or mark != progress[flow][0]:
                 progress[flow] = (mark, slot)
         return slot - max(self.conditions.last_slot, min(since for _, since in progress))
 

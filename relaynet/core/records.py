@@ -1,11 +1,11 @@
-"""What a node tells its driver: a record of each slot, and a report of the run so far."""
+"""What a node tells its driver: a record of each slot, and its totals so far."""
 
 from typing import Literal
 
 from msgspec import Struct, field
 
-from relaynet.core.frames import FlowName
 from relaynet.core.ledger import Ledger
+from relaynet.core.line import FlowName
 from relaynet.core.messages import Ending, Injection
 
 Cause = Literal["loss", "corruption", "outage"]
@@ -56,7 +56,7 @@ class Delivery(Struct):
     intact: bool = False
 
 
-class Report(Struct, kw_only=True):
+class NodeTotals(Struct, kw_only=True):
     node: int
     slot: int = 0
     ending: Ending | None = None

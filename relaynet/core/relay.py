@@ -1,7 +1,7 @@
 """A relay: decodes what it hears, queues it, and sends what its policy says."""
 
-from relaynet.core.frames import FLOWS, LEFT, RIGHT
 from relaynet.core.ledger import Prices
+from relaynet.core.line import FLOWS, LEFT, RIGHT
 from relaynet.core.messages import Message
 from relaynet.core.node import Conditions, Node, State, Step
 from relaynet.core.records import RelayRecord
@@ -19,14 +19,14 @@ class Relay(Node[State]):
         record = RelayRecord(slot=state.slot)
         intake = self._hear((left, right), record)
         for flow in FLOWS:
-            state.outlets[flow].queue.extend(intake.ready[flow])
+            state.outgoing[flow].queue.extend(intake.ready[flow])
         record.a1 = len(intake.ready[LEFT]) + intake.rejoined[LEFT]
         record.a2 = len(intake.ready[RIGHT]) + intake.rejoined[RIGHT]
         frames = self._send(record, at_risk=True)
         state.ledger.holding += record.held_back
         self._add_costs(record)
         self._check_ending(state.slot, intake)
-        floor = (state.outlets[LEFT].floor(), state.outlets[RIGHT].floor())
+        floor = (state.outgoing[LEFT].floor(), state.outgoing[RIGHT].floor())
         ends = (state.ends[LEFT], state.ends[RIGHT])
         return Step(self._message(record, frames, floor, ends), record, [])
 

@@ -8,14 +8,14 @@ from contextlib import suppress
 from typing import Final
 
 from relaynet.core.messages import Injection
-from relaynet.emu.address import Address
-from relaynet.emu.connection import Connection
-from relaynet.emu.control import Posted, Reply, Request
-from relaynet.emu.wire import Rejected, Wire
+from relaynet.emu.mqtt.address import Address
+from relaynet.emu.mqtt.connection import Connection
+from relaynet.emu.protocol.control import Posted, Reply, Request
+from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.errors import InputError, RunError
-from relaynet.journal.progress import Progress
-from relaynet.journal.results import Result
-from relaynet.journal.status import Status
+from relaynet.rundir.progress import Progress
+from relaynet.rundir.results import Result
+from relaynet.rundir.status import Status
 
 _CONNECT_SECONDS: Final = 3.0
 _POLL: Final = 0.25
@@ -153,5 +153,5 @@ async def fetch_results(
                 with suppress(Rejected):
                     posted = wire.unseal(data, Posted, _MAX_RESULT)
                     if posted.scenario == fingerprint:
-                        results[posted.result.report.node] = posted.result
+                        results[posted.result.totals.node] = posted.result
     return [result for node, result in results.items() if node in wanted]

@@ -1,1 +1,1 @@
-"""Traffic and fault processes, and the readers of the files that can drive them."""
+"""Seeded random processes: traffic and faults."""

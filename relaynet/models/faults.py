@@ -13,9 +13,9 @@ from msgspec import Meta
 
 from relaynet.core.messages import Probability, Slot
 from relaynet.limits import MAX_SLOTS
-from relaynet.models import link_traces
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import Kind
+from relaynet.readers import link_traces
 
 Length = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
 Windows = tuple[tuple[Slot, Slot], ...]

@@ -4,6 +4,7 @@ import ipaddress
 from collections.abc import Iterator
 from pathlib import Path
 
+from relaynet.core.line import hops
 from relaynet.core.messages import Injection
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_FILE_BYTES
@@ -73,13 +74,13 @@ def _check_node_numbers(scenario: Scenario) -> None:
 
 def _check_node(scenario: Scenario, node: int, key: str) -> None:
     if node not in scenario.node_ids:
-        raise InputError(f"{key}: there is no node {node}; they are 0 to {scenario.relays + 1}")
+        raise InputError(f"{key}: {scenario.line.no_such_node(node)}")
 
 
 def _check_link(scenario: Scenario, sender: int, receiver: int, key: str) -> None:
     _check_node(scenario, sender, key)
     _check_node(scenario, receiver, key)
-    if abs(sender - receiver) != 1:
+    if hops(sender, receiver) != 1:
         raise InputError(f"{key}: nodes {sender} and {receiver} are not neighbours")
 
 
@@ -109,7 +110,7 @@ def _check_live(scenario: Scenario) -> None:
     if isinstance(traffic, Udp):
         listen = parse_endpoint(traffic.listen, "traffic.listen")
         if listen == parse_endpoint(traffic.target, "traffic.target"):
-            raise InputError("traffic.target: this is the tunnel's own mouth, `listen`")
+            raise InputError("traffic.target: this is the tunnel's own entrance, `listen`")
     if isinstance(traffic, Tun):
         for side, end in (("left", traffic.left), ("right", traffic.right)):
             try:

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import count, repeat
+from typing import Final
 
+from relaynet.core.line import hops, upstream
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
 from relaynet.models.faults import Fault, in_windows
 from relaynet.models.streams import Cursor, Stream
+from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 from relaynet.scenario.schema import Scenario
+
+_RUNNING_AHEAD_SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES
 
 
 class _Process:
@@ -40,14 +45,15 @@ class NodeConditions:
         self._injections: list[Injection] = []
         models = [entry.model for entry in scenario.channel if entry.node == node]
         self._channel = [self._process(m, f"channel/{node}/{i}") for i, m in enumerate(models)]
-        self._links = {sender: list(self._link(sender)) for sender in (node - 1, node + 1)}
+        self._links = {sender: list(self._link(sender)) for sender in upstream(node)}
         own = tuple(w for outage in scenario.outage if outage.node == node for w in outage.off)
         # Two cursors, because an end node may speak many slots ahead of what it has heard.
         self._mute = Cursor(in_windows(own)) if own else None
         self._deaf = Cursor(in_windows(own)) if own else None
-        self._never_calm = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
-            abs(outage.node - node) <= 1 for outage in scenario.outage
+        self._can_lose = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
+            hops(outage.node, node) <= 1 for outage in scenario.outage
         )
+        self._can_run_ahead = features(scenario) <= _RUNNING_AHEAD_SUPPORTS
         for injection in scenario.injected:
             self.inject(injection)
 
@@ -67,7 +73,7 @@ class NodeConditions:
             return map(self.room, count(1))
         return repeat(self._full_room)
 
-    def harm(self, sender: int, slot: int, index: int) -> Cause | None:
+    def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
         if self._deaf and self._deaf.at(slot):
             return "outage"
         if self._injections and (injection := self._injected(sender, slot)):
@@ -79,8 +85,11 @@ class NodeConditions:
                 return cause
         return None
 
-    def is_calm(self, slot: int) -> bool:
-        if self._never_calm:
+    def can_run_ahead(self) -> bool:
+        return self._can_run_ahead
+
+    def is_lossless(self, slot: int) -> bool:
+        if self._can_lose:
             return False
         return not (self._injections and any(i.rate and i.covers(slot) for i in self._injections))
 

@@ -87,7 +87,7 @@ def _reshape(keys: Table, folder: Path) -> Table:
     return keys
 
 
-def _with_policy_table(table: Any) -> Any:
+def _with_policy_table(table: Table) -> Table:
     """A policy's name alone stands for its table."""
     if isinstance(table, dict) and isinstance(table.get("policy"), str):
         return table | {"policy": {"name": table["policy"]}}

@@ -1,7 +1,7 @@
 """From a scenario to its nodes."""
 
 from relaynet.core.end import EndNode
-from relaynet.core.frames import LEFT, RIGHT
+from relaynet.core.line import flow_from
 from relaynet.core.node import AnyNode
 from relaynet.core.relay import Relay
 from relaynet.scenario.conditions import NodeConditions
@@ -14,7 +14,7 @@ def build_node(scenario: Scenario, node: int) -> AnyNode:
     conditions = NodeConditions(scenario, node)
     if node in scenario.relay_ids:
         return Relay(node, build_policy(scenario, node), scenario.prices(node), conditions)
-    return EndNode(node, build_source(scenario, LEFT if node == 0 else RIGHT), conditions)
+    return EndNode(node, build_source(scenario, flow_from(node)), conditions)
 
 
 def build_line(scenario: Scenario) -> list[AnyNode]:

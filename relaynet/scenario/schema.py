@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, field
 
 from relaynet.core.frames import Count
 from relaynet.core.ledger import Prices
+from relaynet.core.line import Line
 from relaynet.core.messages import Injection
 from relaynet.core.scheduler import UNLIMITED
 from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_PAYLOAD, MAX_RELAYS, MAX_SLOTS
@@ -83,12 +84,16 @@ class Scenario(Table, frozen=True):
     folder: Path = Path()  # where the scenario was read; not a key
 
     @property
+    def line(self) -> Line:
+        return Line(self.relays)
+
+    @property
     def node_ids(self) -> range:
-        return range(self.relays + 2)
+        return self.line.node_ids
 
     @property
     def relay_ids(self) -> range:
-        return range(1, self.relays + 1)
+        return self.line.relay_ids
 
     @property
     def last_slot(self) -> int:

@@ -6,11 +6,9 @@ from functools import lru_cache
 from itertools import count
 
 from relaynet.core.end import Source
-from relaynet.core.frames import FLOW_NAMES, FLOWS, LEFT
+from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
 from relaynet.errors import InputError
-from relaynet.models.files import read_bytes
 from relaynet.models.streams import Stream
-from relaynet.models.trace import Trace
 from relaynet.models.traffic import (
     Csv,
     FedSource,
@@ -22,6 +20,8 @@ from relaynet.models.traffic import (
     PlannedSource,
     Silent,
 )
+from relaynet.readers.files import read_bytes
+from relaynet.readers.trace import Trace
 from relaynet.scenario import policies
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, RelayOverride, Scenario
 
@@ -119,10 +119,10 @@ def _files(scenario: Scenario) -> list[File]:
 def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
     # Imported here, so that the many nodes that read no trace do not pay for the parsers.
     if isinstance(traffic, Csv):
-        from relaynet.models.csv_trace import read_csv_trace
+        from relaynet.readers.csv_trace import read_csv_trace
 
         return read_csv_trace(traffic.file, slot_ms)
-    from relaynet.models.capture_trace import read_capture_trace
+    from relaynet.readers.capture_trace import read_capture_trace
 
     return read_capture_trace(traffic.file, slot_ms, traffic.conversation)
 

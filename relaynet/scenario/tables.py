@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final
 
-from relaynet.core.frames import FLOW_NAMES
+from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SCENARIO_BYTES
-from relaynet.models.files import read_text
+from relaynet.readers.files import read_text
 from relaynet.scenario.values import plain
 
 Table = dict[str, Any]

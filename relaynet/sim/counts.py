@@ -9,15 +9,18 @@ from collections.abc import Iterator
 from itertools import chain, count, islice, repeat
 from typing import Final, NamedTuple
 
-from relaynet.core.frames import LEFT, RIGHT
 from relaynet.core.ledger import Ledger, tidy
+from relaynet.core.line import LEFT, RIGHT
 from relaynet.core.scheduler import Scheduler
 from relaynet.scenario.conditions import NodeConditions
+from relaynet.scenario.features import BASIC, OFF_SLOTS, features
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import build_policy
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import arrivals
 from relaynet.sim.line import run_line
+
+SUPPORTS: Final = BASIC | OFF_SLOTS
 
 _ACK_SLOTS: Final = 2  # A real node sees its packet get across this long after it sent it.
 
@@ -48,20 +51,20 @@ def run_in_memory(scenario: Scenario) -> Outcome:
 def run_nodes(scenario: Scenario) -> Outcome:
     nodes = build_line(scenario)
     deque(run_line(nodes), maxlen=0)
-    reports = [node.report() for node in nodes]
+    relays = [nodes[relay].totals() for relay in scenario.relay_ids]
     return Outcome(
-        ledgers=[report.ledger for report in reports[1:-1]],
-        stuck=any(report.ending == "stuck" for report in reports),
-        repeats=sum(report.repeats for report in reports[1:-1]),
+        ledgers=[relay.ledger for relay in relays],
+        stuck=any(node.state.ending == "stuck" for node in nodes),
+        repeats=sum(relay.repeats for relay in relays),
     )
 
 
 def run_counts(scenario: Scenario) -> Outcome | None:
-    """None if frames can be lost, or if a node comes within reach of `drain_limit`.
+    """None if the scenario is not supported, or if a node comes within reach of `drain_limit`.
 
     When a stuck line stops depends on acknowledgements, so that rule is left to the real nodes.
     """
-    if scenario.loss or scenario.outage or any(fault.rate for fault in scenario.injected):
+    if not features(scenario) <= SUPPORTS:
         return None
     line = _Line(scenario)
     line.run(range(1, scenario.last_slot + 1), draining=False)
@@ -81,9 +84,8 @@ class Source:
     """An end node. Iterating gives the packets that it sends in slots 1, 2, and so on."""
 
     def __init__(self, scenario: Scenario, flow: int) -> None:
-        node = scenario.node_ids[0 if flow == LEFT else -1]
         self._arrivals = chain(islice(arrivals(scenario, flow), scenario.last_slot), repeat(0))
-        self._rooms = NodeConditions(scenario, node).rooms()
+        self._rooms = NodeConditions(scenario, scenario.line.source(flow)).rooms()
         self.queued = 0
 
     def __iter__(self) -> Iterator[int]:
@@ -101,16 +103,16 @@ class _Line:
         self.sent = [(0, 0)] * len(scenario.node_ids)  # by each node in the last slot, by flow
         self._left, self._right = Source(scenario, LEFT), Source(scenario, RIGHT)
         self._feeds = iter(self._left), iter(self._right)
-        self._stations = [
+        self._steps = [
             (relay, scheduler.step, NodeConditions(scenario, relay).rooms())
             for relay, scheduler in zip(ids, self.relays, strict=True)
         ]
 
     def run(self, slots: range, draining: bool) -> None:
-        sent, stations = self.sent, self._stations
+        sent, steps = self.sent, self._steps
         for slot, left, right in zip(slots, *self._feeds, strict=False):
             behind = sent[0]  # what the node to the left had sent, before it is overwritten
-            for relay, step, rooms in stations:
+            for relay, step, rooms in steps:
                 now = step(slot, behind[0], sent[relay + 1][1], next(rooms), draining)
                 behind, sent[relay] = sent[relay], now
             sent[0], sent[-1] = (left, 0), (0, right)

@@ -9,13 +9,14 @@ from typing import Final
 from relaynet.core.node import AnyNode
 from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
-from relaynet.journal.collect import begin, collect
-from relaynet.journal.directory import RunDirectory, choose_directory, new_run_id
-from relaynet.journal.progress import Progress
-from relaynet.journal.recorder import Recorder
-from relaynet.journal.results import Result, write_result
-from relaynet.journal.run import Run, checked
-from relaynet.journal.status import status_of
+from relaynet.rundir.collect import begin, collect
+from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.rundir.progress import Progress
+from relaynet.rundir.recorder import Recorder
+from relaynet.rundir.results import Result, write_result
+from relaynet.rundir.run import Run, checked
+from relaynet.rundir.status import status_of
+from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
@@ -52,7 +53,8 @@ def run_simulation(
             progress.started(run_id, str(directory.path))
             for warning in warnings:
                 progress.note(warning)
-            start, status, error = time.monotonic(), "interrupted", ""
+            status: RunStatus = "interrupted"
+            start, error = time.monotonic(), ""
             try:
                 _drive(nodes, scenario, directory, progress, interrupts)
             except RunError as failure:
@@ -85,4 +87,4 @@ def _drive(
                 for node, step in steps:
                     progress.update(status_of(nodes[node], scenario, step.record))
     for finished in nodes:  # Only once the logs are whole.
-        write_result(directory, Result(finished.report()))
+        write_result(directory, Result(finished.totals()))

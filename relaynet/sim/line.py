@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from relaynet.core.line import upstream
 from relaynet.core.messages import Message
 from relaynet.core.node import AnyNode, Step
 
@@ -10,6 +11,6 @@ def run_line(nodes: Sequence[AnyNode]) -> Iterator[list[tuple[int, Step]]]:
     """Yield, for each slot, the id and the step of every node that has not ended."""
     air: dict[int, Message | None] = {}
     while running := [node for node in nodes if not node.state.ending]:
-        steps = [(n.id, n.step(air.get(n.id - 1), air.get(n.id + 1))) for n in running]
+        steps = [(n.id, n.step(*map(air.get, upstream(n.id)))) for n in running]
         air = {node: step.message for node, step in steps}
         yield steps

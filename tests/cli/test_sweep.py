@@ -10,9 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from relaynet import InputError, RunError, load_scenario, simulate
-from relaynet.analysis.estimates import Estimate
-from relaynet.analysis.sweep import plot_sweep
 from relaynet.cli.sweep import command
+from relaynet.experiments.estimates import Estimate
+from relaynet.experiments.sweep import plot_sweep
 from tests.support import RELAYNET, relaynet
 
 LOSSY = 'slots = 40\n[[loss]]\nfrom = 1\nto = 2\nkind = "bernoulli"\nrate = 0.5\n'

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from relaynet.journal.disk import locked
+from relaynet.rundir.disk import locked
 from tests.compose.engine import Project, call, find_compose, leftovers, works
 from tests.support import ROOT
 

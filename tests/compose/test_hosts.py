@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import load_scenario, read_run, simulate
-from relaynet.emu.brokers import find_mosquitto, free_port
+from relaynet.emu.mqtt.brokers import find_mosquitto, free_port
 from tests.compose.engine import BROKER, call, make_credentials
 from tests.emu.harness import assert_as_simulated, finish, slow
 from tests.support import relaynet

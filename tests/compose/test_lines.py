@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import load_scenario, read_run, simulate
-from relaynet.emu.brokers import free_port
+from relaynet.emu.mqtt.brokers import free_port
 from tests.compose.engine import as_owner, docker, give_to_owner, runs, unique_name, wait_for_slot
 from tests.emu.harness import LOSSY, assert_as_simulated, slow
 from tests.support import ROOT, relaynet
@@ -110,20 +110,20 @@ def test_ping_crosses_a_tun_line(compose):
 
 
 def test_a_udp_line_joins_two_ports_of_the_hosts_loopback(compose):
-    mouth, port = ("127.0.0.1", free_port()), free_port()
+    entrance, port = ("127.0.0.1", free_port()), free_port()
     with (
         socket.socket(type=socket.SOCK_DGRAM) as client,
         socket.socket(type=socket.SOCK_DGRAM) as server,
     ):
         server.bind(("127.0.0.1", 0))
-        traffic = {"kind": "udp", "listen": mouth[1], "target": server.getsockname()[1]}
+        traffic = {"kind": "udp", "listen": entrance[1], "target": server.getsockname()[1]}
         scenario = lab.write_scenario(Path("line.toml"), {"relays": 1, "traffic": traffic})
         relaynet("compose", scenario, "--publish", port)
         compose("up", "-d")
         lab.wait_for(lambda: re.search(r"slot [1-9]", compose.log("node-0")))
         for end in (client, server):
             end.settimeout(30)
-        client.sendto(b"there", mouth)
+        client.sendto(b"there", entrance)
         question, sender = server.recvfrom(100)
         server.sendto(question + b" and back", sender)
         assert client.recv(100) == b"there and back"

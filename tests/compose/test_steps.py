@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import InputError, build_scenario, simulate
-from relaynet.compose.board import Board
+from relaynet.compose.status_volume import StatusVolume
 from relaynet.compose.steps import prepare, see_out
 
 RUNS = Path("runs")
@@ -14,13 +14,13 @@ CHANGED = build_scenario({"slots": 20, "seed": 2})
 
 
 @pytest.fixture
-def board(tmp_path):
-    return Board(tmp_path)
+def volume(tmp_path):
+    return StatusVolume(tmp_path)
 
 
 @pytest.fixture
-def first(board):
-    directory, choice = prepare(board, RUNS, SCENARIO)
+def first(volume):
+    directory, choice = prepare(volume, RUNS, SCENARIO)
     assert choice == "new run"
     return directory
 
@@ -30,49 +30,49 @@ def end_every_node(directory):
         result.rename(directory.state / result.name)
 
 
-def test_a_failed_run_is_resumed_with_a_clean_board(board, first):
-    board.note_failure(2, "node 2: the disk is full")
-    run = see_out(board, first, patience=1000)
-    assert (run.status, board.is_closed()) == ("failed", True)
+def test_a_failed_run_is_resumed_with_a_clean_board(volume, first):
+    volume.note_failure(2, "node 2: the disk is full")
+    run = see_out(volume, first, patience=1000)
+    assert (run.status, volume.is_closed()) == ("failed", True)
     assert run.summary["error"].startswith("node 2: the disk is full")
 
-    assert prepare(board, RUNS, SCENARIO) == (first, "resuming")
-    assert not (board.failures() or board.is_closed())
+    assert prepare(volume, RUNS, SCENARIO) == (first, "resuming")
+    assert not (volume.failures() or volume.is_closed())
 
 
-def test_a_finished_run_is_followed_by_a_new_one(board, first):
+def test_a_finished_run_is_followed_by_a_new_one(volume, first):
     end_every_node(first)
-    assert see_out(board, first, patience=1000).status == "complete"
-    second, _ = prepare(board, RUNS, SCENARIO)
+    assert see_out(volume, first, patience=1000).status == "complete"
+    second, _ = prepare(volume, RUNS, SCENARIO)
     assert sorted(RUNS.iterdir()) == sorted([first.path, second.path])
 
 
-def test_a_changed_scenario_begins_a_new_run(board, first):
-    second, choice = prepare(board, RUNS, CHANGED)
-    assert (choice, board.run_id()) == ("new run", second.run_id())
+def test_a_changed_scenario_begins_a_new_run(volume, first):
+    second, choice = prepare(volume, RUNS, CHANGED)
+    assert (choice, volume.run_id()) == ("new run", second.run_id())
     assert first.scenario().seed == 1
 
 
-def test_a_run_that_was_moved_away_is_not_resumed(board, first):
+def test_a_run_that_was_moved_away_is_not_resumed(volume, first):
     first.path.rename("elsewhere")
-    assert prepare(board, RUNS, SCENARIO)[1] == "new run"
+    assert prepare(volume, RUNS, SCENARIO)[1] == "new run"
 
 
 @pytest.mark.parametrize("role", ["node", "collector"])
-def test_a_line_that_is_up_keeps_its_run(board, first, role):
+def test_a_line_that_is_up_keeps_its_run(volume, first, role):
     end_every_node(first)
-    with board.present(role):
-        assert prepare(board, RUNS, SCENARIO) == (first, "under way")
+    with volume.present(role):
+        assert prepare(volume, RUNS, SCENARIO) == (first, "under way")
         with pytest.raises(InputError, match="stop the line first"):
-            prepare(board, RUNS, CHANGED)
+            prepare(volume, RUNS, CHANGED)
 
 
-def test_the_last_step_gives_up_when_no_node_is_left(board, first, monkeypatch):
+def test_the_last_step_gives_up_when_no_node_is_left(volume, first, monkeypatch):
     monkeypatch.setattr("relaynet.compose.steps._START_SECONDS", 0)
-    assert "no node has been running" in see_out(board, first, patience=0.1).summary["error"]
-    assert board.is_closed()
+    assert "no node has been running" in see_out(volume, first, patience=0.1).summary["error"]
+    assert volume.is_closed()
 
 
-def test_a_last_step_that_is_started_again_does_not_wait_for_a_stopped_line(board, first):
-    board.close()
-    assert "has been stopped" in see_out(board, first, patience=1000).summary["error"]
+def test_a_last_step_that_is_started_again_does_not_wait_for_a_stopped_line(volume, first):
+    volume.close()
+    assert "has been stopped" in see_out(volume, first, patience=1000).summary["error"]

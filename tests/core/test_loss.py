@@ -36,8 +36,8 @@ def test_a_packet_lost_in_slot_t_is_reported_in_t_plus_1_and_rejoins_in_t_plus_2
     assert right[2].message.slot == 3
     assert right[2].message.missing == ([0], [])
     assert [step.record.a1 for step in relay[:5]] == [0, 1, 0, 1, 0]
-    report = nodes[1].report()
-    assert (report.ledger.uncoded, report.repeats, report.ledger.holding) == (2, 1, 0)
+    totals = nodes[1].totals()
+    assert (totals.ledger.uncoded, totals.repeats, totals.ledger.holding) == (2, 1, 0)
 
 
 def test_only_the_missing_half_is_repeated_and_it_may_be_coded_again():
@@ -50,7 +50,7 @@ def test_a_packet_behind_a_gap_counts_as_holding():
     nodes, (_, relay, _) = play(line([1, 1], [0], loss=[down(0, 1, 1)]))
     assert [step.record.held_back for step in relay[:4]] == [0, 0, 1, 0]
     assert sent(relay) == {4: [(0, None)], 5: [(1, None)]}
-    assert nodes[1].report().ledger.holding == 2
+    assert nodes[1].totals().ledger.holding == 2
 
 
 def test_the_oldest_of_several_repeats_goes_first():
@@ -64,7 +64,7 @@ def test_corruption_is_caught_and_named(payload):
     scenario = line([1], [1], loss=[down(1, 0, 2, effect="corrupt")], payload=payload)
     nodes, (left, _, _) = play(scenario)
     assert lost(left) == {3: [("right", 0, "corruption")]}
-    assert nodes[0].report().delivery.intact
+    assert nodes[0].totals().delivery.intact
 
 
 def test_a_node_in_an_outage_neither_sends_nor_hears():
@@ -94,7 +94,7 @@ def test_copies_are_dropped_as_the_line_runs():
         build_scenario({"slots": 3000, "traffic": bernoulli(0.4, 0.4), "loss": loss})
     )
     most = max(
-        len(outlet.copies) for _ in run_line(nodes) for n in nodes for outlet in n.state.outlets
+        len(outlet.copies) for _ in run_line(nodes) for n in nodes for outlet in n.state.outgoing
     )
     assert 0 < most < 40
 
@@ -117,21 +117,21 @@ def test_a_fault_that_never_clears_ends_the_run_and_says_where_the_packets_are(f
     assert {place["node"] for place in run.summary["stuck"]} <= holders
     nodes, _ = play(scenario)
     for flow, name in enumerate(("left", "right")):
-        outlets = [node.state.outlets[flow] for node in nodes]
+        outgoing = [node.state.outgoing[flow] for node in nodes]
         held = [
             p
-            for outlet in outlets
+            for outlet in outgoing
             for group in (outlet.queue, *outlet.in_flight.values())
             for p in group
         ]
-        held += [p for node in nodes for p in node.state.inlets[flow].held_back.values()]
+        held += [p for node in nodes for p in node.state.incoming[flow].held_back.values()]
         figures = run.flows[name]
         assert figures["injected"] == figures["delivered"] + len({packet.seq for packet in held})
 
 
 def test_a_long_drain_that_moves_is_not_stuck():
     nodes, _ = play(line([500], [0], drain_limit=10))
-    assert nodes[-1].report().delivery.packets == 500
+    assert nodes[-1].totals().delivery.packets == 500
 
 
 def test_a_first_try_at_the_drain_limit_is_given_time_to_get_across():

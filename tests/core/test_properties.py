@@ -6,7 +6,7 @@ import msgpack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from relaynet.core.frames import FLOW_NAMES, FLOWS
+from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.policies import catalog
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.nodes import build_line, build_node
@@ -27,7 +27,7 @@ def test_every_packet_arrives_once_in_order_and_unchanged(scenario):
     for flow, sink in zip(FLOWS, (-1, 0), strict=True):
         arrived = [packet.payload for step in history[sink] for packet in step.delivered]
         assert arrived == offered(scenario, flow)
-        assert nodes[sink].report().delivery.intact
+        assert nodes[sink].totals().delivery.intact
     assert {node.state.ending for node in nodes} == {"done"}
 
 
@@ -40,13 +40,13 @@ def test_no_node_exceeds_its_room_and_ledgers_add_up(scenario):
         assert all(len(step.message.frames) <= next(rooms) for step in steps)
     packets = sum(len(offered(scenario, flow)) for flow in FLOWS)
     for relay in scenario.relay_ids:
-        report, prices = nodes[relay].report(), scenario.prices(relay)
+        totals, prices = nodes[relay].totals(), scenario.prices(relay)
         frames = [frame for step in history[relay] for frame in step.message.frames]
         coded = sum(bool(frame.left and frame.right) for frame in frames)
         holding = sum(s.record.q1 + s.record.q2 + s.record.held_back for s in history[relay])
-        assert (report.ledger.coded, report.ledger.uncoded) == (coded, len(frames) - coded)
-        assert report.ledger.holding == holding
-        assert len(frames) + coded == packets + report.repeats
+        assert (totals.ledger.coded, totals.ledger.uncoded) == (coded, len(frames) - coded)
+        assert totals.ledger.holding == holding
+        assert len(frames) + coded == packets + totals.repeats
         paid = coded * prices.coded + (len(frames) - coded) * prices.uncoded + holding
         assert history[relay][-1].record.total_cost == paid
 
@@ -65,7 +65,7 @@ def test_each_half_is_received_or_lost_with_a_cause_and_each_loss_is_repeated(sc
                     fates = [f for f in heard.received + heard.lost if f[0] == FLOW_NAMES[flow]]
                     assert sorted(fate[1] for fate in fates) == sent
                     lost += sum(len(fate) == 3 for fate in fates)
-        assert node.report().repeats == lost
+        assert node.totals().repeats == lost
 
 
 @given(scenarios(slots=300), st.integers(0, 999))

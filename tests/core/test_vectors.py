@@ -18,10 +18,10 @@ def test_the_nodes_give_the_ledger_of_the_model(case):
 
     for want in case["relays"]:
         relay = want["id"]
-        ledger = nodes[relay].report().ledger
+        ledger = nodes[relay].totals().ledger
         assert frames[relay] == want["frames"]
         assert (ledger.coded, ledger.uncoded) == (want["coded"], want["uncoded"])
         assert ledger.holding == want["holding"]
         assert ledger.total_cost(scenario.prices(relay)) == want["total_cost"]
-    assert nodes[0].report().delivery.intact
-    assert nodes[-1].report().delivery.intact
+    assert nodes[0].totals().delivery.intact
+    assert nodes[-1].totals().delivery.intact

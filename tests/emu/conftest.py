@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from relaynet.emu.brokers import candidates, find_mosquitto
+from relaynet.emu.mqtt.brokers import candidates, find_mosquitto
 from tools import lab
 
 

@@ -9,8 +9,8 @@ import msgpack
 import psutil
 
 from relaynet import read_run, simulate
-from relaynet.journal.directory import RunDirectory
-from relaynet.journal.results import read_result
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.results import read_result
 from tools import lab
 
 OUT = Path("out")
@@ -52,7 +52,7 @@ def wait_for_slot(slot, *launches, node=1):
 
 def saved_slot(node):
     result = read_result(RunDirectory(OUT), node)
-    return result.report.slot if result else 0
+    return result.totals.slot if result else 0
 
 
 def wait_until_running(launch):

@@ -9,7 +9,7 @@ from statistics import mean
 import pytest
 
 from relaynet import InputError, build_scenario
-from relaynet.models.link_traces import idle_slots
+from relaynet.readers.link_traces import idle_slots
 from relaynet.scenario.conditions import NodeConditions
 from tests.support import shared_data
 
@@ -22,7 +22,7 @@ def off(model, slots, **keys):
 def lost(model, slots, index=0, **keys):
     scenario = build_scenario({"loss": [{"from": 1, "to": 2, **model}], **keys})
     conditions = NodeConditions(scenario, 2)
-    return [conditions.harm(1, slot, index) == "loss" for slot in range(1, slots + 1)]
+    return [conditions.loss_cause(1, slot, index) == "loss" for slot in range(1, slots + 1)]
 
 
 def drawn(outcomes):

@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
-from relaynet.analysis.thresholds import best_thresholds
 from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
+from relaynet.experiments.thresholds import best_thresholds
 from relaynet.policies.catalog import CATALOG, Setting
 from relaynet.sim.counts import run_counts
 from tests.support import bernoulli, pattern, shared_data

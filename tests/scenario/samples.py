@@ -6,7 +6,7 @@ import tomli_w
 
 from relaynet import build_scenario
 from relaynet.scenario.storing import to_table
-from tests.models.captures import A, B, ipv4, pcap, udp
+from tests.readers.captures import A, B, ipv4, pcap, udp
 
 SAMPLES = {
     "line": """

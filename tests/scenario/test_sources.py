@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import build_scenario
-from relaynet.core.frames import LEFT, RIGHT
+from relaynet.core.line import LEFT, RIGHT
 from relaynet.scenario import sources
 from relaynet.scenario.tables import override
 from tests.scenario.samples import sample

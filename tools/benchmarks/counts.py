@@ -11,8 +11,8 @@ from functools import partial
 from statistics import median
 from typing import Any, Final, TypeVar
 
-from relaynet.analysis.sweep import plan, run_sweep
-from relaynet.analysis.thresholds import best_thresholds, candidates
+from relaynet.experiments.sweep import plan, run_sweep
+from relaynet.experiments.thresholds import best_thresholds, candidates
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.counts import Outcome, run_counts

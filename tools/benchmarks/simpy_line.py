@@ -10,8 +10,8 @@ from typing import Any
 
 import simpy
 
-from relaynet.core.frames import LEFT, RIGHT
 from relaynet.core.ledger import Ledger
+from relaynet.core.line import LEFT, RIGHT
 from relaynet.scenario.policies import build_policy
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import arrivals

@@ -1,0 +1,129 @@
+"""`relaynet run`: a broker, a process for each node, and the run directory."""
+
+import os
+import time
+from dataclasses import dataclass, field
+
+from relaynet.emu.children import Children
+from relaynet.emu.clients import check_broker
+from relaynet.emu.launch.supervisor import Supervisor
+from relaynet.emu.mqtt.address import Access, Address, parse_address
+from relaynet.emu.mqtt.brokers import PRIVATE, PrivateBroker, allow_open_files, candidates
+from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE, run_async
+from relaynet.emu.node.live.gateway import check_ports
+from relaynet.errors import InputError, RunError
+from relaynet.interrupts import Interrupts
+from relaynet.models.traffic import Tun, Udp
+from relaynet.rundir.collect import begin, collect, unended
+from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.rundir.progress import Progress
+from relaynet.rundir.run import Run, checked, last_status
+from relaynet.rundir.summary import RunStatus
+from relaynet.scenario import sources
+from relaynet.scenario.nodes import build_line
+from relaynet.scenario.schema import Scenario
+
+
+def emulate(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    broker: str = "auto",
+    patience: float = DEFAULT_PATIENCE,
+    force: bool = False,
+) -> Run:
+    """Run a scenario with a process for each node, and write its run directory as `simulate` does.
+
+    `broker` is "auto", "embedded", "mosquitto" or a URL. Raises RunError unless the run completes.
+    """
+    return checked(Launcher(broker, patience).start(scenario, out, force))
+
+
+@dataclass
+class Launcher:
+    broker: str
+    patience: float
+    access: Access = field(default_factory=Access)
+    progress: Progress = field(default_factory=Progress)
+
+    def start(self, scenario: Scenario, out: str | os.PathLike[str] | None, force: bool) -> Run:
+        run_id = new_run_id()
+        directory = choose_directory(out, run_id)
+        self._prepare(scenario)
+        with Interrupts() as interrupts:
+            directory.create(scenario, run_id, force)
+            return self._launch(scenario, directory, interrupts)
+
+    def resume(self, directory: RunDirectory) -> Run:
+        scenario = directory.unchanged_scenario()
+        if last_status(directory) == "complete":
+            return Run(directory.path)
+        self._prepare(scenario)
+        with Interrupts() as interrupts:
+            return self._launch(scenario, directory, interrupts)
+
+    def _prepare(self, scenario: Scenario) -> None:
+        """Find all that is wrong before anything is written."""
+        build_line(scenario)
+        if isinstance(scenario.traffic, Udp | Tun):
+            run_async(check_ports(scenario.traffic))
+        self._warnings = sources.warnings(scenario)
+        self._outside: Address | None = None  # a broker that is not the launcher's own
+        if self.broker in PRIVATE:
+            if self.access != Access():
+                raise InputError("a CA file, user name or password is for a broker given by URL")
+            candidates(self.broker)
+            allow_open_files(len(scenario.node_ids))
+            return
+        if "://" not in self.broker and "@" not in self.broker:
+            choices = ", ".join(PRIVATE)
+            raise InputError(f"the broker is {choices} or mqtt://HOST:PORT, not {self.broker!r}")
+        self._outside = parse_address(self.broker, self.access)
+        if slow := run_async(check_broker(self._outside)):
+            self._warnings.append(slow)
+
+    def _launch(self, scenario: Scenario, directory: RunDirectory, interrupts: Interrupts) -> Run:
+        with directory.lock():
+            begin(directory, driver="run")
+            status: RunStatus = "interrupted"
+            start, error = time.monotonic(), ""
+            try:
+                if unended(directory, scenario):
+                    self._supervise(directory, interrupts)
+            except RunError as failure:
+                status, error = "failed", str(failure)
+            seconds = time.monotonic() - start
+            return collect(
+                directory, status, error, driver="run", seconds=seconds, warnings=self._warnings
+            )
+
+    def _supervise(self, directory: RunDirectory, interrupts: Interrupts) -> None:
+        with Children() as children:
+            private = None if self._outside else self._start_broker(children, directory, interrupts)
+            address = private.address if private else self._outside
+            assert address is not None
+            kind = f"{private.kind} " if private else ""
+            self.progress.started(directory.run_id(), f"{directory.path}, {kind}broker {address}")
+            for warning in self._warnings:
+                self.progress.note(warning)
+            supervisor = Supervisor(
+                directory, address, private, children, self.patience, self.progress, interrupts
+            )
+            try:
+                run_async(supervisor.run())
+            finally:
+                self._warnings += supervisor.warnings
+
+    def _start_broker(
+        self, children: Children, directory: RunDirectory, interrupts: Interrupts
+    ) -> PrivateBroker:
+        kinds = candidates(self.broker)
+        for kind in [*kinds, kinds[-1]]:  # The last gets two tries: its port may have been taken.
+            broker = PrivateBroker(kind, children, directory.state)
+            try:
+                broker.wait_until_listening(lambda: interrupts.count > 0)
+            except RunError as error:
+                self.progress.note(str(error))
+            else:
+                return broker
+        raise RunError("no broker would start")

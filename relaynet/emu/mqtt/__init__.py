@@ -1,0 +1,1 @@
+"""Addresses, connections and private brokers. Nothing here knows of slots."""

@@ -1,0 +1,1 @@
+"""One node's process: running its slots, checkpoints, and live ports."""

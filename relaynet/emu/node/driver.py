@@ -1,0 +1,212 @@
+"""One node's work in the emulator: running slots as messages allow, and saving its state.
+
+A killed node goes back to its checkpoint and says again exactly what it said before. For that to
+hold, nothing from outside may touch a slot that an earlier life could have reached. So a node never
+speaks more than `stride` slots past its checkpoint, and after a restart it gives datagrams and
+injections only slots beyond that *horizon*.
+"""
+
+import math
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Final
+
+from relaynet.core.end import MAX_LEAD
+from relaynet.core.messages import Injection
+from relaynet.core.records import Record
+from relaynet.emu.node.checkpoints import Checkpoint, pack_checkpoint, read_checkpoint
+from relaynet.emu.node.live.gateway import Gateway
+from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.lockstep import LockStep, Neighbour, NodeIdentity
+from relaynet.emu.protocol.pacing import Pacer
+from relaynet.errors import InputError
+from relaynet.policies import catalog
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.disk import replace_file
+from relaynet.rundir.recorder import Recorder
+from relaynet.rundir.results import Result, write_result
+from relaynet.scenario.checks import check_injection
+from relaynet.scenario.nodes import build_node
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import slots_for_files
+
+_FREE_STRIDE: Final = 4096
+_AT_ONCE: Final = -1.0  # a pause that only ends the turn, to let a publish out
+_TURN: Final = 128  # slots between two looks at the socket
+
+
+class NodeDriver:
+    def __init__(
+        self,
+        scenario: Scenario,
+        me: NodeIdentity,
+        directory: RunDirectory,
+        publish: Callable[[bytes], None],
+    ) -> None:
+        self.scenario = scenario
+        self.node = build_node(scenario, me.id)
+        self.latest: Record | None = None
+        self.gateway: Gateway | None = None
+        self._directory = directory
+        self._is_relay = me.id in scenario.relay_ids
+        self._began_at: float | None = None
+        a_second = math.ceil(1000 / scenario.slot_length_ms)
+        self.stride = min(max(a_second, 4), _FREE_STRIDE) if scenario.paced else _FREE_STRIDE
+
+        saved = read_checkpoint(directory, me.id)
+        self.stats = saved.stats
+        self.horizon = 0
+        self.checkpoint_size = 0
+        if saved.node is not None:
+            self._restore(saved)
+        self.saved_spoken = self.node.spoken
+        self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
+        self.lockstep = LockStep(
+            me, saved.lockstep, self.node.state.slot, self.stats, self.pacer, publish
+        )
+        self.recorder = Recorder(directory, scenario, me.id, saved.file_sizes)
+
+    def _restore(self, saved: Checkpoint) -> None:
+        self.node.restore(saved.node)
+        if self._is_relay:
+            scheduler = self.node.scheduler
+            scheduler.policy = catalog.restore(scheduler.policy, saved.policy)
+        self.horizon = self.node.spoken + self.stride
+        self.stats.restarts += not self.node.state.ending
+
+    # Running
+
+    def advance(self, clock: Callable[[], float]) -> float:
+        """Run and publish what can be. Return the seconds until more can be without any news."""
+        self._start_clock(clock())
+        pause = 0.0
+        for _ in range(_TURN):
+            if pause := self._take_one_step(clock):
+                break
+        if not self._can_wait_for_a_second_slot():
+            self.lockstep.flush(clock())
+        self.lockstep.tell_changes(clock())
+        return pause
+
+    def awaited(self) -> Neighbour | None:
+        """The neighbour that the node cannot go on, or leave, without."""
+        lockstep = self.lockstep
+        if self.node.state.ending:
+            return next((n for n in lockstep.neighbours.values() if not n.done), None)
+        lacking = lockstep.lacking(self.node.state.slot)
+        if self.pacer and not self.pacer.is_running:
+            return lacking or (lockstep.left if lockstep.is_ready() else lockstep.right)
+        return lacking
+
+    def _start_clock(self, now: float) -> None:
+        pacer, left = self.pacer, self.lockstep.left
+        if not pacer or pacer.is_running or not self.lockstep.is_ready():
+            return
+        if not left or left.inbox.has_ended or left.done:
+            pacer.start_after(self.node.spoken, now)
+
+    def _take_one_step(self, clock: Callable[[], float]) -> float:
+        """Return 0 after a step, or else the seconds until one is due."""
+        node, slot = self.node, self.node.state.slot
+        if node.state.ending or node.spoken >= self.saved_spoken + self.stride:
+            return math.inf
+        if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
+            while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
+                self.lockstep.add(message)
+            if (
+                self.lockstep.unsent > 1
+            ):  # The relay can get on with these while this node catches up.
+                return _AT_ONCE
+        if self.lockstep.lacking(slot):
+            return math.inf
+        if self.pacer:
+            if not self.pacer.is_running:
+                return math.inf
+            if (early := self.pacer.time_until(slot + 1, clock())) > 0:
+                return early
+            self.pacer.note_begun(slot + 1, clock())
+        self._step(slot, clock())
+        return 0.0
+
+    def _step(self, slot: int, now: float) -> None:
+        if self.gateway and slot >= self.horizon:
+            self.gateway.admit(slot + 1)
+        step = self.node.step(*self.lockstep.take(slot))
+        if step.message:
+            self.lockstep.add(step.message)
+        if self.gateway:
+            self.gateway.emit(step.delivered)
+        self.recorder.record(step)
+        self.latest = step.record
+        self._began_at = self._began_at or now
+        self.stats.seconds = round(now - self._began_at, 4)
+
+    def _can_wait_for_a_second_slot(self) -> bool:
+        """Odd nodes publish at odd slots and even nodes at even ones, two slots to a message.
+
+        Nobody waits in a circle: the neighbour has this node's previous slot, which is all that it
+        needs to speak for this one, and this one is a slot at which it publishes.
+        """
+        node = self.node
+        if self.pacer or self.lockstep.unsent != 1 or node.state.ending:
+            return False
+        return (node.spoken + node.id) % 2 == 1 and node.spoken == node.state.slot
+
+    # Injections
+
+    def inject(self, request: Request) -> Injection:
+        """Schedule an injection. It must be saved before the node runs another slot."""
+        node = self.node
+        made: list[Injection] = node.state.injections
+        for known in made:
+            if known.id == request.id:
+                return known
+        if node.state.ending:
+            raise InputError(f"node {node.id} has finished")
+        announced = max(node.spoken, self.horizon) + 1
+        # The word travels a hop a slot, and an end node may be far ahead when it arrives.
+        soonest = announced + len(self.scenario.node_ids) + (0 if self.pacer else MAX_LEAD)
+        first = request.first or soonest
+        if first < soonest:
+            raise InputError(f"slot {first} is too soon; the first that is safe is {soonest}")
+        if request.kind == "drain" and first > node.conditions.last_slot:
+            raise InputError(f"the line drains from slot {node.conditions.last_slot + 1} already")
+        if request.kind == "drain" and first <= slots_for_files(self.scenario):
+            raise InputError("a drain now would cut a file short; interrupt the run instead")
+        last = first + request.slots - 1 if request.slots else None
+        injection = Injection(
+            request.kind, node.id, first, last, request.sender, request.rate, request.id
+        )
+        check_injection(self.scenario, injection, "the injection")
+        node.announce(injection, announced)
+        return injection
+
+    # Saving
+
+    def prepare_save(self) -> tuple[Callable[[], None], Callable[[], None]]:
+        """Take a checkpoint. Return the job that writes it, and what to call once that is done."""
+        node, directory = self.node, self._directory
+        policy = catalog.snapshot(node.scheduler.policy) if self._is_relay else None
+        sizes = self.recorder.flush()
+        data = pack_checkpoint(
+            Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
+        )
+        result, spoken = self.result(), node.spoken
+        self.checkpoint_size = len(data)
+
+        def write() -> None:
+            for file in self.recorder.files:
+                file.sync()
+            replace_file(directory.node_file(node.id, "checkpoint"), data, durable=True)
+            write_result(directory, result)
+
+        def written() -> None:
+            self.saved_spoken = spoken
+            self.lockstep.saved, self.lockstep.done = result.totals.slot, bool(result.totals.ending)
+            if self.gateway:
+                self.gateway.forget_through(spoken)
+
+        return write, written
+
+    def result(self) -> Result:
+        return Result(self.node.totals(), deepcopy(self.stats))

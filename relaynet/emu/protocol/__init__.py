@@ -1,0 +1,1 @@
+"""The wire format, lock-step and resending. Nothing here knows of sockets."""

@@ -1,0 +1,58 @@
+"""The messages on a node's control topic, and its replies."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from relaynet.core.frames import Count
+from relaynet.core.messages import Injection, InjectionKind, Probability, Slot
+from relaynet.limits import MAX_SLOTS
+from relaynet.rundir.results import Result
+
+Token = Annotated[str, Meta(pattern="^[0-9a-f]{1,32}$")]
+
+
+class Claim(Struct, tag="claim"):
+    """A process says that it is this node. It does so on every new connection."""
+
+    life: Token
+    is_under_way: bool
+    since: float  # the time of day at which it started
+
+    def outranks(self, other: "Claim") -> bool:
+        return self._rank() > other._rank()
+
+    def _rank(self) -> tuple[bool, float, str]:
+        return self.is_under_way, -self.since, self.life
+
+
+class Refusal(Struct, tag="refusal"):
+    """The node tells its double to leave."""
+
+    life: Token
+
+
+class Request(Struct, tag="request"):
+    """Asks for an injection. It may be repeated: a node acts once on each id."""
+
+    id: Token
+    kind: InjectionKind
+    sender: Count | None = None
+    rate: Probability | None = None
+    first: Slot | None = None  # None for as soon as can be
+    slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] | None = None  # None for ever
+
+
+class Reply(Struct):
+    injection: Injection | None = None
+    refusal: str = ""
+
+
+class Posted(Struct):
+    """A result left with the broker, for a collector that shares no disk with the node."""
+
+    scenario: str
+    result: Result
+
+
+Control = Claim | Refusal | Request

@@ -1,0 +1,266 @@
+"""Lock-step: gets every slot's message to both neighbours, through any real fault.
+
+- A node publishes to one topic, and only its neighbours subscribe: one publish is one broadcast.
+- Nothing reveals a message lost at QoS 0, so a node that is kept waiting asks on a timer, and says
+  hello on each new connection. Whatever arrives twice is dropped.
+- A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
+  neighbour back there.
+- A node says nothing of any slot until it has met its neighbours and they run the same scenario.
+
+Time is passed in, and bytes go out through a callback.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Final
+
+from msgspec import Struct, field
+
+from relaynet.core.line import Line, upstream
+from relaynet.core.messages import Message
+from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
+from relaynet.emu.protocol.pacing import Pacer
+from relaynet.emu.protocol.wire import PROTOCOL, Call, Envelope, Piece, Rejected, Wire
+from relaynet.errors import InputError
+from relaynet.rundir.results import ProcessStats
+
+_FIRST_ASK: Final = 0.25
+_SLOWEST_ASK: Final = 1.0
+_SILENCE: Final = 1.75 * _SLOWEST_ASK
+# Slots that a neighbour can be ahead of a restarted node, with much to spare.
+_WINDOW: Final = 2**17
+
+
+class LockStepState(Struct):
+    """What a checkpoint keeps. Both lists name neighbours."""
+
+    resend_buffer: ResendBuffer = field(name="backlog", default_factory=ResendBuffer)
+    ended: list[int] = field(default_factory=list)
+    done: list[int] = field(default_factory=list)
+
+
+@dataclass
+class Neighbour:
+    id: int
+    inbox: Inbox
+    done: bool
+    saved: int = 0
+    latest: Envelope | None = None
+    heard_at: float = 0.0
+    mismatch: str = ""
+
+    @property
+    def is_met(self) -> bool:
+        return self.latest is not None or self.inbox.has_ended
+
+
+@dataclass(frozen=True)
+class NodeIdentity:
+    wire: Wire
+    id: int
+    relays: int
+    fingerprint: str
+
+    @property
+    def neighbour_ids(self) -> list[int]:
+        return Line(self.relays).neighbours(self.id)
+
+
+class LockStep:
+    def __init__(
+        self,
+        me: NodeIdentity,
+        state: LockStepState,
+        slot: int,
+        stats: ProcessStats,
+        pacer: Pacer | None,
+        publish: Callable[[bytes], None],
+    ) -> None:
+        """`slot` is the last that the node has completed, and saved."""
+        self.me = me
+        self.neighbours = {
+            k: Neighbour(k, Inbox(max(slot, 1), k in state.ended, _WINDOW), k in state.done)
+            for k in me.neighbour_ids
+        }
+        self.left, self.right = (self.neighbours.get(k) for k in upstream(me.id))
+        self.saved = slot
+        self.done = False
+        self.progress_at = 0.0  # when a neighbour last had anything new to say
+        self._resend_buffer = state.resend_buffer
+        self._unsent = state.resend_buffer.end
+        self._stats = stats
+        self._pacer = pacer
+        self._publish = publish
+        self._flushed_at = 0.0
+        self._asked_at = 0.0
+        self._told = (False, False, False)
+
+    def state(self) -> LockStepState:
+        ended = [k for k, neighbour in self.neighbours.items() if neighbour.inbox.has_ended]
+        return LockStepState(
+            self._resend_buffer, ended, [k for k, n in self.neighbours.items() if n.done]
+        )
+
+    # Hearing
+
+    def receive(self, sender: int, data: bytes, now: float, may_repeat: bool = True) -> None:
+        """Raises Rejected for a message that is of no use."""
+        neighbour = self.neighbours[sender]
+        envelope = self._open(neighbour, data, now)
+        if neighbour.latest is None or envelope.need != neighbour.latest.need:
+            self.progress_at = now
+        neighbour.latest, neighbour.heard_at, neighbour.mismatch = envelope, now, ""
+        self._note_saved(neighbour, envelope)
+        if self._pacer and envelope.clock is not None:
+            self._pacer.follow(envelope.clock, now)
+        if envelope.call:
+            self._answer(neighbour, envelope, now, may_repeat)
+        self._file(neighbour.inbox, envelope, now)
+
+    def lacking(self, slot: int) -> Neighbour | None:
+        """A neighbour that keeps the node from completing the slot after `slot`."""
+        for neighbour in self.neighbours.values():
+            if not (neighbour.inbox.has(slot) and neighbour.is_met):
+                return neighbour
+        return None
+
+    def has_met_all(self) -> bool:
+        return all(neighbour.is_met for neighbour in self.neighbours.values())
+
+    def take(self, slot: int) -> tuple[Message | None, Message | None]:
+        left, right = self.left, self.right
+        return left.inbox.take(slot) if left else None, right.inbox.take(slot) if right else None
+
+    def _open(self, neighbour: Neighbour, data: bytes, now: float) -> Envelope:
+        try:
+            envelope = self.me.wire.unseal_envelope(data)
+        except Rejected as rejected:
+            if rejected.reason == "other protocol":
+                theirs = f"protocol {rejected.fields['relaynet']!r:.20}"
+                difference = f"speaks {theirs}, and node {self.me.id} protocol {PROTOCOL}"
+                self._refuse(neighbour, difference, rejected.fields.get("call"), now)
+            raise
+        if envelope.node != neighbour.id:
+            raise Rejected("wrong sender")
+        if envelope.scenario != self.me.fingerprint:
+            both = f"{envelope.scenario:.20} against {self.me.fingerprint}"
+            difference = f"runs a different scenario from node {self.me.id} ({both})"
+            self._refuse(neighbour, difference, envelope.call, now)
+            raise Rejected("other scenario")
+        return envelope
+
+    def _refuse(self, neighbour: Neighbour, difference: str, call: object, now: float) -> None:
+        """Of two nodes that disagree, the newcomer leaves."""
+        neighbour.mismatch = f"node {neighbour.id} {difference}"
+        if call == "hello":
+            self.call("welcome", now)
+        elif call == "welcome" and neighbour.latest is None:
+            raise InputError(f"refused: {neighbour.mismatch}")
+
+    def _note_saved(self, neighbour: Neighbour, envelope: Envelope) -> None:
+        neighbour.saved = max(neighbour.saved, envelope.saved)
+        neighbour.done |= envelope.done
+        wanted = (n.saved for n in self.neighbours.values() if not n.done)
+        self._resend_buffer.drop_before(min(min(wanted, default=self._unsent), self._unsent))
+        if not (self.done or neighbour.inbox.has(envelope.oldest - 1)):
+            raise InputError(
+                f"refused: run {self.me.wire.run_id} has seen node {self.me.id} get further than "
+                "this; either it is running elsewhere, or its saved state is not in this directory"
+            )
+
+    def _file(self, inbox: Inbox, envelope: Envelope, now: float) -> None:
+        if envelope.piece:
+            inbox.put_piece(envelope.piece)
+            self.progress_at = now
+        complaint = None
+        for message in envelope.slots:
+            try:
+                inbox.put(message)
+                self.progress_at = now
+            except Rejected as rejected:
+                complaint = rejected
+        if complaint:
+            raise complaint
+
+    # Speaking
+
+    def add(self, message: Message) -> None:
+        self._resend_buffer.add(message)
+
+    @property
+    def unsent(self) -> int:
+        return self._resend_buffer.end - self._unsent
+
+    def flush(self, now: float) -> None:
+        if self.unsent:
+            self._send_from(self._unsent, now)
+            self._flushed_at = now
+
+    def tell_changes(self, now: float) -> None:
+        """Publish the flags that a neighbour may be waiting for, if they have changed."""
+        flags = (self.done, self.is_ready(), bool(self._pacer and self._pacer.is_running))
+        if flags != self._told:
+            self._told = flags
+            self.call(None, now)
+
+    def is_ready(self) -> bool:
+        if not (self._pacer and self.has_met_all()):
+            return False
+        right = self.right
+        return not right or right.inbox.has_ended or bool(right.latest and right.latest.ready)
+
+    def call(self, call: Call | None, now: float, blames: int | None = None) -> None:
+        envelope = self._envelope(now)
+        envelope.call, envelope.blames = call, blames
+        self._send(envelope)
+
+    def ask(self, neighbour: Neighbour, waited: float, now: float) -> None:
+        """Ask for what is missing, less often the longer that the node has waited."""
+        if min(waited, now - self._asked_at) >= min(max(waited / 2, _FIRST_ASK), _SLOWEST_ASK):
+            self._asked_at = now
+            self.call("ask" if neighbour.latest else "hello", now, self.culprit(neighbour, now))
+
+    def culprit(self, neighbour: Neighbour, now: float) -> int:
+        blamed = neighbour.latest.blames if neighbour.latest else None
+        if blamed is None or blamed == self.me.id or now - neighbour.heard_at > _SILENCE:
+            return neighbour.id
+        return blamed
+
+    def _answer(self, neighbour: Neighbour, envelope: Envelope, now: float, repeat: bool) -> None:
+        if envelope.call == "hello":
+            self.call("welcome", now)
+        elif envelope.call == "ask" and self.done and not neighbour.done:
+            self.call(None, now)
+        from_its_left, from_its_right = envelope.need
+        need = from_its_right if neighbour is self.left else from_its_left
+        # An ask that comes just after fresh slots went out has only crossed with them.
+        is_stale = envelope.call == "ask" and not (repeat and now - self._flushed_at > _FIRST_ASK)
+        if self._resend_buffer.oldest <= need < self._unsent and not (is_stale or neighbour.done):
+            self._send_from(need, now)
+
+    def _send_from(self, slot: int, now: float) -> None:
+        self._unsent = self._resend_buffer.end
+        for parcel in self._resend_buffer.parcels(slot):
+            envelope = self._envelope(now)
+            if isinstance(parcel, Piece):
+                envelope.piece = parcel
+                self._send(envelope)
+            else:
+                self._send(envelope, parcel)
+
+    def _envelope(self, now: float) -> Envelope:
+        left, right = self.left, self.right
+        return Envelope(
+            self.me.id,
+            self.me.fingerprint,
+            need=(left.inbox.need if left else 0, right.inbox.need if right else 0),
+            saved=self.saved,
+            oldest=self._resend_buffer.oldest,
+            done=self.done,
+            ready=self.is_ready(),
+            clock=self._pacer.reading(now) if self._pacer else None,
+        )
+
+    def _send(self, envelope: Envelope, slots: list[bytes] | None = None) -> None:
+        self._stats.published += 1
+        self._publish(self.me.wire.seal(envelope, slots or ()))

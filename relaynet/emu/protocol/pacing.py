@@ -1,0 +1,54 @@
+"""Holds slot t until start + t * slot_ms.
+
+The leftmost node starts the clock once the whole line is up. Messages carry its reading, and each
+node follows the earliest start that it has heard of. Hosts need not agree on the time of day, and a
+restarted node picks the clock up from its neighbours.
+"""
+
+from collections import deque
+from typing import Final
+
+from relaynet.rundir.results import ProcessStats
+
+_RECENT: Final = 200
+_TOO_MANY: Final = 0.5
+
+
+class Pacer:
+    def __init__(self, slot_ms: float, stats: ProcessStats) -> None:
+        self.slot_seconds = slot_ms / 1000
+        self._stats = stats
+        self._start: float | None = None
+        self._recent: deque[bool] = deque(maxlen=_RECENT)
+
+    @property
+    def is_running(self) -> bool:
+        return self._start is not None
+
+    def reading(self, now: float) -> float | None:
+        return None if self._start is None else now - self._start
+
+    def follow(self, reading: float, now: float) -> None:
+        # A reading is stale by its time in transit, so the earliest start is the truest.
+        if self._start is None or now - reading < self._start:
+            self._start = now - reading
+
+    def start_after(self, slot: int, now: float) -> None:
+        self.follow(slot * self.slot_seconds, now)
+
+    def time_until(self, slot: int, now: float) -> float:
+        assert self._start is not None
+        return self._start + slot * self.slot_seconds - now
+
+    def note_begun(self, slot: int, now: float) -> None:
+        """A slot is late if it begins when the next one is already due."""
+        lateness = -self.time_until(slot, now)
+        is_late = lateness > self.slot_seconds
+        self._recent.append(is_late)
+        self._stats.late_slots += is_late
+        self._stats.worst_lateness_ms = max(
+            self._stats.worst_lateness_ms, round(lateness * 1000, 3)
+        )
+
+    def is_falling_behind(self) -> bool:
+        return sum(self._recent) > _TOO_MANY * _RECENT

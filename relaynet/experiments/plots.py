@@ -1,0 +1,92 @@
+"""Panels of estimates against one variable, as a PNG."""
+
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Final
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from relaynet.experiments.estimates import Estimate
+
+Series = Mapping[float | str, Estimate]  # by x; text stands for categories
+Panel = Mapping[str, Series]  # by label
+Style = tuple[str, str]  # colour and marker
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. There are seven, against six
+# markers, so that 42 series differ.
+_COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS: Final = "os^vDP"
+MAX_SERIES: Final = len(_COLOURS) * len(_MARKERS)
+
+
+def plot(
+    panels: Mapping[str, Panel],
+    title: str,
+    x_label: str,
+    y_label: str,
+    labels: Sequence[str],
+    y_ticks: Sequence[float] = (),
+) -> bytes:
+    """Series are styled by their place in `labels`. With `y_ticks`, the axis is logarithmic."""
+    styles = dict(zip(labels, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size
+    size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(labels)) + 1.6)
+    image = io.BytesIO()
+    with rc_context({"text.parse_math": False}):  # Users' text stays text.
+        figure = Figure(figsize=size, layout="constrained")
+        for place, (name, panel) in enumerate(panels.items(), 1):
+            first = figure.axes[0] if figure.axes else None
+            axes = figure.add_subplot(rows, columns, place, sharey=first)
+            _draw(axes, panel, styles)
+            axes.set(title=name, xlabel=x_label, ylabel="" if (place - 1) % columns else y_label)
+        if y_ticks:
+            _make_logarithmic(figure.axes[0], y_ticks)
+        if any(labels):
+            figure.axes[columns - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+        figure.suptitle(title)
+        figure.savefig(image, format="png", dpi=130)
+    return image.getvalue()
+
+
+def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style]) -> None:
+    places = list(dict.fromkeys(x for series in panel.values() for x in series))
+    is_named = any(isinstance(x, str) for x in places)
+    for index, (label, series) in enumerate(panel.items()):
+        shift = 0.4 * ((index + 0.5) / len(panel) - 0.5)  # side by side within a category
+        points = sorted((places.index(x) + shift if is_named else x, y) for x, y in series.items())
+        colour, marker = styles[label]
+        axes.errorbar(
+            [x for x, _ in points],
+            [y.mean for _, y in points],
+            [0 if y.high is None else y.high - y.mean for _, y in points],
+            label=label,
+            color=colour,
+            marker=marker,
+            markersize=6,
+            markerfacecolor="none",  # so that a series shows through another on top of it
+            linestyle="none" if is_named else "-",
+            linewidth=1.2,
+            capsize=2,
+        )
+    if is_named:
+        names = [textwrap.fill(str(place), 30) for place in places]
+        axes.set_xticks(range(len(places)), names, rotation=20, ha="right")
+        axes.set_xlim(-0.5, len(places) - 0.5)
+    elif all(isinstance(x, int) for x in places):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.3)
+
+
+def _make_logarithmic(axes: Axes, ticks: Sequence[float]) -> None:
+    axes.set_yscale("log")
+    limits = axes.get_ylim()
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_yticks([], minor=True)
+    axes.set_ylim(limits)

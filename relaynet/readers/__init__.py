@@ -1,0 +1,1 @@
+"""Users' files: packet captures, tables and link traces."""

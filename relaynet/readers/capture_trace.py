@@ -1,0 +1,51 @@
+"""Traffic from one conversation of a packet capture."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from relaynet.core.line import RIGHT
+from relaynet.errors import InputError
+from relaynet.limits import MAX_PAYLOAD
+from relaynet.readers.capture_files import NANOSECONDS
+from relaynet.readers.conversations import Conversation, read_capture
+from relaynet.readers.trace import SlotClock, Trace
+
+
+def read_capture_trace(path: Path, slot_ms: float, conversation: int = 1) -> Trace:
+    """`conversation` is a rank; the one with the most packets is 1. Sizes are IP lengths."""
+    capture = read_capture(path)
+    if not 1 <= conversation <= len(capture.conversations):
+        raise InputError(
+            f"traffic.conversation: {path} has conversations 1 to {len(capture.conversations)},"
+            f" not {conversation}; `relaynet conversations` lists them"
+        )
+    chosen = capture.conversations[conversation - 1]
+    try:
+        trace = _trace(chosen, SlotClock(slot_ms, NANOSECONDS))
+    except ValueError as error:
+        raise InputError(f"{path}, with slot_ms = {slot_ms:g}: {error}") from None
+    notes = [f"{path}: {note}" for note in _oddities(chosen)]
+    return replace(trace, warnings=(*capture.warnings, *notes))
+
+
+def _trace(conversation: Conversation, clock: SlotClock) -> Trace:
+    sizes: tuple[list[int], list[int]] = ([], [])
+    trace = Trace(({}, {}), sizes)
+    for packet in conversation.packets:
+        flow, pieces = conversation.flow(packet), _split(packet.size)
+        trace.add(flow, clock.slot(packet.time - conversation.start), len(pieces))
+        sizes[flow].extend(pieces)
+    return trace
+
+
+def _split(size: int) -> list[int]:
+    """Segmentation offload lets a capture hold a packet that no link could carry."""
+    return [min(MAX_PAYLOAD, size - start) for start in range(0, size, MAX_PAYLOAD)]
+
+
+def _oddities(conversation: Conversation) -> Iterator[str]:
+    if oversized := sum(packet.size > MAX_PAYLOAD for packet in conversation.packets):
+        yield f"offloaded packets of over {MAX_PAYLOAD:,} bytes are split ({oversized:,})"
+    if not conversation.sizes(RIGHT):
+        yield f"only {conversation.left} sends in this conversation, so nothing can be coded"

@@ -1,0 +1,51 @@
+"""Recorded traffic for both flows, whatever file it came from."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from relaynet.core.line import FLOW_NAMES
+from relaynet.limits import MAX_BURST, MAX_SLOTS
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Pairs are (left flow, right flow)."""
+
+    counts: tuple[dict[int, int], dict[int, int]]  # slot -> packets, for the slots that have some
+    # The size of each packet in the order of injection, if the file gives sizes.
+    sizes: tuple[list[int], list[int]] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def last_slot(self) -> int:
+        return max(max(counts, default=0) for counts in self.counts)
+
+    def packets_after(self, slot: int) -> int:
+        return sum(n for counts in self.counts for at, n in counts.items() if at > slot)
+
+    def add(self, flow: int, slot: int, packets: int = 1) -> None:
+        """Raises ValueError past a limit, for the reader to say where in its file that was."""
+        if slot > MAX_SLOTS:
+            raise ValueError(f"slot {slot:,} is past the limit of {MAX_SLOTS:,}")
+        total = self.counts[flow].get(slot, 0) + packets
+        if total > MAX_BURST:
+            name = FLOW_NAMES[flow]
+            raise ValueError(f"slot {slot} has more {name} packets than the limit of {MAX_BURST:,}")
+        if packets:
+            self.counts[flow][slot] = total
+
+
+class SlotClock:
+    """Finds the slot of a time. It is exact: in floats, 0.29 s would fall short of 29 * 10 ms."""
+
+    def __init__(self, slot_ms: float, ticks_per_second: int = 1) -> None:
+        ticks_per_slot = Fraction(str(slot_ms)) * ticks_per_second / 1000
+        self._ticks, self._slots = ticks_per_slot.as_integer_ratio()
+
+    def slot(self, time: int | Fraction) -> int:
+        """Slot 1 begins at time 0."""
+        return time * self._slots // self._ticks + 1
+
+    def first_tick(self, slot: int) -> int:
+        """The first whole time that is not before `slot`."""
+        return -((1 - slot) * self._ticks // self._slots)

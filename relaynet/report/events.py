@@ -1,0 +1,103 @@
+"""What happened to each packet at one node, from a given slot on."""
+
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE, flow_from
+from relaynet.core.records import EndRecord
+from relaynet.report.totals import Columns
+
+KINDS: Final = (
+    "injected",
+    "received",
+    "sent",
+    "repeated",
+    "delivered",
+    "loss",
+    "corruption",
+    "outage",
+)
+UNCODED: Final = -1  # in place of a partner
+
+# flow, kind, sequence number, and that of the packet that it was coded with
+Event = tuple[int, str, int, int]
+
+
+class Events:
+    """A table for each flow, in order of time. Arrays, because there may be a million rows."""
+
+    def __init__(self) -> None:
+        names = ("slot", "kind", "seq", "partner")
+        self._tables = [{name: array("q") for name in names} for _ in FLOWS]
+
+    def add(self, slot: int, event: Event) -> None:
+        flow, kind, seq, partner = event
+        values = (slot, KINDS.index(kind), seq, partner)
+        for column, value in zip(self._tables[flow].values(), values, strict=True):
+            column.append(value)
+
+    def through(self, last: int) -> list[Columns]:
+        ends = (bisect_right(table["slot"], last) for table in self._tables)
+        return [
+            {name: column[:end] for name, column in table.items()}
+            for table, end in zip(self._tables, ends, strict=True)
+        ]
+
+
+def read_events(
+    records: Iterable[EndRecord], node: int, window: range, allowance: int
+) -> tuple[Events, range]:
+    """Return the events, and as much of `window` as fits. An event counts 1, as does a slot."""
+    events, spent = Events(), 0
+    window = window[:allowance]
+    for slot, happened in _by_slot(records, node, window):
+        if spent + len(happened) + (slot - window.start + 1) > allowance:
+            window = window[: slot - window.start]
+            break
+        spent += len(happened)
+        for event in happened:
+            events.add(slot, event)
+    return events, window[: allowance - spent]
+
+
+def _by_slot(
+    records: Iterable[EndRecord], node: int, window: range
+) -> Iterator[tuple[int, list[Event]]]:
+    starts_here = flow_from(node)  # A relay's records inject and deliver nothing.
+    unsent, delivered = [0, 0], 0
+    for record in records:
+        if record.slot >= window.stop:
+            return
+        if record.slot >= window.start:
+            heard, sent = _heard(record), _sent(record, unsent)
+            yield record.slot, [*heard, *_at_end(record, starts_here, delivered), *sent]
+        delivered = record.delivered
+        for frame in record.sent:
+            for flow in FLOWS:
+                if frame[flow] == unsent[flow]:
+                    unsent[flow] += 1
+
+
+def _heard(record: EndRecord) -> Iterator[Event]:
+    for name, seq in record.received:
+        yield FLOW_NAMES.index(name), "received", seq, UNCODED
+    for name, seq, cause in record.lost:
+        yield FLOW_NAMES.index(name), cause, seq, UNCODED
+
+
+def _at_end(record: EndRecord, starts_here: int, delivered: int) -> Iterator[Event]:
+    for seq in range(record.injected - len(record.sizes), record.injected):
+        yield starts_here, "injected", seq, UNCODED
+    for seq in range(delivered, record.delivered):
+        yield OPPOSITE[starts_here], "delivered", seq, UNCODED
+
+
+def _sent(record: EndRecord, unsent: list[int]) -> Iterator[Event]:
+    for frame in record.sent:
+        for flow in FLOWS:
+            seq, partner = frame[flow], frame[OPPOSITE[flow]]
+            if seq is not None:
+                kind = "repeated" if seq < unsent[flow] else "sent"
+                yield flow, kind, seq, UNCODED if partner is None else partner

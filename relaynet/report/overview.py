@@ -1,0 +1,142 @@
+"""What the report says of a run as a whole: its costs, its delays, and what its directory lacks."""
+
+import math
+import mmap
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import msgspec
+
+from relaynet.audit.relays import audit
+from relaynet.core.ledger import Ledger, tidy
+from relaynet.core.line import FLOWS
+from relaynet.core.records import NodeTotals
+from relaynet.errors import InputError, RelaynetError
+from relaynet.report.totals import Counts
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.results import read_result
+from relaynet.rundir.run import Run, summary_of
+from relaynet.rundir.summary import RelaySummary, Summary
+
+_MOST_BARS: Final = 200
+
+
+class Cost(NamedTuple):
+    transmission: float
+    holding: float
+    # The part of the total that the other two are set against. If the run stopped early, they
+    # reach only the last slot that left the queues empty.
+    audited: float | None = None
+    optimum: float | None = None
+    never_wait: float | None = None
+
+    @property
+    def total(self) -> float:
+        return tidy(self.transmission + self.holding)
+
+    @property
+    def ratio(self) -> float | None:
+        return self.audited / self.optimum if self.audited and self.optimum else None
+
+    @property
+    def is_partly_audited(self) -> bool:
+        return self.audited is not None and not math.isclose(self.audited, self.total)
+
+
+@dataclass(frozen=True)
+class RunOverview:
+    run: Run
+    summary: Summary
+    slots: int
+    logged: dict[int, int]  # the last slot of each node that left a log
+    ledgers: dict[int, Ledger]  # by relay, as are the costs
+    costs: dict[int, Cost]
+    no_optimum: str  # why, if there is none
+    delays: tuple[dict[int, int] | None, ...]  # by flow: slots -> packets
+
+    @property
+    def line_cost(self) -> Cost:
+        transmission, holding, *others = zip(*self.costs.values(), strict=True)
+        sums = (None if None in costs else tidy(sum(costs)) for costs in others)
+        return Cost(tidy(sum(transmission)), sum(holding), *sums)
+
+    @property
+    def summary_is_behind(self) -> bool:
+        return self.slots > self.summary.slots_run
+
+
+def gather(run: Run) -> RunOverview:
+    directory, scenario, summary = RunDirectory(run.path), run.scenario, summary_of(run)
+    totals = [_totals(directory, node) for node in scenario.node_ids]
+    latest = {k: record for k in scenario.node_ids if (record := _last_record(directory.log(k)))}
+    logged = {node: max(record.slot, totals[node].slot) for node, record in latest.items()}
+    slots = max([summary.slots_run, *logged.values()])
+    ledgers = {relay.id: _ledger(relay, latest.get(relay.id)) for relay in summary.relays}
+    audited, no_optimum = _audit(run, logged)
+    costs = {
+        k: Cost(ledger.transmission_cost(scenario.prices(k)), ledger.holding, *audited.get(k, ()))
+        for k, ledger in ledgers.items()
+    }
+    sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
+    delays = tuple(sink.delays if sink else None for sink in sinks)
+    return RunOverview(
+        run, summary, slots, logged if slots else {}, ledgers, costs, no_optimum, delays
+    )
+
+
+def delay_bars(delays: Iterable[dict[int, int] | None]) -> dict[str, Any]:
+    """The flows' histograms in bars of one width. Bar i begins at `first` + i * `width`."""
+    flows = [histogram or {} for histogram in delays]
+    seen = [delay for histogram in flows for delay in histogram]
+    first, last = min(seen, default=0), max(seen, default=0)
+    width = math.ceil((last - first + 1) / _MOST_BARS)
+    counts = []
+    for histogram in flows:
+        bars: Counter[int] = Counter()
+        for delay, packets in histogram.items():
+            bars[(delay - first) // width] += packets
+        counts.append([bars[i] for i in range((last - first) // width + 1)])
+    return {"first": first, "width": width, "counts": counts}
+
+
+def _totals(directory: RunDirectory, node: int) -> NodeTotals:
+    result = read_result(directory, node)
+    return result.totals if result else NodeTotals(node=node)
+
+
+def _last_record(path: Path) -> Counts | None:
+    """The last whole line, without reading the rest. None if there is no log."""
+    if not path.is_file():
+        return None
+    if not path.stat().st_size:
+        return Counts(slot=0)
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        end = text.rfind(b"\n") + 1
+        line = text[text.rfind(b"\n", 0, max(end - 1, 0)) + 1 : end]
+    try:
+        return msgspec.json.decode(line, type=Counts) if line else Counts(slot=0)
+    except msgspec.DecodeError as error:
+        raise InputError(f"the last line of {path} is damaged: {error}") from None
+
+
+def _ledger(summed: RelaySummary, latest: Counts | None) -> Ledger:
+    """A run that was killed leaves logs that go further than its summary."""
+    names = Ledger.__struct_fields__
+    return Ledger(*(max(getattr(summed, name), getattr(latest, name, 0)) for name in names))
+
+
+def _audit(run: Run, logged: dict[int, int]) -> tuple[dict[int, list[float | None]], str]:
+    """For each relay the last three fields of a `Cost`, or else the reason that there are none."""
+    if not logged.keys() >= set(run.scenario.relay_ids):
+        return {}, "they are worked out from the relays' logs"
+    try:
+        rows = audit(run, alternatives=("never-wait",))["relays"]
+    except RelaynetError as error:
+        return {}, str(error)
+    return {
+        row["id"]: [row["total_cost"], row["optimum"], row["alternatives"]["never-wait"]]
+        for row in rows
+    }, ""

@@ -1,0 +1,109 @@
+"""Fills in the templates of assets/, and puts the scripts, the styles and the data in one file."""
+
+import base64
+import gzip
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+from typing import Any, Final
+
+import msgspec
+from plotly.offline import get_plotlyjs
+
+from relaynet.report import sentences, tables
+from relaynet.report.events import KINDS
+from relaynet.report.history import History
+from relaynet.report.markup import Html, join, tag
+from relaynet.report.overview import Cost, RunOverview, delay_bars
+
+# Each may use those before it.
+_SCRIPTS: Final = ("plot", "history", "packets", "summary", "timeline", "traces", "diagram", "main")
+
+
+def render(overviews: Sequence[RunOverview], histories: Sequence[History], signature: str) -> bytes:
+    names = _names(overviews)
+    runs = list(zip(overviews, histories, names, strict=True))
+    page = _fill(
+        "page.html",
+        signature=signature,
+        title=names[0] if len(runs) == 1 else f"{len(runs)} runs compared",
+        comparison=_comparison(overviews, names) if len(runs) > 1 else "",
+        runs=join(*(_section(one, history) for one, history, _ in runs)),
+        data=_pack({"kinds": KINDS, "runs": [_numbers(*run) for run in runs]}),
+        style=Html(_asset("report.css")),
+        plotly=Html(get_plotlyjs()),
+        script=Html("\n".join(_asset(f"{name}.js") for name in _SCRIPTS)),
+    )
+    return page.encode(errors="replace")
+
+
+def _names(overviews: Sequence[RunOverview]) -> list[str]:
+    """Each run's path from the directory that holds them all."""
+    paths = [one.run.path.resolve() for one in overviews]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return [os.fsencode(path.relative_to(shared)).decode(errors="replace") for path in paths]
+
+
+def _comparison(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
+    notes = (
+        tag("p", tag("strong", name), f" did not complete ({one.run.status}).", css="note")
+        for name, one in zip(names, overviews, strict=True)
+        if one.run.status != "complete"
+    )
+    return _fill(
+        "comparison.html",
+        warnings=join(*notes),
+        runs=tables.runs(overviews, names),
+        differences=tables.differences(overviews, names),
+        options=join(*(tag("option", name) for name in names)),
+    )
+
+
+def _section(overview: RunOverview, history: History) -> Html:
+    return _fill(
+        "run.html",
+        setting=sentences.setting(overview),
+        answer=sentences.answer(overview.line_cost, len(overview.costs)),
+        warnings=join(*(tag("p", warning, css="note") for warning in sentences.warnings(overview))),
+        relays=tables.relays(overview),
+        left_out=sentences.left_out(overview, history),
+        flows=tables.flows(overview),
+        scenario=tables.scenario(overview),
+    )
+
+
+def _numbers(overview: RunOverview, history: History, name: str) -> dict[str, Any]:
+    return {
+        "name": name,
+        "slots": overview.slots,
+        "costs": [_cost(cost) for cost in overview.costs.values()],
+        "lineCost": _cost(overview.line_cost),
+        "delays": delay_bars(overview.delays),
+        "detail": [history.window.start, history.window.stop] if history.window else None,
+        "edges": history.edges,
+        "nodes": history.nodes,
+    }
+
+
+def _cost(cost: Cost) -> dict[str, Any]:
+    return {
+        "transmission": cost.transmission,
+        "holding": cost.holding,
+        "audited": cost.audited if cost.is_partly_audited else None,
+        "optimum": cost.optimum,
+        "neverWait": cost.never_wait,
+    }
+
+
+def _pack(data: object) -> str:
+    return base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode()
+
+
+def _fill(name: str, **fields: str) -> Html:
+    escaped = {key: join(text) for key, text in fields.items()}
+    return Html(Template(_asset(name)).substitute(escaped))
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")

@@ -1,0 +1,104 @@
+"""The report's sentences: the answer, and all that it must warn of."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from relaynet.core.line import FLOW_NAMES
+from relaynet.report.history import History
+from relaynet.report.markup import Html, join, show, tag
+from relaynet.report.overview import Cost, RunOverview
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def policies(overview: RunOverview) -> str:
+    return ", ".join(dict.fromkeys(relay.policy for relay in overview.summary.relays))
+
+
+def setting(overview: RunOverview) -> str:
+    scenario = overview.run.scenario
+    prices = {scenario.prices(relay).saving for relay in scenario.relay_ids}
+    parts = [
+        counted(scenario.relays, "relay"),
+        policies(overview),
+        f"C = {' to '.join(dict.fromkeys(map(show, (min(prices), max(prices)))))}",
+        f"capacity {scenario.capacity}",
+        f"seed {scenario.seed}",
+        f"{overview.run.status} after {counted(overview.slots, 'slot')}",
+    ]
+    return " · ".join(parts)
+
+
+def answer(cost: Cost, relays: int) -> Html:
+    who = "The relay" if relays == 1 else f"The {relays} relays"
+    split = f": {show(cost.transmission)} for transmission and {show(cost.holding)} for holding."
+    paid = join(f"{who} paid ", tag("strong", show(cost.total)), split)
+    if not (cost.ratio and cost.audited and cost.never_wait):
+        return paid
+    optimum = tag("strong", f"{cost.ratio:.2f} times the offline optimum")
+    never_wait = tag("strong", f"{_difference(cost.audited / cost.never_wait - 1)} never-wait")
+    what = f" The {show(cost.audited)} that can be audited" if cost.is_partly_audited else " That"
+    return join(paid, what, " is ", optimum, ", and ", never_wait, ".")
+
+
+def warnings(overview: RunOverview) -> Iterator[str]:
+    summary = overview.summary
+    if overview.run.status != "complete":
+        reason = f": {summary.error}" if summary.error else ""
+        yield f"This run did not complete ({overview.run.status}){reason}. Costs are those so far."
+    if overview.line_cost.is_partly_audited:
+        yield (
+            "The offline optimum and never-wait reach only the last slot that left a relay's "
+            "queues empty. Set them against the audited cost, which is what it had paid by then."
+        )
+    if overview.summary_is_behind:
+        yield (
+            f"The logs reach slot {overview.slots:,}, but the summary only {summary.slots_run:,}. "
+            "Costs come from the logs; losses, repeats, deliveries and delays are out of date."
+        )
+    unlogged = [node for node in overview.run.scenario.node_ids if node not in overview.logged]
+    if overview.slots and unlogged:
+        yield (
+            f"This directory has no per-slot log of {_nodes(unlogged)}, so the space-time diagram "
+            "is missing, as are costs and queues over time there. To add them, copy the other "
+            "hosts' directories and run: relaynet collect DIR OTHER_DIR"
+        )
+    if overview.slots and overview.no_optimum:
+        yield f"The offline optimum and never-wait are missing: {overview.no_optimum}."
+    for name, delays in zip(FLOW_NAMES, overview.delays, strict=True):
+        if delays is None and overview.summary.flows[name].delivered:
+            yield f"The {name} flow's delay distribution is missing: its sink's result is not here."
+    yield from summary.warnings
+
+
+def left_out(overview: RunOverview, history: History) -> Html:
+    window = history.window
+    if not overview.logged or len(window) == overview.slots:
+        return join()
+    kept = f"only for slots {window[0]:,} to {window[-1]:,}" if window else "for none"
+    command = f"relaynet report {shlex.quote(str(overview.run.path))} --detail-from SLOT"
+    text = (
+        f"Left out, to keep this file small: single packets and slots are kept {kept} "
+        f"of {overview.slots:,}. Elsewhere the charts go in steps of "
+        f"{counted(history.step, 'slot')}. "
+        "Totals and delays count every slot. For another window, run "
+    )
+    return tag("p", text, tag("code", command), css="note left-out")
+
+
+def _difference(share: float) -> str:
+    if not share:
+        return "the same as"
+    size = f"{abs(share):.1%}" if abs(share) >= 0.001 else "under 0.1%"
+    return f"{size} {'more' if share > 0 else 'less'} than"
+
+
+def _nodes(nodes: Iterable[int]) -> str:
+    """As in "nodes 0 to 3, 7"."""
+    stretches = groupby(enumerate(nodes), key=lambda pair: pair[1] - pair[0])
+    spans = [[node for _, node in stretch] for _, stretch in stretches]
+    names = [f"{span[0]} to {span[-1]}" if span[1:] else str(span[0]) for span in spans]
+    return f"{'node' if sum(map(len, spans)) == 1 else 'nodes'} {', '.join(names)}"

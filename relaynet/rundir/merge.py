@@ -1,0 +1,44 @@
+"""Brings the directories of nodes that ran on different hosts together in one."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from relaynet.core.line import FLOW_NAMES, flow_to
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.disk import writing
+from relaynet.rundir.results import read_result
+from relaynet.scenario.schema import Scenario
+
+
+def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirectory]) -> None:
+    """Copy the files of each node of which another directory knows more than `target`."""
+    for other in others:
+        other.check_holds(scenario, target.run_id())
+    for other in others:
+        for node in scenario.node_ids:
+            if _progress(other, node) > _progress(target, node):
+                with target.lock_node(node):
+                    for file in _files_of(other, scenario, node):
+                        _copy(file, target.path / file.relative_to(other.path))
+
+
+def _progress(directory: RunDirectory, node: int) -> tuple[int, bool]:
+    result = read_result(directory, node)
+    return result.totals.slot if result else -1, directory.log(node).exists()
+
+
+def _files_of(directory: RunDirectory, scenario: Scenario, node: int) -> list[Path]:
+    files = [directory.log(node)]
+    if node not in scenario.relay_ids:
+        received = directory.received(FLOW_NAMES[flow_to(node)], "*")
+        files += received.parent.glob(received.name)
+    # The result comes last, so that a copy cut short is made again.
+    files += (directory.node_file(node, suffix) for suffix in ("journal", "checkpoint", "json"))
+    return [file for file in files if file.exists()]
+
+
+def _copy(source: Path, destination: Path) -> None:
+    with writing(destination):
+        destination.parent.mkdir(exist_ok=True)
+        shutil.copyfile(source, destination)

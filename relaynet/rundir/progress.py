@@ -1,0 +1,16 @@
+"""How a driver tells its caller what is going on."""
+
+from relaynet.rundir.status import Status
+
+
+class Progress:
+    """Hears nothing. The command line's views override it."""
+
+    def started(self, run_id: str, place: str) -> None:
+        pass
+
+    def update(self, status: Status) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass

@@ -1,0 +1,54 @@
+"""A node's state at a glance, for whoever is watching the line."""
+
+from msgspec import Struct
+
+from relaynet.core.line import Line
+from relaynet.core.messages import Ending
+from relaynet.core.node import AnyNode
+from relaynet.core.records import Record
+from relaynet.scenario.schema import Scenario
+
+
+class Status(Struct):
+    node: int
+    relays: int
+    slots: int | None  # None until a live run is asked to drain
+    slot: int
+    ending: Ending | None
+    off: bool
+    q1: int
+    q2: int
+    coded: int
+    uncoded: int
+    holding: int
+    total_cost: float
+    lost: int
+    delivered: int
+    late_slots: int = 0
+    overflow: int = 0
+    waiting_for: int | None = None
+
+    @property
+    def is_relay(self) -> bool:
+        return self.node in Line(self.relays).relay_ids
+
+
+def status_of(node: AnyNode, scenario: Scenario, latest: Record | None) -> Status:
+    state, last_slot = node.state, node.conditions.last_slot
+    is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
+    return Status(
+        node=node.id,
+        relays=scenario.relays,
+        slots=None if is_open_ended else last_slot,
+        slot=state.slot,
+        ending=state.ending,
+        off=latest is not None and latest.room == 0,
+        q1=node.scheduler.q1,
+        q2=node.scheduler.q2,
+        coded=state.ledger.coded,
+        uncoded=state.ledger.uncoded,
+        holding=state.ledger.holding,
+        total_cost=state.ledger.total_cost(scenario.prices(node.id)),
+        lost=sum(state.lost.values()),
+        delivered=getattr(latest, "delivered", 0),
+    )

@@ -1,0 +1,29 @@
+"""What a scenario uses, so that a shortcut can list what it supports.
+
+The names come from the schema, so a new key turns every shortcut off until that one lists it.
+"""
+
+from typing import Final
+
+from msgspec.structs import asdict
+
+from relaynet.scenario.schema import Scenario
+
+# The keys of the paper's own model, and those that change no ledger.
+BASIC: Final = frozenset(
+    {"relays", "slots", "seed", "cost", "coded_cost", "capacity", "policy", "traffic"}
+    | {"format", "folder", "payload", "slot_ms", "paced", "drain_limit"}
+)
+OFF_SLOTS: Final = frozenset({"channel", "injected.off", "injected.on"})
+LOST_FRAMES: Final = frozenset({"loss", "outage", "injected.loss", "injected.corruption"})
+
+_DEFAULTS: Final = asdict(Scenario())
+
+
+def features(scenario: Scenario) -> set[str]:
+    """The keys that are set, for the line or for one relay, and each kind of injected fault."""
+    keys = {key for key, value in asdict(scenario).items() if value != _DEFAULTS[key]}
+    for own in scenario.relay.values():
+        keys |= {key for key, value in asdict(own).items() if value is not None}
+    keys |= {f"injected.{fault.kind}" for fault in scenario.injected if fault.rate != 0}
+    return keys - {"relay", "injected"}

@@ -1,0 +1,117 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from relaynet import InputError, RunError, build_scenario, read_run, simulate
+from relaynet.audit.relays import audit
+from tests.support import VECTORS, bernoulli, pattern, relaynet
+
+ONE_SIDED = {
+    "relays": 1,
+    "slots": 30,
+    "capacity": "unlimited",
+    "policy": {"name": "primal-dual", "wait": "left"},
+    "traffic": {"left": pattern(1), "right": pattern(0, 0, 0, 0, 0, 0, 0, 1)},
+}
+LOSS = {"from": 1, "to": 2, "kind": "bernoulli", "rate": 0.3}
+
+
+def run(keys, out="run"):
+    return simulate(build_scenario(keys), out)
+
+
+def off(first, last):
+    return [{"node": 1, "kind": "schedule", "off": [[first, last]]}]
+
+
+@pytest.mark.parametrize("case", VECTORS, ids=lambda case: case["name"])
+def test_the_optimum_is_that_of_the_vectors(case):
+    relays = audit(run(case["scenario"]), alternatives=())["relays"]
+    for found, want in zip(relays, case["relays"], strict=True):
+        assert (found["total_cost"], found["optimum"]) == (want["total_cost"], want["optimum"])
+
+
+@pytest.mark.parametrize("policy", ["primal-dual", "adaptive", "never-wait", "optimized-threshold"])
+def test_under_loss_the_own_policy_replays_to_its_cost_and_none_beats_the_optimum(policy):
+    keys = {"slots": 300, "policy": policy, "loss": [LOSS], "channel": off(20, 60)}
+    relays = audit(run(keys | {"traffic": bernoulli(0.4, 0.3)}))["relays"]
+    assert relays[0]["repeats"] and relays[1]["held_back"]
+    for relay in relays:
+        assert relay["alternatives"][policy] == relay["total_cost"]
+        assert relay["optimum"] <= min(relay["alternatives"].values())
+
+
+def test_alternatives_are_those_asked_for_that_can_run():
+    done = run(ONE_SIDED)
+    assert "optimized-threshold" not in audit(done)["relays"][0]["alternatives"]
+    assert audit(done, ["never-wait"])["relays"][0]["alternatives"] == {"never-wait": 20}
+    with pytest.raises(InputError, match="os:system"):
+        audit(done, ["os:system"])
+
+
+def test_an_alternative_that_would_be_stuck_has_no_cost():
+    done = run(
+        ONE_SIDED
+        | {"policy": "never-wait", "channel": off(5, 10**8), "traffic": {"left": pattern(1)}}
+    )
+    assert audit(done)["relays"][0]["alternatives"]["c-threshold"] is None
+
+
+def test_the_theorem_is_shown_in_its_own_measure_and_in_expectation():
+    (relay,) = audit(run(ONE_SIDED))["relays"]
+    figures = relay["theorem"]
+    assert (figures["cost"], figures["optimum"]) == (relay["total_cost"] - 10, 7)
+    assert 7 < figures["expected_cost"] < figures["bound"] == pytest.approx(7 * 1.62745, abs=1e-3)
+    assert "expectation over u" in relaynet("audit", "run").stdout
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"policy": "primal-dual"}, "both sides"),
+        ({"policy": "never-wait"}, "not primal-dual"),
+        ({"capacity": 5}, "capacity"),
+        ({"cost": 1}, "at most 1"),
+        ({"channel": off(4, 5)}, "OFF"),
+        ({"loss": [LOSS]}, "lost"),
+        ({"slots": 5}, "drain"),
+        ({"relays": 2, "relay": {"2": {"policy": {"name": "c-threshold"}}}}, "depend on u"),
+    ],
+)
+def test_the_theorem_is_not_claimed_where_a_condition_fails(keys, reason):
+    relay = audit(run(ONE_SIDED | keys))["relays"][0]
+    assert relay["theorem"] is None
+    assert reason in " ".join(relay["unmet"])
+
+
+def test_a_stuck_run_is_audited_as_far_as_its_queues_were_empty():
+    keys = {"relays": 1, "slots": 200, "drain_limit": 10, "channel": off(100, 10**8)}
+    with pytest.raises(RunError):
+        run(keys)
+    result = json.loads(relaynet("audit", "run", "--json", status=1).stdout)
+    (relay,) = result["relays"]
+    assert result["status"] == "stuck"
+    assert 0 < relay["slots"] < 100
+    assert relay["optimum"] <= relay["total_cost"] < read_run("run").relays[0]["total_cost"]
+
+
+def test_a_log_that_is_cut_short_or_missing_is_an_error():
+    done, log = run({"relays": 1, "slots": 50}), Path("run/node-1.jsonl")
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[:10]))
+    with pytest.raises(InputError, match="cut short"):
+        audit(done)
+    log.unlink()
+    with pytest.raises(InputError, match="per-slot log"):
+        audit(done)
+
+
+def test_an_audit_imports_no_policy_of_the_user():
+    Path("mine.py").write_text(
+        "open('imported', 'w').close()\n"
+        "class Idle:\n    def decide(self, q1, q2, a1, a2, room):\n        return 0\n"
+    )
+    relaynet("simulate", "--policy", "mine:Idle", "--slots", 20, "--out", "run")
+    Path("imported").unlink()
+    assert "mine:Idle" in relaynet("audit", "run").stdout
+    assert not Path("imported").exists()

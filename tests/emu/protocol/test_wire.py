@@ -1,0 +1,109 @@
+import random
+import zlib
+
+import msgpack
+import pytest
+
+from relaynet.core.frames import Packet, encode
+from relaynet.core.messages import FlowEnd, Injection, Message
+from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
+from relaynet.emu.protocol.wire import MAX_MESSAGE, Envelope, Piece, Rejected, Wire, pack_message
+from tests.emu.harness import resealed
+
+WIRE = Wire("run")
+MESSAGE = Message(
+    slot=7,
+    floor=(2, None),
+    frames=(encode(Packet.new(2, 5, b"abc"), Packet.new(0, 6, b"z")),),
+    missing=([1], []),
+    ends=(FlowEnd(3, b"digest"), None),
+    injections=(Injection("loss", 1, 300, sender=0, rate=0.5),),
+)
+GOOD = WIRE.seal(Envelope(1, "f00d", (7, 7), 3, 2), [pack_message(MESSAGE)])
+
+
+def reason(data):
+    with pytest.raises(Rejected) as caught:
+        WIRE.unseal_envelope(data)
+    return caught.value.reason
+
+
+def test_a_message_is_one_plain_msgpack_map_and_reads_back():
+    assert msgpack.unpackb(GOOD)["slots"][0]["frames"][0]["payload"] == b"\x1bbc"
+    assert WIRE.unseal_envelope(GOOD).slots == (MESSAGE,)
+
+
+def test_each_kind_of_bad_message_has_its_reason():
+    fields = msgpack.unpackb(GOOD)
+    assert reason(GOOD[:-9]) == "damaged"
+    assert reason(bytes(MAX_MESSAGE + 1)) == "oversized"
+    assert reason(resealed(fields | {"run": "another"})) == "other run"
+    assert reason(resealed(fields | {"relaynet": 2})) == "other protocol"
+    assert reason(resealed(fields | {"need": "soon"})) == "malformed"
+    fields["slots"][0]["frames"][0]["left"]["length"] = 2
+    assert reason(resealed(fields)) == "wrong length"
+
+
+def test_no_truncation_or_flipped_bit_gets_through():
+    damaged = [GOOD[:size] for size in range(len(GOOD))]
+    number = int.from_bytes(GOOD)
+    damaged += [(number ^ (1 << bit)).to_bytes(len(GOOD)) for bit in range(8 * len(GOOD))]
+    assert {reason(data) for data in damaged} == {"damaged"}
+
+
+def mutate(value, rng):
+    oddities = [None, -1, 2**64 - 1, 1.5, float("nan"), "x", b"", [], {}, [[[]]], {1: 2}, True]
+    if not (isinstance(value, dict | list) and value) or rng.random() < 0.1:
+        return rng.choice(oddities)
+    key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    if rng.random() < 0.1:
+        del value[key]
+    else:
+        value[key] = mutate(value[key], rng)
+    return value
+
+
+def test_the_decoder_survives_fuzzing_behind_a_true_checksum():
+    rng, outcomes = random.Random(1), set()
+    for _ in range(20_000):
+        if rng.random() < 0.5:
+            fields = mutate(msgpack.unpackb(GOOD), rng)
+            data = resealed(fields if isinstance(fields, dict) else {"slots": fields})
+        else:
+            body = bytearray(GOOD[:-4])
+            at = rng.randrange(len(body))
+            body[at : at + rng.randrange(4)] = rng.randbytes(rng.randrange(4))
+            data = bytes(body) + zlib.crc32(body).to_bytes(4)
+        try:
+            envelope = WIRE.unseal_envelope(data)
+        except Rejected as rejected:
+            outcomes.add(rejected.reason)
+        else:
+            outcomes.add("accepted")
+            assert all(frame.is_well_formed() for m in envelope.slots for frame in m.frames)
+    assert outcomes == {"accepted", "malformed", "other run", "other protocol", "wrong length"}
+
+
+def test_a_slot_too_large_for_a_broker_travels_in_pieces_in_any_order():
+    frames = tuple(encode(Packet.new(seq, 1, bytes(60_000)), None) for seq in range(20))
+    resend_buffer, inbox = ResendBuffer(), Inbox(need=1, has_ended=False, window=10)
+    resend_buffer.add(Message(1, (0, None), frames))
+    pieces = list(resend_buffer.parcels(1))
+    assert len(pieces) > 1
+    assert all(isinstance(piece, Piece) for piece in pieces)
+    for piece in reversed(pieces):
+        assert not inbox.has(1)
+        inbox.put_piece(
+            WIRE.unseal_envelope(WIRE.seal(Envelope(0, "", (0, 0), 0, 1, piece=piece))).piece
+        )
+    assert inbox.take(1).frames == frames
+
+
+def test_the_inbox_drops_duplicates_and_what_is_absurdly_early():
+    inbox = Inbox(need=1, has_ended=False, window=10)
+    for slot in (2, 1):
+        inbox.put(Message(slot, (0, 0)))
+    assert inbox.need == 3
+    for slot, why in ((2, "duplicate"), (99, "too far ahead")):
+        with pytest.raises(Rejected, match=why):
+            inbox.put(Message(slot, (0, 0)))
