@@ -11,7 +11,8 @@ from typing import Any, BinaryIO, Final
 
 from relaynet.errors import InputError, RunError, describe
 
-FORMAT: Final = 1  # of every stored file
+FORMAT: Final = 2  # of every file that is stored
+_READABLE: Final = (1, FORMAT)
 
 
 @contextmanager
@@ -58,8 +59,8 @@ def read_json(path: Path) -> dict[str, Any]:
 def check_format(content: object, path: Path) -> dict[str, Any]:
     if not isinstance(content, dict) or "format" not in content:
         raise InputError(f"{path} was not written by relaynet")
-    if content["format"] != FORMAT:
-        raise InputError(f"{path} has format {content['format']}; this relaynet reads {FORMAT}")
+    if (found := content["format"]) not in _READABLE:
+        raise InputError(f"{path} has format {found}; this relaynet reads up to {FORMAT}")
     return content
 
 

@@ -103,7 +103,7 @@ def test_a_torn_last_line_is_left_out_but_damage_before_it_is_an_error():
         (None, "is not a run directory"),
         ("{", "is damaged"),
         ("[]", "was not written by relaynet"),
-        (json.dumps({"format": 2}), "has format 2; this relaynet reads 1"),
+        (json.dumps({"format": 3}), "has format 3; this relaynet reads up to 2"),
     ],
 )
 def test_what_is_not_a_run_of_this_format_is_named(text, message):
