@@ -67,10 +67,11 @@ class _Seen:
 def audit(run: Run, alternatives: Sequence[str] | None = None) -> Json:
     """What `relaynet audit --json` prints; docs/audit.md lists the fields.
 
-    `alternatives` names the policies to try. The default is all that need no keys.
+    `alternatives` names the policies to try. The default is all that code and need no keys.
     """
     offered = [name for name in CATALOG if _needs_no_keys(name)]
-    names = offered if alternatives is None else list(alternatives)
+    coding = [name for name in offered if name != "no-coding"]
+    names = coding if alternatives is None else list(alternatives)
     for name in names:
         if name not in offered:
             raise InputError(f"alternatives: {name!r} is not one of {', '.join(offered)}")

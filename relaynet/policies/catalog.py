@@ -12,6 +12,7 @@ from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError, RunError
 from relaynet.limits import MAX_CAPACITY
 from relaynet.policies.adaptive import Adaptive
+from relaynet.policies.no_coding import NoCoding
 from relaynet.policies.optimized import best_limits
 from relaynet.policies.primal_dual import PrimalDual, Wait
 from relaynet.policies.threshold import Threshold
@@ -88,6 +89,11 @@ class TimeoutOptions(Options, frozen=True):
         return Timeout(self.hold)
 
 
+class NoCodingOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        return NoCoding()
+
+
 CATALOG: dict[str, type[Options]] = {
     "primal-dual": PrimalDualOptions,
     "adaptive": AdaptiveOptions,
@@ -96,6 +102,7 @@ CATALOG: dict[str, type[Options]] = {
     "c-threshold": CThresholdOptions,
     "never-wait": NeverWaitOptions,
     "timeout": TimeoutOptions,
+    "no-coding": NoCodingOptions,
 }
 
 
