@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import os
 import socket
 import ssl
@@ -15,6 +14,7 @@ from typing import Any, Final, Self, TypeVar
 import aiomqtt
 
 from relaynet.emu.mqtt.address import PASSWORD, USERNAME, Address
+from relaynet.emu.mqtt.session import Session
 from relaynet.errors import InputError, RunError
 
 T = TypeVar("T")
@@ -38,11 +38,8 @@ class Connection:
         self._name = name
         self._topics = topics
         self._incoming: deque[tuple[str, bytes]] = deque()
-        # What is lost here, as anywhere else, is asked for again.
-        self._outgoing: deque[tuple[str, bytes, bool]] = deque(maxlen=4096)
+        self._session: Session | None = None
         self._news = asyncio.Event()
-        self._work = asyncio.Event()
-        self._closing = False
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())
@@ -50,9 +47,12 @@ class Connection:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._closing = True
-        self._work.set()
-        await asyncio.wait([self._task], timeout=1)  # Let the last words out.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):  # Let the last words out.
+                while not self.is_idle:  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+        self._task.cancel()
+        await asyncio.wait([self._task], timeout=1)
         while not self._task.done():  # aiomqtt can swallow a cancellation.
             self._task.cancel()
             await asyncio.wait([self._task], timeout=0.1)
@@ -61,12 +61,11 @@ class Connection:
 
     @property
     def is_idle(self) -> bool:
-        return not self._outgoing
+        return not self._session or self._session.is_idle
 
     def publish(self, topic: str, data: bytes, retain: bool = False) -> None:
-        if self.is_up:
-            self._outgoing.append((topic, data, retain))
-            self._work.set()
+        if self._session:
+            self._session.publish(topic, data, retain)
 
     def received(self) -> Iterator[tuple[str, bytes]]:
         while self._incoming:
@@ -99,7 +98,7 @@ class Connection:
 
     async def _stay_connected(self) -> None:
         failures = 0
-        while not self._closing:
+        while True:
             try:
                 async with _connected(self._client(timeout=min(2 + failures, 10))) as client:
                     await self._serve(client)
@@ -107,20 +106,14 @@ class Connection:
                 self._diagnose(error)
             failures = 0 if self.is_up else failures + 1
             self.is_up = False
-            self._outgoing.clear()
-            if not self._closing:
-                await asyncio.sleep(min(0.02 * (1 + failures), 0.5))
+            self._session = None
+            await asyncio.sleep(min(0.02 * (1 + failures), 0.5))
+
+    def _deliver(self, topic: str, data: bytes) -> None:
+        self._incoming.append((topic, data))
+        self.wake()
 
     def _client(self, timeout: float) -> aiomqtt.Client:
-        incoming, wake = self._incoming, self.wake
-
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            """Bypasses aiomqtt's iterator, which starts a task for every message."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                incoming.append((item.topic.value, item.payload))
-                wake()
-
         return aiomqtt.Client(
             self.address.host,
             self.address.port,
@@ -129,7 +122,6 @@ class Connection:
             tls_context=self.address.tls_context(),
             # With an id of its own, no connection can evict another.
             identifier=f"relaynet-{self._name}-{os.urandom(4).hex()}",
-            queue_type=Direct,
             keepalive=_KEEPALIVE,
             timeout=timeout,
             logger=_SILENT,
@@ -137,31 +129,17 @@ class Connection:
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:
+        session = Session(client, self._deliver)
         codes = await client.subscribe([(topic, 0) for topic in self._topics])
         if any(getattr(code, "is_failure", False) for code in codes):
             raise InputError(f"the broker at {self.address} forbids subscribing under relaynet/")
+        session.write_at_once()
+        self._session = session
         self.is_up = True
         self.sessions += 1
         self.wake()
         # No message reaches the iterator, so it ends only with the connection.
-        tasks = [asyncio.ensure_future(job) for job in (anext(client.messages), self._send(client))]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-
-    async def _send(self, client: aiomqtt.Client) -> None:
-        while True:
-            while self._outgoing:
-                topic, data, retain = self._outgoing.popleft()
-                await client.publish(topic, data, retain=retain, timeout=math.inf)
-            if self._closing:
-                return
-            self._work.clear()
-            await self._work.wait()
+        await anext(client.messages)
 
     def _diagnose(self, error: aiomqtt.MqttError) -> None:
         """Note what went wrong, and raise if trying again cannot help."""

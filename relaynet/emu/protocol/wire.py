@@ -22,7 +22,7 @@ from relaynet.errors import InputError
 
 T = TypeVar("T")
 
-PROTOCOL: Final = 1
+PROTOCOL: Final = 2
 MAX_BODY: Final = 2**18  # Far below what brokers refuse: Mosquitto 2.1 stops at 2,000,000 bytes.
 MAX_MESSAGE: Final = 2 * MAX_BODY
 

@@ -88,12 +88,12 @@ def test_a_node_of_another_protocol_is_refused_by_name(monkeypatch):
     old, new = [], []
     settled, newcomer = lockstep(1, old), lockstep(0, new)
     with monkeypatch.context() as patch:
-        patch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 2)
+        patch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 99)
         newcomer.call("hello", 0)
     with pytest.raises(Rejected, match="other protocol"):
         settled.receive(0, new[0], 0)
-    monkeypatch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 2)
-    with pytest.raises(InputError, match="refused: node 1 speaks protocol 1"):
+    monkeypatch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 99)
+    with pytest.raises(InputError, match="refused: node 1 speaks protocol 2"):
         newcomer.receive(1, old[0], 0)
 
 

@@ -38,7 +38,7 @@ def test_each_kind_of_bad_message_has_its_reason():
     assert reason(GOOD[:-9]) == "damaged"
     assert reason(bytes(MAX_MESSAGE + 1)) == "oversized"
     assert reason(resealed(fields | {"run": "another"})) == "other run"
-    assert reason(resealed(fields | {"relaynet": 2})) == "other protocol"
+    assert reason(resealed(fields | {"relaynet": 1})) == "other protocol"
     assert reason(resealed(fields | {"need": "soon"})) == "malformed"
     fields["slots"][0]["frames"][0]["left"]["length"] = 2
     assert reason(resealed(fields)) == "wrong length"
