@@ -6,6 +6,7 @@ from pathlib import Path
 
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_FILE_BYTES
+from relaynet.readers.compression import unpack
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -15,6 +16,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # xlsx and ods, xls, gzip
+PCAPNG_MAGIC = b"\n\r\r\n"
+# Big-endian, for microseconds, nanoseconds, and the longer records of old Linux tools.
+PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
+_START = 2**16
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -31,6 +36,27 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     if data is None or len(data) > limit:
         raise InputError(f"{path} is over the limit of {limit // 2**20} MiB")
     return data
+
+
+def read_start(path: Path) -> bytes:
+    """Enough of a regular file, unpacked, to tell what it is."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(2**23)  # A compressed block unpacks only as a whole.
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    return unpack(path, data, _START).data[:_START]
+
+
+def is_capture(data: bytes) -> bool:
+    if data.startswith(PCAPNG_MAGIC):  # Text could begin so too, but for the byte-order mark.
+        return data[8:12] in (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a")
+    return data[:4] in PCAP_MAGICS or data[:4][::-1] in PCAP_MAGICS
+
+
+def sample_text(data: bytes) -> str:
+    """For a look at a file that may not be text."""
+    return data.decode(_encoding(data), "replace").lstrip("\ufeff")
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:

@@ -13,6 +13,7 @@ from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SCENARIO_BYTES
 from relaynet.readers.files import read_text
+from relaynet.readers.formats import traffic_kind
 from relaynet.scenario.values import plain
 
 Table = dict[str, Any]
@@ -43,6 +44,10 @@ def scenario_file(path: Path) -> Path:
 
 
 def read_table(path: Path) -> Table:
+    """A capture or a table of arrivals stands for the scenario that replays it."""
+    if kind := traffic_kind(path):
+        name = f"./{path.name}" if path.name.startswith("~") else path.name
+        return {"traffic": {"kind": kind, "file": name}}
     text = read_text(path, MAX_SCENARIO_BYTES)
     if not text.strip():
         raise InputError(f"{path} is empty; to run the defaults, name no scenario")

@@ -1,0 +1,42 @@
+"""Tells recorded traffic from a scenario file, by content and without parsing either."""
+
+import os
+import re
+from pathlib import Path
+from typing import Final, Literal
+
+from relaynet.readers.files import is_capture, read_start, sample_text
+
+_SUFFIXES: Final[dict[str, Literal["pcap", "csv"]]] = {
+    ".pcap": "pcap",
+    ".pcapng": "pcap",
+    ".cap": "pcap",
+    ".csv": "csv",
+    ".tsv": "csv",
+}
+# A key, a table's name, or the start of JSON. Excel's "sep=;" is none of them.
+_SCENARIO_LINE: Final = re.compile(r"""\s*(?!sep=)([\w."'-]+\s*=|\[+[\w. ]+\]+\s*(#|$)|\{)""")
+_CELL_BREAK: Final = re.compile(r"[,;|\s]+")
+
+
+def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
+    """The kind of traffic in a file, or None if it is to be read as a scenario."""
+    if not os.path.isfile(path):  # noqa: PTH113 - A pipe can be read only once.
+        return None
+    start = read_start(path)
+    if is_capture(start):
+        return "pcap"
+    lines = [line for line in sample_text(start).splitlines() if not line.lstrip().startswith("#")]
+    first_key = next((n for n, line in enumerate(lines) if _SCENARIO_LINE.match(line)), None)
+    rows = sum(map(_is_row, lines))
+    by_name = _SUFFIXES.get(path.suffix.lower())
+    if first_key is not None:  # In a table, only a title can look like a key.
+        return "csv" if by_name == "csv" and rows > len(lines) / 2 else None
+    if by_name is None and rows > len(lines) / 3 and path.suffix.lower() not in (".toml", ".json"):
+        return "csv"
+    return by_name
+
+
+def _is_row(line: str) -> bool:
+    cells = [cell.strip('"') for cell in _CELL_BREAK.split(line.strip())]
+    return len(cells) >= 3 and "=" not in cells[:2] and sum(c[:1].isdigit() for c in cells) >= 2
