@@ -13,7 +13,7 @@ from numbers import Integral
 
 from relaynet.errors import InputError
 from relaynet.limits import MAX_COST
-from relaynet.policies.primal_dual import levels
+from relaynet.policies.variables import levels
 
 BySlot = dict[int, float]
 

@@ -1,7 +1,8 @@
 """Searches periodic traffic for the pattern on which one relay's policy does worst.
 
 The search climbs from random patterns by small changes, on a few rounds and draws. Its best few are
-then measured in full. They are ranked by the median over many draws, so luck cannot win.
+then measured in full. They are ranked by the expected cost where that is known, and otherwise by
+the median over many draws, so luck cannot win.
 """
 
 import math
@@ -14,7 +15,8 @@ from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
-from relaynet.audit import theorem
+from relaynet.audit.conditions import unmet_conditions
+from relaynet.audit.guarantees import guarantee
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.audit.relays import ratio
 from relaynet.audit.replay import replay
@@ -22,6 +24,7 @@ from relaynet.core.line import FLOWS
 from relaynet.errors import InputError
 from relaynet.models.traffic import Flows, Pattern
 from relaynet.policies.custom import is_custom
+from relaynet.policies.random_timeout import chances
 from relaynet.scenario.policies import build_policy
 from relaynet.scenario.schema import Scenario
 
@@ -42,7 +45,7 @@ class _Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    scenario: Scenario  # An audit of it gives `ratio`.
+    scenario: Scenario  # An audit of it gives `ratio`, or one draw of that if it is a mean.
     patterns: tuple[Pattern, ...]  # one round of each flow
     ratio: float
     spread: tuple[float, float]  # the least and the most over the draws
@@ -110,19 +113,21 @@ def _change(old: _Round, rng: random.Random, longest: int) -> _Round:
 
 def _measure(base: Scenario, pattern: _Round, rounds: int, draws: int) -> Finding:
     cost = base.prices(_RELAY).saving
-    guaranteed = not any(theorem.unmet_conditions(base, _RELAY, 1))
+    guaranteed = not any(unmet_conditions(base, _RELAY, 1))
     # The theorem needs every packet gone before the drain, so each round then ends in a pause.
     period = pattern.period + (math.ceil(cost) + 1 if guaranteed else 0)
     patterns = tuple(_counts(pattern, flow, period, base.full_room) for flow in FLOWS)
     scenario = replace(base, traffic=Flows(*patterns), slots=period * rounds)
     left, right = (_arrivals(flow, period * rounds) for flow in patterns)
     if guaranteed:
-        flows = (left, right) if theorem.waiting_side(base, _RELAY) == "left" else (right, left)
-        expected = theorem.expectation(*flows, cost)
-        mean = ratio(expected.cost, expected.optimum) or math.inf
-        return Finding(scenario, patterns, mean, (mean, mean), theorem.factor(cost))
+        found = guarantee(base, _RELAY, left, right)
+        mean = ratio(found.expected_cost or 0, found.optimum) or math.inf
+        return Finding(scenario, patterns, mean, (mean, mean), found.factor)
     arrivals = list(zip(left, right, strict=True))
     optimum = optimal_ledger(arrivals, repeat(base.full_room), cost).total_cost(base.prices(_RELAY))
+    if base.policy["name"] == "random-timeout":
+        mean = _mean_over_holds(scenario, arrivals) / optimum
+        return Finding(scenario, patterns, mean, (mean, mean), None)
     outcomes = [(_cost(drawn, arrivals) / optimum, drawn) for drawn in _draws(scenario, draws)]
     outcomes.sort(key=lambda outcome: outcome[0])
     middle, typical = outcomes[len(outcomes) // 2]
@@ -148,6 +153,14 @@ def _draws(scenario: Scenario, count: int) -> list[Scenario]:
     if policy["name"] == "adaptive" or is_custom(policy["name"]):
         return [replace(scenario, seed=scenario.seed ^ k) for k in range(count)]
     return [scenario]
+
+
+def _mean_over_holds(scenario: Scenario, arrivals: list[tuple[int, int]]) -> float:
+    """By replays, which keep to the capacity and the drain. With C <= 1 the only hold is 0."""
+    return math.fsum(
+        chance * _cost(replace(scenario, policy={"name": "timeout", "hold": hold}), arrivals)
+        for hold, chance in enumerate(chances(max(scenario.prices(_RELAY).saving, 1)))
+    )
 
 
 def _cost(scenario: Scenario, arrivals: list[tuple[int, int]]) -> float:

@@ -6,14 +6,28 @@ import click
 from rich.table import Table
 
 from relaynet.audit.relays import Json, audit
+from relaynet.cli.progress_bar import progress_bar
 from relaynet.cli.terminal import console, table
 from relaynet.rundir.run import read_run
 
-_IN_EXPECTATION = "The theorem bounds the expectation over u. One run may cost more than the bound."
+_ALTERNATIVES = "What each relay would have paid with another policy, on the arrivals that it saw:"
+_NOT_THE_LINE = (
+    "Each figure is for one relay. Another schedule there would change its neighbours' arrivals,\n"
+    "so a column does not add up to the cost of a line. `relaynet compare` runs whole lines."
+)
+_PAPERS_THEOREM = (
+    "The paper's theorem for each relay, leaving out the frames of the flow that never waits:",
+    "It bounds a relay's expectation over u. One run may cost more than the bound.",
+)
+_TIMEOUT_THEOREM = (
+    "The theorem of random-timeout for each relay, in total cost:",
+    "It bounds a relay's expectation over its hold. One run may cost more than the bound.",
+)
+_NO_MEAN = "A dash stands for an expectation that would take too long at this C. The bound holds."
 _UNDER_LOSS = (
     "Under loss, repeats count as arrivals in the slots in which they came, and packets held\n"
     "behind a gap are in every figure. Another schedule would have met other losses, so the\n"
-    "optimum is the best for these arrivals, not for these links."
+    "optimum is the best for a relay's arrivals, not for its links."
 )
 
 
@@ -23,9 +37,10 @@ _UNDER_LOSS = (
 def command(directory: Path, as_json: bool) -> int:
     """Compare each relay's cost with the offline optimum for the arrivals and OFF slots it saw.
 
-    Also shows what other policies would have paid on them, and the paper's bound where it applies.
+    Also shows what it would have paid with other policies, and a proved bound where one applies.
     """
-    result = audit(read_run(directory))
+    with progress_bar("auditing") as advance:
+        result = audit(read_run(directory), advance=advance)
     if as_json:
         click.echo(json.dumps(result, indent=2))
     else:
@@ -40,12 +55,12 @@ def command(directory: Path, as_json: bool) -> int:
 
 def _parts(relays: list[Json], complete: bool) -> Iterator[Table | str]:
     yield _costs(relays, complete)
-    yield "What other policies would have paid on the same arrivals:"
+    yield _ALTERNATIVES
     yield _alternatives(relays)
-    if covered := [relay for relay in relays if relay["theorem"]]:
-        yield "In the theorem's measure, which leaves out the frames of the flow that never waits:"
-        yield _theorem(covered)
-        yield _IN_EXPECTATION
+    if len(relays) > 1:
+        yield _NOT_THE_LINE
+    yield from _theorem(relays, "primal-dual", *_PAPERS_THEOREM)
+    yield from _theorem(relays, "random-timeout", *_TIMEOUT_THEOREM)
     yield from _unmet(relays)
     if any(relay["repeats"] or relay["held_back"] for relay in relays):
         yield _UNDER_LOSS
@@ -67,22 +82,33 @@ def _alternatives(relays: list[Json]) -> Table:
     return table(["relay", *names], rows)
 
 
-def _theorem(relays: list[Json]) -> Table:
-    rows = []
-    for relay in relays:
-        figures = relay["theorem"]
-        costs = (figures[key] for key in ("cost", "expected_cost", "optimum", "bound"))
-        rows.append([relay["id"], *costs, *(show_ratio(figures[k]) for k in ("ratio", "factor"))])
-    return table(["relay", "this run", "expected", "optimum", "bound", "ratio", "at most"], rows)
+def _theorem(relays: list[Json], policy: str, title: str, caveat: str) -> Iterator[Table | str]:
+    covered = [relay for relay in relays if relay["theorem"] and relay["policy"] == policy]
+    if not covered:
+        return
+    yield title
+    header = ["relay", "this run", "expected", "optimum", "bound", "expected ratio", "at most"]
+    yield table(header, ([relay["id"], *_figures(relay["theorem"])] for relay in covered))
+    yield caveat
+    if any(relay["theorem"]["expected_cost"] is None for relay in covered):
+        yield _NO_MEAN
+
+
+def _figures(theorem: Json) -> list[object]:
+    costs = [theorem[key] for key in ("cost", "expected_cost", "optimum", "bound")]
+    ratio = None if theorem["expected_cost"] is None else show_ratio(theorem["ratio"])
+    return [*costs, ratio, show_ratio(theorem["factor"])]
 
 
 def _unmet(relays: list[Json]) -> Iterator[str]:
-    groups: dict[str, list[str]] = {}
+    groups: dict[tuple[str, str], list[str]] = {}
     for relay in relays:
         if relay["unmet"]:
-            groups.setdefault("; ".join(relay["unmet"]), []).append(str(relay["id"]))
-    for reasons, ids in groups.items():
-        yield f"No guarantee for relay{'s' * (len(ids) > 1)} {', '.join(ids)}: {reasons}."
+            has_own = relay["policy"] == "random-timeout"
+            theorem = "The theorem of random-timeout" if has_own else "The paper's theorem"
+            groups.setdefault((theorem, "; ".join(relay["unmet"])), []).append(str(relay["id"]))
+    for (theorem, reasons), ids in groups.items():
+        yield f"{theorem} does not cover relay{'s' * (len(ids) > 1)} {', '.join(ids)}: {reasons}."
 
 
 def show_ratio(ratio: float | None) -> str:

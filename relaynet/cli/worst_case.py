@@ -5,11 +5,10 @@ from pathlib import Path
 
 import click
 import tomli_w
-from rich.progress import Progress
 
 from relaynet.audit.worst_case import Finding, find_worst_case
+from relaynet.cli.progress_bar import progress_bar
 from relaynet.cli.scenario_options import split_setting
-from relaynet.cli.terminal import console
 from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
 from relaynet.rundir.disk import replace_file
@@ -48,10 +47,8 @@ def command(
     """Search for the periodic traffic that hurts a policy most, and write it as a scenario."""
     base = _base(keys, settings)
     _check_output(out, force)
-    errors = console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
-        task = progress.add_task("searching", total=tries)
-        finding = find_worst_case(base, rounds, tries, lambda: progress.advance(task))
+    with progress_bar("searching", tries) as advance:
+        finding = find_worst_case(base, rounds, tries, lambda: advance(1))
     lines = list(_describe(finding, rounds))
     header = "".join(f"# {line}\n" for line in lines)
     replace_file(out, f"{header}\n{tomli_w.dumps(to_table(finding.scenario))}".encode())
@@ -77,11 +74,15 @@ def _check_output(out: Path, force: bool) -> None:
 
 
 def _describe(finding: Finding, rounds: int) -> Iterator[str]:
-    if finding.factor:
+    if finding.scenario.policy["name"] == "random-timeout":
+        yield f"ratio {finding.ratio:.3f} to the offline optimum, in expectation over the hold"
+        yield "A replay draws one hold, so it may cost more or less."
+    elif finding.factor:
         yield f"ratio {finding.ratio:.3f} in the theorem's measure, in expectation over u"
-        yield f"The theorem allows {finding.factor:.3f}."
     else:
         yield f"ratio {finding.ratio:.3f} to the offline optimum"
+    if finding.factor:
+        yield f"The theorem allows {finding.factor:.3f}."
     least, most = finding.spread
     if least < most:
         yield f"That is the median over the policy's draws, which gave {least:.3f} to {most:.3f}."

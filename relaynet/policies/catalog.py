@@ -15,8 +15,10 @@ from relaynet.policies.adaptive import Adaptive
 from relaynet.policies.no_coding import NoCoding
 from relaynet.policies.optimized import best_limits
 from relaynet.policies.primal_dual import PrimalDual, Wait
+from relaynet.policies.random_timeout import draw_hold
 from relaynet.policies.threshold import Threshold
 from relaynet.policies.timeout import Timeout
+from relaynet.policies.upgrade import upgrade
 
 Limit = Annotated[int, Meta(ge=0, le=MAX_CAPACITY)]
 
@@ -89,6 +91,13 @@ class TimeoutOptions(Options, frozen=True):
         return Timeout(self.hold)
 
 
+class RandomTimeoutOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        if setting.cost <= 1:
+            return Threshold(0, 0)
+        return Timeout(draw_hold(setting.cost, setting.u))
+
+
 class NoCodingOptions(Options, frozen=True):
     def build(self, setting: Setting) -> Policy:
         return NoCoding()
@@ -102,6 +111,7 @@ CATALOG: dict[str, type[Options]] = {
     "c-threshold": CThresholdOptions,
     "never-wait": NeverWaitOptions,
     "timeout": TimeoutOptions,
+    "random-timeout": RandomTimeoutOptions,
     "no-coding": NoCodingOptions,
 }
 
@@ -120,7 +130,7 @@ def snapshot(policy: Policy) -> Any:
 def restore(fresh: Policy, saved: Any) -> Policy:
     """Only a scenario that already runs its user's code gets as far as unpickling."""
     if _is_built_in(fresh):
-        return from_plain(saved, type(fresh))
+        return from_plain(upgrade(fresh, saved), type(fresh))
     policy: Policy = pickle.loads(saved)
     return policy
 

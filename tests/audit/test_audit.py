@@ -2,9 +2,11 @@ import json
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from relaynet import InputError, RunError, build_scenario, read_run, simulate
 from relaynet.audit.relays import audit
+from relaynet.cli.audit import command
 from tests.support import VECTORS, bernoulli, pattern, relaynet
 
 ONE_SIDED = {
@@ -19,6 +21,10 @@ LOSS = {"from": 1, "to": 2, "kind": "bernoulli", "rate": 0.3}
 
 def run(keys, out="run"):
     return simulate(build_scenario(keys), out)
+
+
+def printed():
+    return CliRunner().invoke(command, ["run"], catch_exceptions=False).stdout
 
 
 def off(first, last):
@@ -63,7 +69,7 @@ def test_the_theorem_is_shown_in_its_own_measure_and_in_expectation():
     figures = relay["theorem"]
     assert (figures["cost"], figures["optimum"]) == (relay["total_cost"] - 10, 7)
     assert 7 < figures["expected_cost"] < figures["bound"] == pytest.approx(7 * 1.62745, abs=1e-3)
-    assert "expectation over u" in relaynet("audit", "run").stdout
+    assert "expectation over u" in printed()
 
 
 @pytest.mark.parametrize(
@@ -83,6 +89,58 @@ def test_the_theorem_is_not_claimed_where_a_condition_fails(keys, reason):
     relay = audit(run(ONE_SIDED | keys))["relays"][0]
     assert relay["theorem"] is None
     assert reason in " ".join(relay["unmet"])
+
+
+RANDOM_TIMEOUT = ONE_SIDED | {"policy": "random-timeout"}
+
+
+def test_the_theorem_of_random_timeout_is_shown_in_total_cost():
+    (relay,) = audit(run(RANDOM_TIMEOUT | {"traffic": {"left": pattern(1)}}))["relays"]
+    figures = relay["theorem"]
+    assert (figures["cost"], figures["optimum"]) == (relay["total_cost"], 10)
+    assert figures["expected_cost"] == pytest.approx(13.913, abs=1e-3) == figures["bound"]
+    assert "expectation over its hold" in printed()
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"capacity": 5}, "capacity"),
+        ({"coded_cost": 9}, "costs less"),
+        ({"channel": off(4, 5)}, "OFF"),
+        ({"loss": [LOSS]}, "lost"),
+        ({"slots": 9}, "drain"),
+        ({"relays": 2}, "depend on the hold"),
+    ],
+)
+def test_the_theorem_of_random_timeout_is_not_claimed_where_a_condition_fails(keys, reason):
+    for relay in audit(run(RANDOM_TIMEOUT | keys), ())["relays"]:
+        assert relay["theorem"] is None
+        assert reason in " ".join(relay["unmet"])
+    assert "The theorem of random-timeout does not cover relay" in printed()
+
+
+def test_where_the_mean_over_holds_would_be_slow_the_bound_stands_alone():
+    keys = {"cost": 1000, "slots": 1010, "payload": 0, "traffic": {"left": pattern(2001)}}
+    figures = audit(run(RANDOM_TIMEOUT | keys), ())["relays"][0]["theorem"]
+    assert (figures["expected_cost"], figures["ratio"]) == (None, None)
+    assert figures["bound"] == pytest.approx(2001 * 1000 * 1.442, rel=1e-3)
+    assert "would take too long" in printed()
+
+
+def test_no_sentence_claims_anything_of_the_line_or_denies_a_policy_its_own_bound():
+    run({"relays": 2, "slots": 30, "policy": "adaptive"})
+    assert "What each relay would have paid" in printed()
+    assert "does not add up to the cost of a line" in printed()
+    assert "The paper's theorem does not cover relays 1, 2" in printed()
+
+
+def test_progress_comes_in_small_steps_that_add_up_to_the_whole():
+    shares = []
+    result = audit(run({"relays": 2, "slots": 1100, "payload": 0}), ["never-wait"], shares.append)
+    assert sum(shares) == pytest.approx(1)
+    assert 0 <= min(shares) <= max(shares) < 1 / 6
+    assert result["format"] == 1
 
 
 def test_a_stuck_run_is_audited_as_far_as_its_queues_were_empty():

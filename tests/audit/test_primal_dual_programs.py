@@ -15,8 +15,9 @@ from relaynet.audit.theorem import expectation, factor
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import InputError
-from relaynet.policies.primal_dual import PrimalDual, levels
+from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.threshold import Threshold
+from relaynet.policies.variables import levels
 
 counts = st.lists(st.sampled_from([0, 0, 0, 1, 1, 2, 4]), max_size=16)
 costs = st.sampled_from([1.5, 2, 3.7, 5, 10])
@@ -145,6 +146,12 @@ def test_the_theorem_holds_for_the_real_policy_in_expectation(waiting, other, co
     assert mean == pytest.approx(expectation(waiting, other, cost).cost, abs=1e-6)
     assert mean <= two_sided_primal_dual(waiting, other, cost).primal + 1e-6
     assert mean <= factor(cost) * problem_2_optimum(waiting, other, cost) + 1e-6
+
+
+def test_the_expectation_of_a_large_burst_is_that_of_its_packets_one_by_one():
+    one, many = (expectation([packets], [], 3000.5) for packets in (1, 1000))
+    assert many.cost == pytest.approx(1000 * one.cost, rel=1e-9)
+    assert many.last_held == one.last_held == 2999
 
 
 @pytest.mark.parametrize(("cost", "ratio"), [(5, 2.0), (10, 2.26)])

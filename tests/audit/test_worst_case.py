@@ -1,10 +1,13 @@
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from relaynet import build_scenario, load_scenario, simulate
 from relaynet.audit.relays import audit
 from relaynet.audit.worst_case import find_worst_case
+from relaynet.policies.random_timeout import chances
+from relaynet.sim.counts import run_counts
 from tests.support import relaynet
 
 
@@ -32,6 +35,21 @@ def test_with_one_side_waiting_it_comes_near_the_theorem_and_stays_within_it(wai
     found = search({"name": "primal-dual", "wait": wait}, rounds=5, tries=200)
     assert 1.5 < found.ratio <= found.factor
     assert replayed(found.scenario)["theorem"]["ratio"] == pytest.approx(found.ratio)
+
+
+def test_for_random_timeout_it_reaches_the_theorem_in_expectation():
+    found = search("random-timeout", rounds=3, tries=60)
+    assert found.ratio == pytest.approx(found.factor) == pytest.approx(1.391, abs=5e-4)
+    assert replayed(found.scenario)["theorem"]["ratio"] == pytest.approx(found.ratio)
+
+
+def test_for_random_timeout_at_capacity_1_it_gives_the_mean_over_every_hold():
+    found = search("random-timeout", rounds=3, tries=10, capacity=1)
+    holds = [replace(found.scenario, policy={"name": "timeout", "hold": k}) for k in range(10)]
+    costs = [run_counts(scenario).total_cost(scenario) for scenario in holds]
+    mean = sum(chance * cost for chance, cost in zip(chances(10), costs, strict=True))
+    assert found.factor is None
+    assert found.ratio == pytest.approx(mean / replayed(found.scenario)["optimum"])
 
 
 def test_it_finds_the_known_worst_case_of_never_wait():

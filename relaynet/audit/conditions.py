@@ -1,0 +1,71 @@
+"""When a relay is covered by a theorem: the paper's for primal-dual, or that of random-timeout."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE
+from relaynet.scenario.conditions import NodeConditions
+from relaynet.scenario.features import LOST_FRAMES, features
+from relaynet.scenario.schema import Scenario
+
+
+def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str]:
+    """Why the theorem is silent on a relay's first `slots`, whatever its arrivals were."""
+    match scenario.policy_table(relay)["name"]:
+        case "primal-dual":
+            yield from _of_primal_dual(scenario, relay)
+        case "random-timeout":
+            yield from _of_random_timeout(scenario, relay)
+        case _:
+            yield "the policy is not primal-dual"
+            return
+    if scenario.prices(relay).saving <= 1:
+        yield "C is at most 1"
+    if scenario.capacity != "unlimited":
+        yield "capacity is limited"
+    if 0 in islice(NodeConditions(scenario, relay).rooms(), slots):
+        yield "there are OFF slots"
+    if features(scenario) & LOST_FRAMES:
+        yield "frames can be lost"
+
+
+def waiting_side(scenario: Scenario, relay: int) -> str | None:
+    """The only flow that waits at this relay, if it runs primal-dual for one side."""
+    table = scenario.policy_table(relay)
+    one_sided = table["name"] == "primal-dual" and table["wait"] != "both"
+    return str(table["wait"]) if one_sided else None
+
+
+def _of_primal_dual(scenario: Scenario, relay: int) -> Iterator[str]:
+    side = waiting_side(scenario, relay)
+    if not side:
+        yield "both sides wait"
+    elif _comes_back(scenario, relay, FLOW_NAMES.index(side)):
+        yield "a relay further on lets the arrivals depend on u"
+
+
+def _of_random_timeout(scenario: Scenario, relay: int) -> Iterator[str]:
+    if any(_comes_back(scenario, relay, flow) for flow in FLOWS):
+        yield "another relay lets the arrivals depend on the hold"
+    prices = scenario.prices(relay)
+    if prices.coded < prices.uncoded:
+        yield "a coded frame costs less than an uncoded one"
+
+
+def _comes_back(scenario: Scenario, relay: int, flow: int) -> bool:
+    """A draw that moves a flow comes back if a later relay holds the other flow for it."""
+    path = scenario.line.path(flow)
+    later = path[path.index(relay) + 1 : -1]
+    return not all(_passes_on(scenario, k, FLOW_NAMES[OPPOSITE[flow]]) for k in later)
+
+
+def _passes_on(scenario: Scenario, relay: int, flow: str) -> bool:
+    table = scenario.policy_table(relay)
+    match table["name"]:
+        case "threshold":
+            return bool(table[flow] == 0)
+        case "timeout":
+            return bool(table["hold"] == 0)
+        case "never-wait" | "no-coding":
+            return True
+    return waiting_side(scenario, relay) not in (None, flow)

@@ -1,0 +1,66 @@
+"""The figures of the theorem that covers a relay, on given arrivals."""
+
+import math
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Final, NamedTuple
+
+from relaynet.audit import theorem
+from relaynet.audit.conditions import waiting_side
+from relaynet.audit.holds import mean_over_holds
+from relaynet.audit.optimum import optimal_ledger
+from relaynet.core.ledger import Ledger, Prices
+from relaynet.core.scheduler import UNLIMITED
+from relaynet.policies import random_timeout
+from relaynet.scenario.schema import Scenario
+
+# The mean over random-timeout's holds takes a step for each hold and packet. An audit works it out
+# for few holds or few steps, and otherwise states the bound alone.
+_FEW_HOLDS: Final = 32
+_FEW_STEPS: Final = 2_000_000
+
+
+class Guarantee(NamedTuple):
+    """Costs are in the theorem's own measure."""
+
+    expected_cost: float | None  # None if it would take too long to work out
+    optimum: float
+    factor: float
+    last_held: int  # No draw leaves a packet waiting at the end of a later slot.
+    measure: Prices
+    left_out: float = 0  # what the measure does not count, since no schedule avoids it
+
+    def cost(self, ledger: Ledger) -> float:
+        return ledger.total_cost(self.measure) - self.left_out
+
+
+def guarantee(
+    scenario: Scenario, relay: int, left: Sequence[int], right: Sequence[int], quick: bool = False
+) -> Guarantee:
+    """For a relay with no `unmet_conditions`. With `quick`, a slow mean is left out."""
+    prices = scenario.prices(relay)
+    match waiting_side(scenario, relay):
+        case "left":
+            return _of_primal_dual(left, right, prices.saving)
+        case "right":
+            return _of_primal_dual(right, left, prices.saving)
+    return _of_random_timeout(left, right, prices, quick)
+
+
+def _of_primal_dual(waiting: Sequence[int], other: Sequence[int], cost: float) -> Guarantee:
+    mean, optimum, last_held = theorem.expectation(waiting, other, cost)
+    measure, left_out = Prices(cost, cost), cost * sum(other)
+    return Guarantee(mean, optimum, theorem.factor(cost), last_held, measure, left_out)
+
+
+def _of_random_timeout(
+    left: Sequence[int], right: Sequence[int], prices: Prices, quick: bool
+) -> Guarantee:
+    cost, holds = prices.saving, math.ceil(prices.saving)
+    best = optimal_ledger(zip(left, right, strict=True), repeat(UNLIMITED), cost)
+    optimum, factor = best.total_cost(prices), random_timeout.factor(cost)
+    if quick and holds > _FEW_HOLDS and holds * (sum(left) + sum(right)) > _FEW_STEPS:
+        last_arrival = max(t for flow in (left, right) for t, n in enumerate(flow, 1) if n)
+        return Guarantee(None, optimum, factor, last_arrival + holds - 2, prices)
+    mean, last_held = mean_over_holds(left, right, prices)
+    return Guarantee(mean, optimum, factor, last_held, prices)

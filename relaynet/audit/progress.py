@@ -1,0 +1,27 @@
+"""How far an audit has got. It makes several passes over each relay's slots."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Final, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+Advance = Callable[[float], object]  # is told each further share of the whole, which is 1
+
+_BATCH: Final = 1024
+
+
+class Tracker(NamedTuple):
+    advance: Advance
+    share: float  # of one pass
+    slots: int  # about how many a pass has
+
+    def __call__(self, slots: Iterable[T]) -> Iterator[T]:
+        """Yield the slots of one pass, and report its share bit by bit."""
+        remaining, items = self.share, iter(slots)
+        while batch := list(islice(items, _BATCH)):
+            yield from batch
+            step = min(self.share * len(batch) / self.slots, remaining)
+            remaining -= step
+            self.advance(step)
+        self.advance(remaining)

@@ -1,0 +1,82 @@
+"""What one relay saw and paid, read from its log."""
+
+from array import array
+from dataclasses import dataclass, field
+from itertools import repeat
+
+import msgspec
+
+from relaynet.audit.optimum import Arrivals
+from relaynet.audit.progress import Tracker
+from relaynet.core.frames import Count
+from relaynet.core.ledger import Ledger
+from relaynet.core.messages import Slot
+from relaynet.errors import InputError
+from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.log import read_log
+from relaynet.rundir.run import Run, summary_of
+
+
+class _LogLine(msgspec.Struct):
+    """The fields of a `RelayRecord` that an audit reads. Skipping the rest saves half the time."""
+
+    slot: Slot
+    a1: Count = 0
+    a2: Count = 0
+    q1: Count = 0
+    q2: Count = 0
+    held_back: Count = 0
+    coded: Count = 0
+    uncoded: Count = 0
+    holding: Count = 0
+    repeats: Count = 0
+
+
+@dataclass
+class Seen:
+    """A relay's log, up to the last slot that left its queues empty."""
+
+    left: "array[int]" = field(default_factory=lambda: array("q"))
+    right: "array[int]" = field(default_factory=lambda: array("q"))
+    ledger: Ledger = field(default_factory=Ledger)
+    held_back: int = 0
+    repeats: int = 0
+
+    @property
+    def slots(self) -> int:
+        return len(self.left)
+
+    def arrivals(self) -> Arrivals:
+        return zip(self.left, self.right, strict=True)
+
+
+def read_relay(run: Run, relay: int, track: Tracker) -> Seen:
+    path = RunDirectory(run.path).log(relay)
+    if not path.exists():
+        raise InputError(f"{run.path} has no {path.name}; an audit needs each relay's per-slot log")
+    seen, held_back, end = Seen(), 0, 0
+    for line in track(read_log(path, _LogLine)):
+        idle = line.slot - 1 - seen.slots
+        if idle < 0:
+            raise InputError(f"{path} is damaged: slot {line.slot} is out of order")
+        if idle:
+            seen.left.extend(repeat(0, idle))
+            seen.right.extend(repeat(0, idle))
+        seen.left.append(line.a1)
+        seen.right.append(line.a2)
+        held_back += line.held_back
+        if not (line.q1 or line.q2):
+            end, seen.held_back, seen.repeats = line.slot, held_back, line.repeats
+            seen.ledger = Ledger(line.coded, line.uncoded, line.holding)
+    del seen.left[end:], seen.right[end:]
+    if sum(seen.left) + sum(seen.right) != 2 * seen.ledger.coded + seen.ledger.uncoded:
+        raise InputError(f"{path} is damaged: its arrivals are not the packets that it sent")
+    if run.status == "complete":
+        _check_against_summary(run, relay, seen.ledger.total_cost(run.scenario.prices(relay)))
+    return seen
+
+
+def _check_against_summary(run: Run, relay: int, total_cost: float) -> None:
+    if not any((r.id, r.total_cost) == (relay, total_cost) for r in summary_of(run).relays):
+        path = RunDirectory(run.path).log(relay)
+        raise InputError(f"{path} does not add up to the cost in summary.json; is it cut short?")

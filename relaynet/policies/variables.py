@@ -1,0 +1,81 @@
+"""The variables of Hsu's primal-dual scheduler: one for each waiting packet, on a stack.
+
+A variable grows from 0 to 1 over floor(C) updates. Up to C of them grow at once, and visiting each
+in every slot would be slow. So an update applies the same rule to their sum, and keeps a bound on
+what rounding has made of that. The caller asks for the exact sum where the difference could matter.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import accumulate, repeat
+from operator import mul
+from typing import Final
+
+# Variables are whole multiples of 1/ONE. A finished one has then grown by exactly 1, and no
+# rounding error builds up over a long run.
+ONE: Final = 2**48
+# The most by which one update of one variable strays from the rule, in multiples of 1/ONE. Four
+# rounded levels add 1/2 each, the two int() in `update` 1 each, and floats less than 1 in all.
+ROUNDING: Final = 5
+
+
+def theta(cost: float) -> float:
+    return _powers(cost)[-1] - 1
+
+
+@lru_cache(maxsize=64)
+def levels(cost: float) -> tuple[float, ...]:
+    """The update rule: a variable's value after 0, 1, ..., floor(C) updates. C is at least 1."""
+    powers = _powers(cost)
+    return tuple((power - 1) / (powers[-1] - 1) for power in powers)
+
+
+@lru_cache(maxsize=64)
+def _whole_levels(cost: float) -> tuple[int, ...]:
+    return tuple(round(level * ONE) for level in levels(cost))
+
+
+def _powers(cost: float) -> list[float]:
+    # Multiplication gives the same bits on every platform, which pow() does not.
+    return list(accumulate(repeat(1 + 1 / cost, math.floor(cost)), mul, initial=1.0))
+
+
+@dataclass(slots=True)
+class Variables:
+    cost: float
+    stack: deque[int] = field(default_factory=deque)  # for each variable, `updates` at its push
+    updates: int = 0
+    total: int = 0  # the sum of the variables on the stack, give or take `error`
+    error: int = 0
+
+    def push(self, count: int) -> None:
+        self.stack.extend([self.updates] * count)
+
+    def pop(self, count: int) -> None:
+        stack, values = self.stack, _whole_levels(self.cost)
+        while count and stack:
+            self.total -= values[self.updates - stack.pop()]
+            count -= 1
+
+    def update(self) -> int:
+        """Update every variable, and return an estimate of how much they grew together."""
+        stack, cost, values = self.stack, self.cost, _whole_levels(self.cost)
+        growth = int(self.total / cost) + len(stack) * values[1]
+        self.total += growth
+        self.error += int(self.error / cost) + len(stack) * ROUNDING
+        self.updates += 1
+        finished = self.updates - len(values) + 1
+        while stack and stack[0] == finished:  # It has reached 1.
+            stack.popleft()
+            self.total -= ONE
+        return growth
+
+    def correct(self) -> int:
+        """Make `total` exact, and return the growth that the estimates so far have missed."""
+        values, now = _whole_levels(self.cost), self.updates
+        missed = sum(values[now - pushed] for pushed in self.stack) - self.total
+        self.total += missed
+        self.error = 0
+        return missed
