@@ -1,5 +1,10 @@
 """The failures that a user can act on. Anything else that escapes is a bug in relaynet."""
 
+import traceback
+from typing import Final
+
+OUT_OF_MEMORY: Final = "out of memory"
+
 
 class RelaynetError(Exception):
     """The base of relaynet's errors. The message is complete without a traceback."""
@@ -15,6 +20,20 @@ class InputError(RelaynetError):
 
 class RunError(RelaynetError):
     """A run could not go on."""
+
+
+def origin(error: BaseException) -> str:
+    """Where a user's code raised this, as " at FILE, line N", or "" if it did not.
+
+    That is the last line reached in the first file of theirs, and not one deep in a library.
+    """
+    frames = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ("relaynet", "importlib")
+    ]
+    own = [f" at {file}, line {line}" for file, line in frames if file == frames[0][0]]
+    return own[-1] if own else ""
 
 
 def describe(error: OSError) -> str:

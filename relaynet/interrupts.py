@@ -1,25 +1,53 @@
-"""Turns Ctrl-C and SIGTERM into a count that a loop checks, so that they cut nothing in half."""
+"""Turns Ctrl-C and SIGTERM into a count that a loop checks, so that they cut nothing in half.
+
+A policy that never returns would keep the loop from looking. So from a second after the signal, a
+call to `decide` is broken into.
+"""
 
 import signal
 import threading
+import traceback
 from types import FrameType
-from typing import Any, Self
+from typing import Any, Final, Self
+
+_GRACE_SECONDS: Final = 1.0
+_NUDGE: Final = signal.SIGURG  # It is ignored by default, so one that comes late does no harm.
+
+
+class PolicyInterrupted(KeyboardInterrupt):
+    """Says where the policy was."""
 
 
 class Interrupts:
     def __init__(self) -> None:
         self.count = 0
         self._previous: dict[signal.Signals, Any] = {}
+        self._has_left = threading.Event()
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # Only it may set handlers.
+            self._previous[_NUDGE] = signal.signal(_NUDGE, self._break_into_policy)
             for number in (signal.SIGINT, signal.SIGTERM):
                 self._previous[number] = signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._has_left.set()
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
     def _note(self, _number: int, _frame: FrameType | None) -> None:
         self.count += 1
+        if self.count == 1:
+            threading.Thread(target=self._nudge, args=[threading.get_ident()], daemon=True).start()
+
+    def _nudge(self, thread: int) -> None:
+        while not self._has_left.wait(_GRACE_SECONDS):
+            signal.pthread_kill(thread, _NUDGE)
+
+    def _break_into_policy(self, _number: int, innermost: FrameType | None) -> None:
+        for frame, line in traceback.walk_stack(innermost) if self.count else ():
+            caller = frame.f_back
+            if caller and caller.f_code.co_qualname == "Scheduler.step":
+                place = f"{frame.f_code.co_filename}, line {line}"
+                raise PolicyInterrupted(f"interrupted while the policy was busy at {place}")

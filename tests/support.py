@@ -21,6 +21,10 @@ def relaynet(*arguments, status=0, timeout=200, **options):
     return done
 
 
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
 def pattern(*counts, repeat=False):
     return {"kind": "pattern", "counts": list(counts), "repeat": repeat}
 

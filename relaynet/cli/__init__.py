@@ -2,12 +2,14 @@
 
 import signal
 import sys
+import warnings
 from importlib import import_module
 from typing import Final, NoReturn
 
 import click
 
-from relaynet.errors import RelaynetError, describe
+from relaynet.errors import OUT_OF_MEMORY, RelaynetError, describe
+from relaynet.pipes import outlive_readers
 
 INTERRUPTED: Final = 130
 
@@ -55,6 +57,8 @@ def cli() -> None:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    outlive_readers()
+    warnings.formatwarning = _format_warning
     try:
         sys.exit(cli.main(prog_name="relaynet", standalone_mode=False))
     except click.ClickException as error:
@@ -66,6 +70,13 @@ def main() -> NoReturn:
         _fail(str(error), error.exit_status)
     except OSError as error:
         _fail(describe(error), 1)
+    except MemoryError:
+        pass  # The traceback holds on to the memory until this block is left.
+    _fail(OUT_OF_MEMORY, 1)
+
+
+def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
+    return f"relaynet: {message}\n"
 
 
 def _fail(message: str, status: int) -> NoReturn:

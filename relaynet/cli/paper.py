@@ -8,9 +8,8 @@ from relaynet.cli.batch import jobs_option, replace_option, tracked
 from relaynet.cli.scenario_options import out_option
 from relaynet.cli.terminal import console, table
 from relaynet.experiments import paper
-from relaynet.experiments.outputs import prepare_directory
+from relaynet.experiments.outputs import choose_folder, claimed
 from relaynet.experiments.parallel import in_parallel
-from relaynet.rundir.disk import replace_file
 
 
 @click.command()
@@ -23,13 +22,14 @@ def command(quick: bool, jobs: int, out: Path | None, force: bool) -> None:
     scale = paper.QUICK if quick else paper.FULL
     experiments, trials = paper.experiments(scale), paper.trials(scale)
     names = [name for experiment in experiments for name in experiment.files]
-    directory = prepare_directory(out, "paper", names, force)
-    with tracked(in_parallel(paper.run_trial, trials, jobs), len(trials)) as values:
-        results = paper.gather(zip(trials, values, strict=True))
-    for experiment in experiments:
-        sheet, image = (directory / name for name in experiment.files)
-        replace_file(sheet, paper.tabulate(experiment, results))
-        replace_file(image, paper.draw(experiment, results, scale))
+    directory = choose_folder(out, "paper")
+    with claimed(directory, names, force) as manifest:
+        with tracked(in_parallel(paper.run_trial, trials, jobs), len(trials)) as values:
+            results = paper.gather(zip(trials, values, strict=True))
+        for experiment in experiments:
+            sheet, image = (directory / name for name in experiment.files)
+            manifest.write(sheet, paper.tabulate(experiment, results))
+            manifest.write(image, paper.draw(experiment, results, scale))
     console().print(_ranges(experiments, results), "", sep="\n")
     console().print(f"{len(experiments)} figures, as CSV and PNG: {directory}", soft_wrap=True)
 

@@ -14,9 +14,11 @@ from relaynet.cli.scenario_options import (
 )
 from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
-from relaynet.experiments.outputs import prepare_directory, to_csv
+from relaynet.experiments.outputs import choose_folder, claimed
 from relaynet.experiments.sweep import Grid, Point, Row, plan, plot_sweep, run_sweep, summarise
-from relaynet.rundir.disk import AppendFile, replace_file
+from relaynet.rundir.csv_text import to_csv
+from relaynet.rundir.disk import AppendFile
+from relaynet.rundir.manifest import Manifest
 from relaynet.scenario import sources
 from relaynet.scenario.tables import parse_value
 
@@ -60,12 +62,13 @@ def command(
     """
     grid = _grid(vary, fixed=choice.overrides)
     points = plan(choice.load, grid, seeds)
-    directory = prepare_directory(out, "sweep", (_TABLE, _UNFINISHED, _PLOT), force)
-    _warn(points)
-    with tracked(run_sweep(points, seeds, jobs), len(points) * seeds) as results:
-        rows = _record(results, grid, directory)
-    costs = summarise(rows)
-    replace_file(directory / _PLOT, plot_sweep(grid, costs, seeds))
+    directory = choose_folder(out, "sweep")
+    with claimed(directory, (_TABLE, _UNFINISHED, _PLOT), force) as manifest:
+        _warn(points)
+        with tracked(run_sweep(points, seeds, jobs), len(points) * seeds) as results:
+            rows = _record(results, grid, manifest)
+        costs = summarise(rows)
+        manifest.write(directory / _PLOT, plot_sweep(grid, costs, seeds))
     if 0 < len(costs) <= _MAX_SHOWN:
         header = [*grid, "total cost", "95% from", "to"]
         lines = [[*values, *cost] for values, cost in costs.items()]
@@ -111,14 +114,15 @@ def _warn(points: Sequence[Point]) -> None:
         console(stderr=True).print(warning, soft_wrap=True)
 
 
-def _record(results: Iterable[Row], grid: Grid, directory: Path) -> list[Row]:
+def _record(results: Iterable[Row], grid: Grid, manifest: Manifest) -> list[Row]:
     """Write rows as they come. Only a whole table takes the name sweep.csv."""
-    rows = []
+    rows, directory = [], manifest.folder
     with closing(AppendFile(directory / _UNFINISHED)) as file:
         file.write(to_csv([[*grid, *Row._fields[1:]]]))
         for row in results:
             rows.append(row)
             file.write(to_csv([[*row.values, *row[1:]]]))
             file.flush()
+    manifest.add(directory / _TABLE, file.path.read_bytes())
     file.path.replace(directory / _TABLE)
     return rows

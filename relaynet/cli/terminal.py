@@ -1,6 +1,5 @@
 """Tables that look the same from every command, on a terminal and in a pipe."""
 
-import os
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -9,18 +8,11 @@ from rich.console import Console
 from rich.table import Table
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """A reader that has gone, such as `head`, is no reason to lose a run."""
-        self.quiet = True
-        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
-
-
 def console(stderr: bool = False) -> Console:
     """Users' text is never markup, and a pipe has no edge to wrap at."""
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     width = None if is_terminal else 10_000
-    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Table:

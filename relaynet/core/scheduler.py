@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Final, Protocol
 
 from relaynet.core.ledger import Ledger
-from relaynet.errors import RunError
+from relaynet.errors import RunError, origin
 
 UNLIMITED: Final = 1_000_000_000  # the room of a node with no limit on capacity
 
@@ -43,8 +43,10 @@ class Scheduler:
         if not draining:
             try:
                 frames = self.policy.decide(q1, q2, a1, a2, room)
+            except MemoryError:
+                raise
             except (Exception, SystemExit) as error:
-                raise self._blame(slot, f"raised {error!r}") from error
+                raise self._blame(slot, f"raised {error!r}{origin(error)}") from error
             if type(frames) is not int or not 0 <= frames <= most:
                 frames = self._legal(frames, most, slot)
         sent1 = frames if frames < q1 else q1

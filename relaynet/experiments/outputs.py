@@ -1,32 +1,61 @@
 """The directory that a sweep or the paper's experiments write their tables and plots to."""
 
-import csv
-import io
-import tempfile
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Final
 
 from relaynet.errors import InputError
 from relaynet.rundir.directory import new_run_id
+from relaynet.rundir.disk import locked
+from relaynet.rundir.manifest import Manifest, is_plain_file, is_taken, not_ours
+
+_MANIFEST: Final = ".relaynet-written.jsonl"
+# An unfinished table is known by its header. So are results from before there was a manifest,
+# whose plots have 130 dots an inch.
+_OLD_TABLE: Final = re.compile(
+    rb".+,(seed,status,coded,uncoded,holding,repeats,total_cost|policy,(ratio|coded),low,high)\n"
+)
+_OLD_PLOT: Final = re.compile(rb"\x89PNG.+Matplotlib.+pHYs(\x00\x00\x13\xfe){2}", re.DOTALL)
 
 
-def prepare_directory(out: Path | None, kind: str, names: Iterable[str], force: bool) -> Path:
-    """Make the directory, and see before any long work that the files can go there."""
-    directory = out or Path("runs", f"{kind}-{new_run_id()}")
-    for file in (directory / name for name in names):
-        if file.is_dir():
-            raise InputError(f"{file} is a directory; choose another --out")
-        if file.exists() and not force:
-            raise InputError(f"{file} exists; choose another --out, or use --force")
+def choose_folder(out: Path | None, kind: str) -> Path:
+    return out or Path("runs", f"{kind}-{new_run_id()}")
+
+
+@contextmanager
+def claimed(folder: Path, names: Sequence[str], force: bool) -> Iterator[Manifest]:
+    """Keep other commands out of the folder, and see before any long work that the files can go
+    there. With `force`, earlier results may be overwritten; a user's own files never."""
+    manifest, files = Manifest(folder, folder / _MANIFEST), [folder / name for name in names]
+    if not manifest.path.exists():  # Then nobody has the lock, and a refusal should leave no trace.
+        _check(manifest, files, force)
     try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        manifest.path.open("ab").close()
     except OSError as error:
-        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
-    return directory
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    with locked(manifest.path, f"another sweep or experiment is under way in {folder}"):
+        _check(manifest, files, force)
+        yield manifest
 
 
-def to_csv(rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+def _check(manifest: Manifest, files: Sequence[Path], force: bool) -> None:
+    present = list(filter(is_taken, files))
+    unchanged, listed = manifest.unchanged(present), manifest.files()
+    for file in present:
+        if not (file in unchanged if file in listed else _is_old_result(file)):
+            raise not_ours(file)
+    if present and not force:
+        raise InputError(f"{present[0]} exists; choose another --out, or use --force")
+
+
+def _is_old_result(file: Path) -> bool:
+    if not is_plain_file(file):
+        return False
+    with file.open("rb") as opened:
+        head = opened.read(4096)
+    if file.suffix == ".png":
+        return bool(_OLD_PLOT.match(head)) and _is_old_result(file.with_suffix(".csv"))
+    return bool(_OLD_TABLE.match(head))

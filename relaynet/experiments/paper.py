@@ -10,8 +10,8 @@ from itertools import product
 from typing import Any, Final, NamedTuple
 
 from relaynet.experiments.estimates import Estimate, describe_seeds, estimate
-from relaynet.experiments.outputs import to_csv
 from relaynet.experiments.thresholds import best_thresholds
+from relaynet.rundir.csv_text import to_csv
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.counts import run_in_memory

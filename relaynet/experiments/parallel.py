@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Final, TypeVar
 
 from relaynet.errors import RunError
+from relaynet.pipes import outlive_readers
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -60,6 +61,8 @@ def _ctrl_c_deferred() -> Iterator[None]:
 
 
 def _hang_on(lifeline: Connection) -> None:
+    outlive_readers()
+
     def exit_when_cut() -> None:
         lifeline.poll(None)
         os._exit(1)

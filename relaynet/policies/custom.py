@@ -5,11 +5,14 @@ import inspect
 import random
 import sys
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
+from types import ModuleType
 from typing import Any, cast
 
 from relaynet.core.scheduler import Policy
-from relaynet.errors import InputError
+from relaynet.errors import InputError, origin
+from relaynet.policies.source import places
 
 
 def is_custom(name: str) -> bool:
@@ -23,9 +26,10 @@ def find_class(name: str, folder: Path) -> type:
         raise InputError(f'{name!r} is not a policy; name your own as "my_module:MyPolicy"')
     _make_importable(module.partition(".")[0], folder)
     try:
-        found = getattr(importlib.import_module(module), attribute)
+        found = getattr(_import(module), attribute)
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from error
+        reason = f"{type(error).__name__}: {error}{origin(error)}"
+        raise InputError(f"cannot load {name}: {reason}") from error
     if not (isinstance(found, type) and callable(getattr(found, "decide", None))):
         raise InputError(f"{name} must be a class with a method decide(q1, q2, a1, a2, room)")
     return found
@@ -37,18 +41,26 @@ def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Pol
     try:
         parameters = inspect.signature(kind).parameters
         wanted = {key: value for key, value in offered.items() if key in parameters}
-        return cast(Policy, kind(**wanted, **options))
+        return cast(Policy, kind(**wanted, **deepcopy(options)))  # It may change a list or table.
     except Exception as error:
-        raise InputError(f"cannot make a {kind.__name__}: {error}") from error
+        raise InputError(f"cannot make a {kind.__name__}: {error}{origin(error)}") from error
+
+
+def _import(module: str) -> ModuleType:
+    """Leave no __pycache__ in a run directory, nor one that could hide a quick edit."""
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        return importlib.import_module(module)
+    finally:
+        sys.dont_write_bytecode = before
 
 
 def _make_importable(module: str, folder: Path) -> None:
-    # A run directory keeps its copy of the module in inputs/.
-    places = (folder, folder / "inputs", folder.parent / "inputs", Path.cwd())
-    files = [file for place in places if (file := place / f"{module}.py").is_file()]
+    near = places(folder)
+    files = [file for place in near if (file := place / f"{module}.py").is_file()]
     if files:
         _check_name_is_free(module, files[0])
-    homes = [str(p) for p in places if (p / module).is_dir() or p / f"{module}.py" in files]
+    homes = [str(p) for p in near if (p / module).is_dir() or p / f"{module}.py" in files]
     sys.path[:] = dict.fromkeys([*homes, *sys.path])
     importlib.invalidate_caches()
 

@@ -1,18 +1,18 @@
 """Closes a run directory: the summary, the table of costs, and the scenario that replays it."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
+import tomli_w
 
-from relaynet.core.line import FLOW_NAMES, FLOWS
+from relaynet.core.line import FLOWS
 from relaynet.core.messages import Injection
-from relaynet.core.records import EndRecord, NodeTotals
+from relaynet.core.records import NodeTotals
+from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.disk import replace_file, write_json
-from relaynet.rundir.log import read_log
+from relaynet.rundir.disk import write_json
+from relaynet.rundir.log import tabulate_arrivals
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summary import RelaySummary, RunStatus, injections, summarise
@@ -34,9 +34,11 @@ def collect(
     scenario = directory.scenario()
     results = [read_result(directory, k) or Result(NodeTotals(node=k)) for k in scenario.node_ids]
     summary = summarise(scenario, results, status, error)
+    arrivals = [directory.arrivals] if scenario.is_live else []
+    directory.check_unedited([directory.replay, directory.costs, *arrivals])
     _write_replay(directory, scenario, [result.totals for result in results])
     rows = map(msgspec.structs.astuple, summary.relays)
-    _write_csv(directory.costs, RelaySummary.__struct_fields__, rows)
+    directory.manifest.write(directory.costs, to_csv([RelaySummary.__struct_fields__, *rows]))
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
     summary.warnings = sources.warnings(scenario) if warnings is None else warnings
@@ -56,29 +58,15 @@ def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Sequence[N
         table["injected"] = table.get("injected", []) + msgspec.to_builtins(faults)
     table["slots"] = _last_slot(scenario, made, nodes)
     if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
-        _write_csv(directory.arrivals, ["slot", "flow", "size"], _arrivals(directory, scenario))
+        directory.manifest.write(directory.arrivals, tabulate_arrivals(directory, scenario.line))
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
-    directory.write_replay(table)
+    directory.manifest.write(directory.replay, tomli_w.dumps(table).encode())
 
 
 def _last_slot(scenario: Scenario, made: list[Injection], nodes: Sequence[NodeTotals]) -> int:
     planned = [scenario.slots] if scenario.slots else []
     asked = [injection.first - 1 for injection in made if injection.kind == "drain"]
     return min(planned + asked, default=max(1, *(node.slot for node in nodes)))
-
-
-def _arrivals(directory: RunDirectory, scenario: Scenario) -> Iterator[Iterable[object]]:
-    for flow in FLOWS:
-        for record in read_log(directory.log(scenario.line.source(flow)), EndRecord):
-            yield from ((record.slot, FLOW_NAMES[flow], size) for size in record.sizes)
-
-
-def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
-    replace_file(path, text.getvalue().encode())
 
 
 def begin(directory: RunDirectory, driver: str = "node") -> None:

@@ -1,84 +1,32 @@
-"""Where each file of a run is, and how a directory comes to hold one run and no other."""
+"""How a directory comes to hold one run and no other, at no cost to the user's own files."""
 
 import os
-import re
-import shutil
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Final
 
 import tomli_w
 
 from relaynet.errors import InputError, describe
 from relaynet.readers.files import read_bytes
-from relaynet.rundir.disk import locked, read_json, replace_file, write_json
+from relaynet.rundir import format1, policy_versions
+from relaynet.rundir.disk import locked, read_json, write_json, writing
+from relaynet.rundir.layout import RunLayout
+from relaynet.rundir.manifest import is_plain_file, is_taken, not_ours
+from relaynet.rundir.ownership import node_files, own_files, unedited
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
 from relaynet.scenario.policies import policy_modules
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import fingerprint, to_table
-from relaynet.scenario.tables import Table
-
-_OWN_NAMES: Final = re.compile(
-    r"summary\.json|costs\.csv|scenario\.toml|arrivals\.csv|report\.html"
-    r"|node-\d+\.jsonl|inputs|received|state"
-)
 
 
 def new_run_id() -> str:
     return f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}"
 
 
-@dataclass(frozen=True)
-class RunDirectory:
-    path: Path
-
-    @property
-    def summary(self) -> Path:
-        return self.path / "summary.json"
-
-    @property
-    def costs(self) -> Path:
-        return self.path / "costs.csv"
-
-    @property
-    def replay(self) -> Path:
-        """The scenario with all that came from outside during the run written into it."""
-        return self.path / "scenario.toml"
-
-    @property
-    def arrivals(self) -> Path:
-        return self.path / "arrivals.csv"
-
-    @property
-    def inputs(self) -> Path:
-        return self.path / "inputs"
-
-    @property
-    def state(self) -> Path:
-        return self.path / "state"
-
-    @property
-    def started(self) -> Path:
-        """The scenario as the nodes were started with it."""
-        return self.state / "started.toml"
-
-    @property
-    def identity(self) -> Path:
-        return self.state / "run.json"
-
-    def log(self, node: int) -> Path:
-        return self.path / f"node-{node}.jsonl"
-
-    def received(self, flow: str, name: str) -> Path:
-        return self.path / "received" / f"{flow}-{name}"
-
-    def node_file(self, node: int, suffix: str) -> Path:
-        return self.state / f"node-{node}.{suffix}"
-
+class RunDirectory(RunLayout):
     def holds_run(self) -> bool:
         return self.identity.is_file()
 
@@ -94,105 +42,137 @@ class RunDirectory:
     def unchanged_scenario(self) -> Scenario:
         """The scenario, unless it or one of its files has been edited since the run began."""
         scenario = self.scenario()
-        self.check_holds(scenario, self.run_id())
+        self.check_is_of(scenario, self.run_id())
         return scenario
 
-    @property
-    def _claim(self) -> Path:
-        """The first file of a run to be written, which shows that the others are relaynet's."""
-        return self.state / "run.lock"
+    def check_is_of(self, scenario: Scenario, run_id: str) -> None:
+        if self.run_id() != run_id:
+            raise InputError(f"{self.path} holds run {self.run_id()}, not {run_id}")
+        if read_json(self.identity).get("scenario") != fingerprint(scenario):
+            raise InputError(f"run {run_id} in {self.path} began with a different scenario")
+
+    def check_holds(self, scenario: Scenario, run_id: str) -> None:
+        """Refuse unless running this scenario would go on with the very run that is here."""
+        self.check_is_of(scenario, run_id)
+        policy_versions.check_loaded(self, scenario)
+
+    def check_unedited(self, files: Iterable[Path]) -> None:
+        """Refuse unless these can be written again with no loss."""
+        present = set(filter(is_taken, files))
+        for file in sorted(present - unedited(self, present)):
+            raise not_ours(file)
+
+    # Locks
 
     def lock(self) -> AbstractContextManager[None]:
-        return locked(self._claim, f"a run is under way in {self.path}")
+        return locked(self.claim, f"a run is under way in {self.path}")
 
     def lock_node(self, node: int) -> AbstractContextManager[None]:
         complaint = f"node {node} is already running in {self.path}"
         # The nodes of a launcher that was killed take a moment to follow it.
         return locked(self.node_file(node, "lock"), complaint, patience=2)
 
+    @contextmanager
+    def without_nodes(self) -> Iterator[None]:
+        with ExitStack() as locks:
+            for lock in self.state.glob("node-*.lock"):
+                locks.enter_context(locked(lock, f"a node is running in {self.path}", patience=2))
+            yield
+
+    # Beginning a run
+
     def create(self, scenario: Scenario, run_id: str, force: bool = False) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""
-        if force and (self.holds_run() or self._claim.exists()):
-            self._clear(scenario)
-        self._check_is_free()
-        self._make_state(exist_ok=False)
-        self._store(scenario, run_id)
+        if not (self.holds_run() or self.claim.exists()):
+            self._check_is_free(scenario)
+            self._claim(exist_ok=False)
+            self._store(scenario, run_id)
+        elif force:
+            with self.lock(), self.without_nodes():
+                self._clear(scenario)
+                self._store(scenario, run_id)
+        else:
+            raise self._holds_earlier_run()
 
     def join(self, scenario: Scenario, run_id: str) -> None:
         """Use this directory for one node of a run. Other nodes may be doing the same."""
         if self.holds_run():
             self.check_holds(scenario, run_id)
             return
-        in_the_way = [e for e in self._own_entries() if e != self.state or _is_occupied(e)]
-        if in_the_way and not self._claim.exists():
-            self._check_is_free()
-        self._make_state(exist_ok=True)
+        try:
+            self._check_is_free(scenario)
+        except InputError:
+            if not self.claim.exists():  # If it does, another node has just written those files.
+                raise
+        self._claim(exist_ok=True)
         self._store(scenario, run_id)
 
-    def write_replay(self, table: Table) -> None:
-        replace_file(self.replay, tomli_w.dumps(table).encode())
+    def _holds_earlier_run(self) -> InputError:
+        return InputError(f"{self.path} holds an earlier run; choose another, or use --force")
 
-    def _own_entries(self) -> list[Path]:
-        entries = self.path.iterdir() if self.path.is_dir() else ()
-        return sorted(entry for entry in entries if _OWN_NAMES.fullmatch(entry.name))
+    def _check_is_free(self, scenario: Scenario, going: Iterable[Path] = ()) -> None:
+        """Refuse if a file, other than those `going`, is where this run would write."""
+        needed = {self.summary, self.costs, self.replay, self.started, self.identity}
+        needed |= {self.broker_settings, self.manifest.path, *self._copies(scenario)}
+        needed |= {self.arrivals} if scenario.is_live else set()
+        needed |= set(node_files(self, to_table(scenario)))
+        folders = {self.path / f for file in needed for f in file.relative_to(self.path).parents}
+        in_the_way = needed | {folder for folder in folders - {self.path} if not folder.is_dir()}
+        for file in sorted(filter(is_taken, in_the_way - set(going))):
+            raise not_ours(file)
 
-    def _check_is_free(self) -> None:
-        if self.holds_run() or self._claim.exists():
-            raise InputError(f"{self.path} holds an earlier run; choose another, or use --force")
-        if entries := self._own_entries():
-            raise InputError(f"a run would overwrite {entries[0]}; choose another directory")
-
-    def check_holds(self, scenario: Scenario, run_id: str) -> None:
-        if self.run_id() != run_id:
-            raise InputError(f"{self.path} holds run {self.run_id()}, not {run_id}")
-        if read_json(self.identity).get("scenario") != fingerprint(scenario):
-            raise InputError(f"run {run_id} in {self.path} began with a different scenario")
-
-    def _make_state(self, exist_ok: bool) -> None:
+    def _claim(self, exist_ok: bool) -> None:
         try:
-            self.state.mkdir(parents=True, exist_ok=exist_ok)
-            self._claim.open("ab").close()
+            self.state.mkdir(parents=True, exist_ok=True)
+            self.claim.open("ab" if exist_ok else "xb").close()
         except OSError as error:
+            if isinstance(error, FileExistsError) and self.claim.exists():
+                raise self._holds_earlier_run() from None
             raise InputError(f"cannot make the run directory: {describe(error)}") from None
 
     def _clear(self, scenario: Scenario) -> None:
-        entries = self._own_entries()
-        for _, file in self._copies(scenario):
-            if any(file.resolve().is_relative_to(entry.resolve()) for entry in entries):
+        copies, going = self._copies(scenario), own_files(self)
+        if format1.is_format_1(self):  # It cannot vouch for its copy of a policy; the source can.
+            going |= {copy for copy, file in copies.items() if _is_copy(copy, file)}
+        doomed = {file.resolve() for file in going}
+        for file in copies.values():
+            if file.resolve() in doomed:
                 raise InputError(f"replacing {self.path} would delete {file}, which this run reads")
-        with self.lock(), ExitStack() as locks:
-            for lock in self.state.glob("node-*.lock"):
-                locks.enter_context(locked(lock, f"a node is running in {self.path}"))
-            for entry in entries:
-                if entry.is_dir() and not entry.is_symlink():
-                    shutil.rmtree(entry)
-                else:
-                    entry.unlink()
+        self._check_is_free(scenario, [*going, self.manifest.path])
+        # These vouch for the others, so they go last: a kill leaves a run that can be replaced.
+        last = [self.started, self.identity, self.manifest.path]
+        for file in [*sorted(going - set(last), key=self.summary.__eq__), *last]:
+            with writing(file):
+                file.unlink(missing_ok=True)
+        for folder in [*{file.parent for file in going} - {self.path}, self.inputs]:
+            with suppress(OSError):  # It is not empty.
+                folder.rmdir()
 
     def _store(self, scenario: Scenario, run_id: str) -> None:
         names = {}
-        for name, file in self._copies(scenario):
-            names[file] = f"inputs/{name}"
-            (self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
-            replace_file(self.inputs / name, read_bytes(file))
+        for copy, file in self._copies(scenario).items():
+            names[file] = str(copy.relative_to(self.path))
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            self.manifest.write(copy, read_bytes(file))
         started = to_table(scenario, lambda file: f"../{names[file]}")
-        replace_file(self.started, tomli_w.dumps(started).encode(), durable=True)
-        self.write_replay(to_table(scenario, names.__getitem__))
-        write_json(self.identity, {"run_id": run_id, "scenario": fingerprint(scenario)})
+        self.manifest.write(self.started, tomli_w.dumps(started).encode(), durable=True)
+        replay = to_table(scenario, names.__getitem__)
+        self.manifest.write(self.replay, tomli_w.dumps(replay).encode())
+        identity = {"run_id": run_id, "scenario": fingerprint(scenario)}
+        write_json(self.identity, identity | {"policies": policy_versions.current(scenario)})
 
-    @staticmethod
-    def _copies(scenario: Scenario) -> Iterator[tuple[str, Path]]:
-        """The files that the run keeps, so that it can be replayed anywhere, by name in inputs/."""
+    def _copies(self, scenario: Scenario) -> dict[Path, Path]:
+        """The copies that the run keeps, so that it can be replayed anywhere, and their sources."""
         files = dict.fromkeys(file for _, file in input_files(scenario))
-        for number, file in enumerate(files, 1):
-            yield f"{number}/{file.name}", file
+        copies = {self.inputs / str(n) / file.name: file for n, file in enumerate(files, 1)}
         for module, file in policy_modules(scenario):
             if file.name == f"{module}.py":  # A package is for its user to install.
-                yield file.name, file
+                copies[self.inputs / file.name] = file
+        return copies
 
 
-def _is_occupied(path: Path) -> bool:
-    return not path.is_dir() or any(path.iterdir())
+def _is_copy(copy: Path, file: Path) -> bool:
+    return is_plain_file(copy) and read_bytes(copy) == read_bytes(file)
 
 
 def choose_directory(out: str | os.PathLike[str] | None, run_id: str) -> RunDirectory:

@@ -90,22 +90,17 @@ class AppendFile:
     """A file that only grows, and that a restarted node cuts back to its checkpoint.
 
     Pieces are written whole, so a reader sees no half line unless the disk fills or a kill lands
-    inside the write.
+    inside the write. The file is not touched before the first flush.
     """
 
     _BUFFER: Final = 2**16
 
     def __init__(self, path: Path, keep: int = 0) -> None:
         self.path = path
-        self.size = keep
+        self.size = self._keep = keep
         self._pending = bytearray()
-        with writing(path):
-            self._file: BinaryIO = path.open("ab", buffering=0)
-            found = self._file.tell()
-            if found > keep:
-                self._file.truncate(keep)
-        if found < keep:
-            self._file.close()
+        self._file: BinaryIO | None = None
+        if keep and not (path.exists() and path.stat().st_size >= keep):
             raise InputError(f"cannot resume: {path} is shorter than when it was last saved")
 
     def write(self, piece: bytes) -> None:
@@ -116,17 +111,27 @@ class AppendFile:
 
     def flush(self) -> None:
         with writing(self.path):
+            if self._file is None:
+                self.path.parent.mkdir(exist_ok=True)
+                self._file = self.path.open("ab", buffering=0)
+                if self._file.tell() > self._keep:
+                    self._file.truncate(self._keep)
             while self._pending:
                 del self._pending[: self._file.write(self._pending)]
 
     def sync(self) -> None:
         """Wait for what was flushed to reach the disk. Another thread may call this."""
+        assert self._file
         with writing(self.path):
             os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        with self._file:
-            self.flush()
+        try:
+            if self._pending:
+                self.flush()
+        finally:
+            if self._file:
+                self._file.close()
 
 
 def _sync_directory(path: Path) -> None:

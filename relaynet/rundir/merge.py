@@ -4,9 +4,9 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from relaynet.core.line import FLOW_NAMES, flow_to
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import writing
+from relaynet.rundir.recorder import received_file
 from relaynet.rundir.results import read_result
 from relaynet.scenario.schema import Scenario
 
@@ -14,7 +14,7 @@ from relaynet.scenario.schema import Scenario
 def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirectory]) -> None:
     """Copy the files of each node of which another directory knows more than `target`."""
     for other in others:
-        other.check_holds(scenario, target.run_id())
+        other.check_is_of(scenario, target.run_id())
     for other in others:
         for node in scenario.node_ids:
             if _progress(other, node) > _progress(target, node):
@@ -30,9 +30,8 @@ def _progress(directory: RunDirectory, node: int) -> tuple[int, bool]:
 
 def _files_of(directory: RunDirectory, scenario: Scenario, node: int) -> list[Path]:
     files = [directory.log(node)]
-    if node not in scenario.relay_ids:
-        received = directory.received(FLOW_NAMES[flow_to(node)], "*")
-        files += received.parent.glob(received.name)
+    if received := received_file(directory, scenario, node):
+        files.append(received)
     # The result comes last, so that a copy cut short is made again.
     files += (directory.node_file(node, suffix) for suffix in ("journal", "checkpoint", "json"))
     return [file for file in files if file.exists()]

@@ -1,6 +1,7 @@
 """Writes what one node does as it goes: its log, and any file that it receives."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import msgspec
 import structlog
@@ -10,7 +11,7 @@ from relaynet.core.line import FLOW_NAMES, flow_to
 from relaynet.core.node import Step
 from relaynet.models.traffic import File
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.disk import AppendFile, writing
+from relaynet.rundir.disk import AppendFile
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import flow_model
 
@@ -26,6 +27,13 @@ def _render(_logger: object, _level: str, event: EventDict) -> bytes:
     return msgspec.json.encode(event) + b"\n"
 
 
+def received_file(directory: RunDirectory, scenario: Scenario, node: int) -> Path | None:
+    flow = flow_to(node)
+    if node not in scenario.relay_ids and isinstance(sent := flow_model(scenario, flow), File):
+        return directory.received(FLOW_NAMES[flow], sent.file.name)
+    return None
+
+
 class Recorder:
     def __init__(
         self, directory: RunDirectory, scenario: Scenario, node: int, sizes: Sequence[int] = (0, 0)
@@ -34,11 +42,7 @@ class Recorder:
         self.files = [AppendFile(directory.log(node), sizes[0])]
         self._log = structlog.BoundLogger(_LineSink(self.files[0]), [_render], {"node": node})
         self._received: AppendFile | None = None
-        flow = flow_to(node)
-        if node not in scenario.relay_ids and isinstance(sent := flow_model(scenario, flow), File):
-            path = directory.received(FLOW_NAMES[flow], sent.file.name)
-            with writing(path):
-                path.parent.mkdir(exist_ok=True)
+        if path := received_file(directory, scenario, node):
             self._received = AppendFile(path, sizes[1])
             self.files.append(self._received)
 

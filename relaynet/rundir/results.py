@@ -5,8 +5,8 @@ from msgspec import Struct, field
 
 from relaynet.core.records import NodeTotals
 from relaynet.errors import InputError
-from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import read_json, write_json
+from relaynet.rundir.layout import RunLayout
 
 
 class ProcessStats(Struct):
@@ -25,13 +25,14 @@ class ProcessStats(Struct):
 class Result(Struct):
     totals: NodeTotals = field(name="report")
     stats: ProcessStats | None = field(default=None, name="host")
+    log_bytes: int | None = None  # that hold these totals
 
 
-def write_result(directory: RunDirectory, result: Result) -> None:
+def write_result(directory: RunLayout, result: Result) -> None:
     write_json(directory.node_file(result.totals.node, "json"), msgspec.to_builtins(result))
 
 
-def read_result(directory: RunDirectory, node: int) -> Result | None:
+def read_result(directory: RunLayout, node: int) -> Result | None:
     path = directory.node_file(node, "json")
     if not path.exists():
         return None
@@ -41,6 +42,6 @@ def read_result(directory: RunDirectory, node: int) -> Result | None:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
-def has_ended(directory: RunDirectory, node: int) -> bool:
+def has_ended(directory: RunLayout, node: int) -> bool:
     result = read_result(directory, node)
     return bool(result and result.totals.ending)

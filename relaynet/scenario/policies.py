@@ -12,6 +12,8 @@ from relaynet.models.streams import Stream
 from relaynet.models.traffic import Bernoulli, Flows
 from relaynet.policies import custom
 from relaynet.policies.catalog import CATALOG, Options, Setting
+from relaynet.policies.randomness import unseeded_uses
+from relaynet.policies.source import parse, source_files
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.validation import convert, suggest
 
@@ -44,12 +46,34 @@ def build_policy(scenario: Scenario, relay: int, table: PolicyTable | None = Non
 
 def policy_modules(scenario: Scenario) -> Iterator[tuple[str, Path]]:
     """The name and file of each module that holds a user's policy. This imports them."""
-    for name in sorted({scenario.policy_table(relay)["name"] for relay in scenario.relay_ids}):
-        if custom.is_custom(name):
-            kind = custom.find_class(name, scenario.folder)
-            if kind.__module__ == "__main__":
-                raise InputError(f"{name}: put the policy in a module that a node can import")
-            yield kind.__module__, Path(inspect.getfile(kind))
+    for name in _custom_names(scenario):
+        kind = custom.find_class(name, scenario.folder)
+        if kind.__module__ == "__main__":
+            raise InputError(f"{name}: put the policy in a module that a node can import")
+        yield kind.__module__, Path(inspect.getfile(kind))
+
+
+def policy_sources(scenario: Scenario) -> dict[str, Path]:
+    """The file of each module of the user's that the policies need. This imports nothing."""
+    files: dict[str, Path] = {}
+    for name in _custom_names(scenario):
+        files |= source_files(name.partition(":")[0], scenario.folder)
+    return files
+
+
+def policy_warnings(scenario: Scenario) -> Iterator[str]:
+    for file in policy_sources(scenario).values():
+        for line, name in sorted(unseeded_uses(parse(file)))[:1]:
+            yield (
+                f"{file.name}, line {line} uses {name}, which the scenario's seed does not govern, "
+                "so this policy's runs will not repeat; give its __init__ a parameter rng, and "
+                "draw from that"
+            )
+
+
+def _custom_names(scenario: Scenario) -> list[str]:
+    names = {scenario.policy_table(relay)["name"] for relay in scenario.relay_ids}
+    return sorted(filter(custom.is_custom, names))
 
 
 def _options(table: PolicyTable, where: str) -> Options:

@@ -30,11 +30,11 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
 
 def fingerprint(scenario: Scenario) -> str:
     """Equal for two scenarios with the same keys and file contents, wherever the files are."""
-    table = to_table(scenario, _digest)
+    table = to_table(scenario, file_digest)
     return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def _digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

@@ -7,8 +7,8 @@ from contextlib import ExitStack, closing
 from typing import Final
 
 from relaynet.core.node import AnyNode
-from relaynet.errors import InputError, RunError
-from relaynet.interrupts import Interrupts
+from relaynet.errors import OUT_OF_MEMORY, InputError, RunError
+from relaynet.interrupts import Interrupts, PolicyInterrupted
 from relaynet.rundir.collect import begin, collect
 from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
 from relaynet.rundir.progress import Progress
@@ -59,6 +59,11 @@ def run_simulation(
                 _drive(nodes, scenario, directory, progress, interrupts)
             except RunError as failure:
                 status, error = "failed", str(failure)
+            except PolicyInterrupted as interruption:
+                error = str(interruption)
+            except MemoryError:
+                nodes.clear()  # Their queues are what filled it.
+                status, error = "failed", OUT_OF_MEMORY
             seconds = time.monotonic() - start
             return collect(
                 directory, status, error, driver="simulate", seconds=seconds, warnings=warnings
@@ -76,15 +81,34 @@ def _drive(
         recorders = [
             files.enter_context(closing(Recorder(directory, scenario, n.id))) for n in nodes
         ]
-        next_update = 0.0
-        for steps in run_line(nodes):
+        try:
+            _run(nodes, recorders, scenario, progress, interrupts)
+        except PolicyInterrupted:
+            _save(nodes, recorders, directory)
+            raise
+        _save(nodes, recorders, directory)
+
+
+def _run(
+    nodes: Sequence[AnyNode],
+    recorders: Sequence[Recorder],
+    scenario: Scenario,
+    progress: Progress,
+    interrupts: Interrupts,
+) -> None:
+    next_update = 0.0
+    for steps in run_line(nodes):
+        for node, step in steps:
+            recorders[node].record(step)
+        if interrupts.count:
+            break
+        if time.monotonic() >= next_update:
+            next_update = time.monotonic() + _UPDATE_SECONDS
             for node, step in steps:
-                recorders[node].record(step)
-            if interrupts.count:
-                break
-            if time.monotonic() >= next_update:
-                next_update = time.monotonic() + _UPDATE_SECONDS
-                for node, step in steps:
-                    progress.update(status_of(nodes[node], scenario, step.record))
-    for finished in nodes:  # Only once the logs are whole.
-        write_result(directory, Result(finished.totals()))
+                progress.update(status_of(nodes[node], scenario, step.record))
+
+
+def _save(nodes: Sequence[AnyNode], recorders: Sequence[Recorder], directory: RunDirectory) -> None:
+    sizes = [recorder.flush()[0] for recorder in recorders]
+    for node, size in zip(nodes, sizes, strict=True):  # Only once the logs are whole.
+        write_result(directory, Result(node.totals(), log_bytes=size))

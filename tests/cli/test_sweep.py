@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -12,8 +13,9 @@ from click.testing import CliRunner
 from relaynet import InputError, RunError, load_scenario, simulate
 from relaynet.cli.sweep import command
 from relaynet.experiments.estimates import Estimate
+from relaynet.experiments.outputs import claimed
 from relaynet.experiments.sweep import plot_sweep
-from tests.support import RELAYNET, relaynet
+from tests.support import RELAYNET, contents, relaynet
 
 LOSSY = 'slots = 40\n[[loss]]\nfrom = 1\nto = 2\nkind = "bernoulli"\nrate = 0.5\n'
 
@@ -88,13 +90,36 @@ def test_bad_input_is_found_before_any_work(arguments, complaint):
 
 
 def test_earlier_results_are_replaced_only_by_force():
-    Path("out").mkdir()
-    Path("out/sweep.csv").write_text("mine")
+    sweep("--slots=9", "--vary=cost=5,6")
     with pytest.raises(InputError, match="--force"):
         sweep("--slots=9", "--vary=cost=5")
-    assert Path("out/sweep.csv").read_text() == "mine"
+    assert len(rows()) == 4
     sweep("--slots=9", "--vary=cost=5", "--force")
     assert len(rows()) == 2
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.png", "sweep.unfinished.csv"])
+@pytest.mark.parametrize("after_a_sweep", [False, True])
+def test_even_force_spares_a_file_of_the_users(name, after_a_sweep):
+    Path("out").mkdir()
+    if after_a_sweep:
+        sweep("--slots=9", "--vary=cost=5")
+    Path("out", name).write_text("mine")
+    before = contents("out")
+    with pytest.raises(InputError, match=f"would overwrite out/{name}"):
+        sweep("--slots=9", "--vary=cost=5", "--force")
+    assert contents("out") == before
+
+
+def test_force_replaces_a_sweep_from_before_there_were_manifests():
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1-sweep", "out")
+    sweep("--slots=9", "--vary=cost=7", "--force")
+    assert [row["cost"] for row in rows()] == ["7", "7"]
+
+
+def test_a_second_sweep_in_one_folder_is_refused():
+    with claimed(Path("out"), [], force=False), pytest.raises(InputError, match="under way"):
+        sweep("--slots=9", "--vary=cost=5", "--force")
 
 
 def test_a_stuck_run_is_marked_and_fails_the_sweep():

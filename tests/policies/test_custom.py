@@ -1,16 +1,19 @@
 import csv
+import os
 import re
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
 import msgpack
 import pytest
 
-from relaynet import InputError, RunError, build_scenario, load_scenario, simulate
+from relaynet import InputError, RunError, build_scenario, load_scenario, read_run, simulate
 from relaynet.policies.catalog import restore, snapshot
 from relaynet.scenario.policies import build_policy
 from relaynet.sim.counts import run_counts
-from tests.support import ROOT, relaynet
+from tests.support import RELAYNET, ROOT, relaynet
 
 
 @pytest.fixture(autouse=True)
@@ -113,3 +116,49 @@ def test_another_module_of_the_same_name_is_never_run_in_its_place():
     build_policy(scenario_with("0", folder="copy"), 1)
     with pytest.raises(InputError, match=r"first/mine\.py.*rename"):
         build_policy(scenario_with("min(room, q1)", folder="second"), 1)
+
+
+def test_each_instance_has_its_own_copy_of_the_options():
+    Path("mine.py").write_text(
+        "class Mine:\n"
+        "    def __init__(self, table): table['seen'].append(1); self.seen = table['seen']\n"
+        "    def decide(self, *counts): return 0\n"
+    )
+    scenario = build_scenario({"policy": {"name": "mine:Mine", "table": {"seen": []}}})
+    assert [build_policy(scenario, relay).seen for relay in (1, 2, 1)] == [[1]] * 3
+
+
+@pytest.mark.parametrize(
+    ("decision", "setup", "line"),
+    [("numpy.linalg.inv(0)", "pass", 7), ("0", "1 / 0", 4), ("0", "pass\n    1 / 0", 5)],
+    ids=["decide", "__init__", "import"],
+)
+def test_an_exception_gives_its_file_and_line(decision, setup, line):
+    with pytest.raises((RunError, InputError), match=rf"mine\.py, line {line}\b"):
+        simulate(scenario_with(decision, setup))
+
+
+def test_running_out_of_memory_is_not_the_policys_fault():
+    with pytest.raises(RunError, match=r"^out of memory"):
+        simulate(scenario_with("bytes(2**62)"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_policy_that_loops_can_be_interrupted(number, monkeypatch):
+    monkeypatch.setattr("relaynet.interrupts._GRACE_SECONDS", 0.01)
+    loop = f"[signal.raise_signal({int(number)}), any(0 for _ in iter(int, 1))]"
+    with pytest.raises(KeyboardInterrupt):
+        simulate(scenario_with(loop, setup="global signal; import signal"), "run")
+    run = read_run("run")
+    assert run.status == "interrupted"
+    assert run.summary["error"].endswith("mine.py, line 7")
+
+
+def test_a_policy_may_print_to_a_pipe_that_has_closed():
+    scenario_with("print('x' * 9999) or 0")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*RELAYNET, "simulate", "--policy=mine:Mine", "--slots=9", "--out=run"]
+    status = subprocess.run(command, stdout=writer).returncode
+    os.close(writer)
+    assert (status, read_run("run").status) == (0, "complete")

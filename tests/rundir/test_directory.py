@@ -9,13 +9,9 @@ import relaynet
 from relaynet import InputError, build_scenario, load_scenario, read_run, simulate
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.summary import percentile
-from tests.support import pattern
+from tests.support import contents, pattern
 
 SMALL = build_scenario({"relays": 2, "slots": 50})
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def with_a_trace():
@@ -87,11 +83,12 @@ def test_pandas_reads_the_costs_and_the_logs():
     assert log["frames"].sum() == run.relays[0]["coded"] + run.relays[0]["uncoded"]
 
 
-def test_a_torn_last_line_is_left_out_but_damage_before_it_is_an_error():
+def test_a_line_torn_by_a_kill_is_left_out_but_damage_before_it_is_an_error():
     run, log = simulate(SMALL, "run"), Path("run/node-1.jsonl")
     whole = list(run.log(1))
-    log.write_bytes(log.read_bytes()[:-10])
-    assert list(run.log(1)) == whole[:-1]
+    log.write_bytes(log.read_bytes() + b'{"node":1,"sl')
+    with pytest.warns(UserWarning, match="ends in half a line"):
+        assert list(run.log(1)) == whole
     log.write_bytes(b"{oops\n" + log.read_bytes())
     with pytest.raises(InputError, match="line 1 is damaged"):
         list(run.log(1))

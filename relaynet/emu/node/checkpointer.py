@@ -23,15 +23,16 @@ class Checkpointer:
         """Start a checkpoint if one is due, or take note of one that has been written."""
         if self._pending is None:
             if self._is_due():
-                self._start()
+                self._start(routine=self._driver.has_saved)
         elif self._pending[0].done():
             await self.finish()
             self._wake()
 
     async def save_now(self) -> None:
         await self.finish()
-        self._start()
-        await self.finish()
+        if self._driver.may_save():
+            self._start(routine=False)
+            await self.finish()
 
     async def finish(self) -> None:
         if self._pending:
@@ -41,9 +42,11 @@ class Checkpointer:
 
     def _is_due(self) -> bool:
         driver = self._driver
+        if not driver.has_saved:
+            return driver.may_save()
         unsaved = driver.node.spoken - driver.saved_spoken
         # A long queue makes a checkpoint large, and is then saved less often.
-        scale = max(driver.checkpoint_size / _BYTES, 1)
+        scale = max(driver.checkpoints.state_bytes / _BYTES, 1)
         return (
             unsaved >= driver.stride // 2
             or self.heard_bytes >= scale * _BYTES
@@ -51,8 +54,8 @@ class Checkpointer:
             or (driver.node.state.ending is not None and not driver.lockstep.done)
         )
 
-    def _start(self) -> None:
-        write, written = self._driver.prepare_save()
+    def _start(self, routine: bool) -> None:
+        write, written = self._driver.prepare_save(routine)
         job = asyncio.get_running_loop().run_in_executor(None, write)
         job.add_done_callback(lambda _: self._wake())
         self._pending = job, written

@@ -1,18 +1,28 @@
-"""A node's saved state, from which it replays after a kill."""
+"""A node's saved state, from which it replays after a kill.
+
+The file holds a whole state, and then what changed at each later checkpoint. So a long backlog is
+written once. The file is begun again when most of it is out of date.
+"""
 
 import zlib
-from typing import Any
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Final
 
 import msgpack
 import msgspec
 from msgspec import Struct, field
 
 from relaynet.core.plain import from_plain, to_plain
+from relaynet.emu.node import deltas
 from relaynet.emu.protocol.lockstep import LockStepState
 from relaynet.errors import InputError
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.disk import FORMAT, check_format
-from relaynet.rundir.results import ProcessStats
+from relaynet.rundir.disk import FORMAT, AppendFile, check_format, replace_file
+from relaynet.rundir.results import ProcessStats, read_result
+
+_MOST_WASTE: Final = 4  # the size of the file over that of the state
+_DAMAGE: Final = (LookupError, ValueError, TypeError, AttributeError, msgpack.UnpackException)
 
 
 class Checkpoint(Struct):
@@ -22,11 +32,47 @@ class Checkpoint(Struct):
     file_sizes: list[int] = field(default_factory=lambda: [0, 0])
     stats: ProcessStats = field(name="host", default_factory=ProcessStats)
 
+    @property
+    def slot(self) -> int:
+        return int(self.node["slot"]) if self.node else 0
 
-def pack_checkpoint(checkpoint: Checkpoint) -> bytes:
-    state = msgpack.packb(to_plain(checkpoint))
-    packed: bytes = msgpack.packb({"format": FORMAT, "crc": zlib.crc32(state), "state": state})
-    return packed
+    def frozen(self) -> Any:
+        """A copy that another thread can write while the node goes on."""
+        return to_plain(msgspec.structs.replace(self, node=None)) | {"node": self.node}
+
+
+class CheckpointFile:
+    def __init__(self, path: Path) -> None:
+        self.state_bytes = 0
+        self._path = path
+        self._file_bytes = 0
+        self._latest: Any = None
+
+    def write(self, state: Any, afresh: bool = False) -> None:
+        """`state` is a frozen checkpoint. With `afresh`, nothing of earlier ones is left."""
+        whole = msgpack.packb(state)
+        self.state_bytes = len(whole)
+        previous, self._latest = self._latest, None  # After a failure, the next is written whole.
+        if afresh or previous is None or self._file_bytes > _MOST_WASTE * len(whole):
+            entry = _entry(whole)
+            replace_file(self._path, entry, durable=True)
+            self._file_bytes = len(entry)
+        else:
+            with closing(AppendFile(self._path, self._file_bytes)) as file:
+                file.write(_entry(msgpack.packb(deltas.difference(previous, state))))
+                file.flush()
+                file.sync()
+            self._file_bytes = file.size
+        self._latest = state
+
+
+def without_payloads(snapshot: Any) -> Any:
+    """In a node's snapshot, all bytes but the digests are users' data."""
+    if isinstance(snapshot, dict):
+        return {k: v if k == "digest" else without_payloads(v) for k, v in snapshot.items()}
+    if isinstance(snapshot, list | tuple):
+        return list(map(without_payloads, snapshot))
+    return b"" if isinstance(snapshot, bytes) else snapshot
 
 
 def read_checkpoint(directory: RunDirectory, node: int) -> Checkpoint:
@@ -34,9 +80,37 @@ def read_checkpoint(directory: RunDirectory, node: int) -> Checkpoint:
     if not path.exists():
         return Checkpoint()
     try:
-        content = check_format(msgpack.unpackb(path.read_bytes()), path)
-        if zlib.crc32(content["state"]) != content["crc"]:
-            raise ValueError("wrong checksum")
-        return from_plain(msgpack.unpackb(content["state"], strict_map_key=False), Checkpoint)
-    except (KeyError, ValueError, TypeError, msgspec.ValidationError, msgpack.UnpackException):
+        state, is_torn = _read(path)
+        checkpoint = from_plain(state, Checkpoint)
+        # A kill tears only an entry that nothing relies on yet. The result is written after it.
+        result = read_result(directory, node) if is_torn else None
+        if result and result.totals.slot > checkpoint.slot:
+            raise ValueError("an entry is lost")
+    except (*_DAMAGE, msgspec.ValidationError):
         raise InputError(f"cannot resume: {path} is damaged") from None
+    return checkpoint
+
+
+def _entry(data: bytes) -> bytes:
+    packed: bytes = msgpack.packb({"format": FORMAT, "crc": zlib.crc32(data), "state": data})
+    return packed
+
+
+def _content(entry: Any) -> Any:
+    if zlib.crc32(entry["state"]) != entry["crc"]:
+        raise ValueError("wrong checksum")
+    return msgpack.unpackb(entry["state"], strict_map_key=False)
+
+
+def _read(path: Path) -> tuple[Any, bool]:
+    """The latest state, and whether anything unreadable follows it."""
+    with path.open("rb") as file:
+        entries = msgpack.Unpacker(file, max_buffer_size=0)
+        state = _content(check_format(entries.unpack(), path))
+        while entries.tell() < path.stat().st_size:
+            try:
+                delta = _content(entries.unpack())
+            except _DAMAGE:
+                return state, True
+            state = deltas.apply(state, delta)
+    return state, False

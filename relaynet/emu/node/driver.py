@@ -4,6 +4,8 @@ A killed node goes back to its checkpoint and says again exactly what it said be
 hold, nothing from outside may touch a slot that an earlier life could have reached. So a node never
 speaks more than `stride` slots past its checkpoint, and after a restart it gives datagrams and
 injections only slots beyond that *horizon*.
+
+A node that resumes changes no file until its neighbours have accepted it.
 """
 
 import math
@@ -14,24 +16,25 @@ from typing import Final
 from relaynet.core.end import MAX_LEAD
 from relaynet.core.messages import Injection
 from relaynet.core.records import Record
-from relaynet.emu.node.checkpoints import Checkpoint, pack_checkpoint, read_checkpoint
+from relaynet.emu.node.checkpoints import Checkpoint, CheckpointFile, without_payloads
 from relaynet.emu.node.live.gateway import Gateway
+from relaynet.emu.node.resuming import restore_node
 from relaynet.emu.protocol.control import Request
 from relaynet.emu.protocol.lockstep import LockStep, Neighbour, NodeIdentity
+from relaynet.emu.protocol.mailbox import ResendBuffer
 from relaynet.emu.protocol.pacing import Pacer
 from relaynet.errors import InputError
 from relaynet.policies import catalog
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.disk import replace_file
 from relaynet.rundir.recorder import Recorder
-from relaynet.rundir.results import Result, write_result
+from relaynet.rundir.results import Result, has_ended, write_result
 from relaynet.scenario.checks import check_injection
-from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import slots_for_files
 
 _FREE_STRIDE: Final = 4096
 _AT_ONCE: Final = -1.0  # a pause that only ends the turn, to let a publish out
+_FEW_DELAYS: Final = 100
 _TURN: Final = 128  # slots between two looks at the socket
 
 
@@ -44,7 +47,7 @@ class NodeDriver:
         publish: Callable[[bytes], None],
     ) -> None:
         self.scenario = scenario
-        self.node = build_node(scenario, me.id)
+        self.node, saved = restore_node(directory, scenario, me.id)
         self.latest: Record | None = None
         self.gateway: Gateway | None = None
         self._directory = directory
@@ -53,26 +56,21 @@ class NodeDriver:
         a_second = math.ceil(1000 / scenario.slot_length_ms)
         self.stride = min(max(a_second, 4), _FREE_STRIDE) if scenario.paced else _FREE_STRIDE
 
-        saved = read_checkpoint(directory, me.id)
         self.stats = saved.stats
         self.horizon = 0
-        self.checkpoint_size = 0
         if saved.node is not None:
-            self._restore(saved)
+            self.horizon = self.node.spoken + self.stride
+            self.stats.restarts += not self.node.state.ending
+        self.checkpoints = CheckpointFile(directory.node_file(me.id, "checkpoint"))
+        self.has_saved = False  # in this life. Until then, a restart could not tell that it is one.
+        self._must_be_accepted = directory.log(me.id).exists() and not self.node.state.ending
+        self._reported_slot = 0
         self.saved_spoken = self.node.spoken
         self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
         self.lockstep = LockStep(
             me, saved.lockstep, self.node.state.slot, self.stats, self.pacer, publish
         )
         self.recorder = Recorder(directory, scenario, me.id, saved.file_sizes)
-
-    def _restore(self, saved: Checkpoint) -> None:
-        self.node.restore(saved.node)
-        if self._is_relay:
-            scheduler = self.node.scheduler
-            scheduler.policy = catalog.restore(scheduler.policy, saved.policy)
-        self.horizon = self.node.spoken + self.stride
-        self.stats.restarts += not self.node.state.ending
 
     # Running
 
@@ -109,6 +107,8 @@ class NodeDriver:
         """Return 0 after a step, or else the seconds until one is due."""
         node, slot = self.node, self.node.state.slot
         if node.state.ending or node.spoken >= self.saved_spoken + self.stride:
+            return math.inf
+        if not self.has_saved:
             return math.inf
         if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
             while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
@@ -179,29 +179,37 @@ class NodeDriver:
         )
         check_injection(self.scenario, injection, "the injection")
         node.announce(injection, announced)
+        self._must_be_accepted = False
         return injection
 
     # Saving
 
-    def prepare_save(self) -> tuple[Callable[[], None], Callable[[], None]]:
+    def may_save(self) -> bool:
+        return not self._must_be_accepted or self.lockstep.has_met_all()
+
+    def prepare_save(self, routine: bool = False) -> tuple[Callable[[], None], Callable[[], None]]:
         """Take a checkpoint. Return the job that writes it, and what to call once that is done."""
         node, directory = self.node, self._directory
         policy = catalog.snapshot(node.scheduler.policy) if self._is_relay else None
         sizes = self.recorder.flush()
-        data = pack_checkpoint(
-            Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
-        )
-        result, spoken = self.result(), node.spoken
-        self.checkpoint_size = len(data)
+        checkpoint = Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
+        if is_last := self._is_beyond_resuming():
+            checkpoint.node = without_payloads(checkpoint.node)
+            checkpoint.lockstep.resend_buffer = ResendBuffer(checkpoint.lockstep.resend_buffer.end)
+        state, result, spoken = checkpoint.frozen(), self.result(), node.spoken
+        result.log_bytes = sizes[0]
+        if reports := not routine or self._is_worth_reporting(result):
+            self._reported_slot = result.totals.slot
 
         def write() -> None:
             for file in self.recorder.files:
                 file.sync()
-            replace_file(directory.node_file(node.id, "checkpoint"), data, durable=True)
-            write_result(directory, result)
+            self.checkpoints.write(state, afresh=is_last)
+            if reports:
+                write_result(directory, result)
 
         def written() -> None:
-            self.saved_spoken = spoken
+            self.saved_spoken, self.has_saved = spoken, True
             self.lockstep.saved, self.lockstep.done = result.totals.slot, bool(result.totals.ending)
             if self.gateway:
                 self.gateway.forget_through(spoken)
@@ -210,3 +218,16 @@ class NodeDriver:
 
     def result(self) -> Result:
         return Result(self.node.totals(), deepcopy(self.stats))
+
+    def _is_beyond_resuming(self) -> bool:
+        """Whether the node has ended, and no neighbour can ask it for a slot again."""
+        return bool(self.node.state.ending) and all(
+            neighbour.done or has_ended(self._directory, neighbour.id)
+            for neighbour in self.lockstep.neighbours.values()
+        )
+
+    def _is_worth_reporting(self, result: Result) -> bool:
+        """A result lists every delay seen. When a backlog makes many, it is written seldom."""
+        totals = result.totals
+        delays = len(totals.delivery.delays) if totals.delivery else 0
+        return bool(totals.ending) or delays <= _FEW_DELAYS + totals.slot - self._reported_slot

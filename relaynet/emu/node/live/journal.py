@@ -1,0 +1,63 @@
+"""What a live end node has taken in and given out since its checkpoint."""
+
+from pathlib import Path
+
+import msgpack
+
+from relaynet.errors import InputError
+from relaynet.rundir.disk import FORMAT, AppendFile, check_format, replace_file
+
+
+class Journal:
+    """Opening it only reads."""
+
+    def __init__(self, path: Path) -> None:
+        self.admitted: dict[int, list[bytes]] = {}  # by slot
+        self.emitted = 0  # the sequence number after the last that went out
+        self._path = path
+        self._file: AppendFile | None = None
+        try:
+            self._read()
+        except (AttributeError, KeyError, TypeError, ValueError, msgpack.UnpackException):
+            raise InputError(f"cannot resume: {path} is damaged") from None
+
+    def note_admitted(self, slot: int, packets: list[bytes]) -> None:
+        self._append({"slot": slot, "packets": packets})
+        self.admitted[slot] = packets
+
+    def note_emitted(self, emitted: int) -> None:
+        self._append({"emitted": emitted})
+        self.emitted = emitted
+
+    def forget_through(self, slot: int) -> None:
+        self.admitted = {later: kept for later, kept in self.admitted.items() if later > slot}
+        self._rewrite()
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _append(self, entry: dict[str, object]) -> None:
+        file = self._file or self._rewrite()
+        file.write(msgpack.packb(entry))
+        file.flush()
+
+    def _read(self) -> None:
+        if not self._path.exists():
+            return
+        with self._path.open("rb") as file:
+            entries = msgpack.Unpacker(file, max_buffer_size=0)  # It stops at a torn last entry.
+            self.emitted = check_format(next(entries, None), self._path)["emitted"]
+            for entry in entries:
+                self.emitted = entry.get("emitted", self.emitted)
+                if "slot" in entry:
+                    self.admitted[entry["slot"]] = entry["packets"]
+
+    def _rewrite(self) -> AppendFile:
+        self.close()
+        entries: list[dict[str, object]] = [{"format": FORMAT, "emitted": self.emitted}]
+        entries += ({"slot": slot, "packets": kept} for slot, kept in self.admitted.items())
+        data = b"".join(map(msgpack.packb, entries))
+        replace_file(self._path, data)
+        self._file = AppendFile(self._path, keep=len(data))
+        return self._file

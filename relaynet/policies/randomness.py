@@ -1,0 +1,45 @@
+"""Spots, in a policy's source, random numbers that do not come from the scenario's seed."""
+
+import ast
+from collections.abc import Iterator, Mapping
+from typing import Final
+
+_MODULES: Final = ("random", "numpy.random")
+# These make a generator of the policy's own, which repeats if it is given a seed.
+_SEEDABLE: Final = frozenset(
+    {"Random", "default_rng", "RandomState", "Generator", "BitGenerator", "SeedSequence"}
+    | {"MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"}
+)
+
+
+def unseeded_uses(tree: ast.AST, imported: Mapping[str, str] = {}) -> Iterator[tuple[int, str]]:
+    """The line and full name of each. `imported` has names that were bound outside `tree`."""
+    names = {**imported, **dict(_imported(tree))}
+    bare_calls = {n.func for n in ast.walk(tree) if isinstance(n, ast.Call) and _is_bare(n)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name | ast.Attribute):
+            module, _, function = (name := _full_name(node, names)).rpartition(".")
+            if module in _MODULES and (function not in _SEEDABLE or node in bare_calls):
+                yield node.lineno, name
+        elif isinstance(node, ast.ImportFrom) and node.module in _MODULES:
+            yield from ((node.lineno, node.module) for alias in node.names if alias.name == "*")
+
+
+def _is_bare(call: ast.Call) -> bool:
+    return not (call.args or call.keywords)
+
+
+def _imported(tree: ast.AST) -> Iterator[tuple[str, str]]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                top = alias.name.partition(".")[0]
+                yield (alias.asname, alias.name) if alias.asname else (top, top)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from ((a.asname or a.name, f"{node.module}.{a.name}") for a in node.names)
+
+
+def _full_name(node: ast.expr, names: Mapping[str, str]) -> str:
+    if isinstance(node, ast.Attribute):
+        return f"{_full_name(node.value, names)}.{node.attr}"
+    return names.get(node.id, "") if isinstance(node, ast.Name) else ""

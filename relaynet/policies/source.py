@@ -1,0 +1,70 @@
+"""Finds the source of a user's policy and reads it, without running any of it."""
+
+import ast
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from importlib.util import resolve_name
+from pathlib import Path
+
+
+def places(folder: Path) -> list[Path]:
+    """Where a user's module may be, first place first. A run keeps its copy in inputs/."""
+    return [folder, folder / "inputs", folder.parent / "inputs", Path.cwd()]
+
+
+def locate(module: str, folder: Path) -> Path | None:
+    """The file that importing `module` would run."""
+    if file := _find(module, [*places(folder), *map(Path, sys.path)]):
+        return file
+    loaded = getattr(sys.modules.get(module), "__file__", None)  # An editable install, say.
+    return Path(loaded) if loaded and loaded.endswith(".py") else None
+
+
+def source_files(module: str, folder: Path) -> dict[str, Path]:
+    """The module, and what it imports from its own package and from the user's folders."""
+    found: dict[str, Path] = {}
+    package, wanted = module.partition(".")[0], [module]
+    while wanted:
+        name = wanted.pop()
+        top = name.partition(".")[0]
+        if name in found or top == "relaynet":
+            continue
+        if file := locate(name, folder) if top == package else _find(name, places(folder)):
+            found[name] = file
+            parent = name.rpartition(".")[0]
+            inside = name if file.name == "__init__.py" else parent
+            wanted += filter(None, [parent, *_imports(parse(file), inside)])
+    return found
+
+
+def parse(file: Path) -> ast.Module:
+    """A file that is not Python counts as empty. Importing it gives the error."""
+    try:
+        return _parse(file.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return ast.Module([], [])
+
+
+@lru_cache(maxsize=64)
+def _parse(source: bytes) -> ast.Module:
+    return ast.parse(source)
+
+
+def _find(module: str, roots: Sequence[Path]) -> Path | None:
+    if not all(part.isidentifier() for part in module.split(".")):
+        return None
+    stems = (root.joinpath(*module.split(".")) for root in roots)
+    files = (file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py")))
+    return next(filter(Path.is_file, files), None)
+
+
+def _imports(tree: ast.Module, package: str) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # It climbs out of its package.
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))

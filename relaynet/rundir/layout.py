@@ -1,0 +1,75 @@
+"""Where each file of a run is."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from relaynet.rundir.manifest import Manifest
+
+
+@dataclass(frozen=True)
+class RunLayout:
+    path: Path
+
+    @property
+    def summary(self) -> Path:
+        return self.path / "summary.json"
+
+    @property
+    def costs(self) -> Path:
+        return self.path / "costs.csv"
+
+    @property
+    def replay(self) -> Path:
+        """The scenario with all that came from outside during the run written into it."""
+        return self.path / "scenario.toml"
+
+    @property
+    def arrivals(self) -> Path:
+        return self.path / "arrivals.csv"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def inputs(self) -> Path:
+        return self.path / "inputs"
+
+    @property
+    def state(self) -> Path:
+        return self.path / "state"
+
+    @property
+    def started(self) -> Path:
+        """The scenario as the nodes were started with it."""
+        return self.state / "started.toml"
+
+    @property
+    def identity(self) -> Path:
+        return self.state / "run.json"
+
+    @property
+    def claim(self) -> Path:
+        """The first file of a run to be written, and its lock."""
+        return self.state / "run.lock"
+
+    @property
+    def broker_settings(self) -> Path:
+        return self.state / "mosquitto.conf"
+
+    @property
+    def manifest(self) -> Manifest:
+        return Manifest(self.path, self.state / "written.jsonl")
+
+    def log(self, node: int) -> Path:
+        return self.path / f"node-{node}.jsonl"
+
+    @staticmethod
+    def node_of(log: Path) -> int:
+        return int(log.name.removeprefix("node-").partition(".")[0])
+
+    def received(self, flow: str, name: str) -> Path:
+        return self.path / "received" / f"{flow}-{name}"
+
+    def node_file(self, node: int, suffix: str) -> Path:
+        return self.state / f"node-{node}.{suffix}"
