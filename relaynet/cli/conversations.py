@@ -5,8 +5,13 @@ import click
 
 from relaynet.cli.terminal import console, table
 from relaynet.core.line import FLOWS
+from relaynet.errors import InputError
+from relaynet.readers.capture import read_capture
 from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.conversations import Conversation, read_capture
+from relaynet.readers.conversations import Capture, Conversation
+from relaynet.readers.csv_table import CsvTable
+from relaynet.readers.exports import read_export
+from relaynet.readers.formats import traffic_kind
 
 _HEADER: Final = (
     *("rank", "protocol", "left", "right"),
@@ -19,18 +24,31 @@ _BUSIEST: Final = 20
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--all", "show_all", is_flag=True, help=f"List more than the busiest {_BUSIEST}.")
 def command(file: Path, show_all: bool) -> None:
-    """List the conversations in a pcap or pcapng FILE, those with the most packets first.
+    """List the conversations in FILE, those with the most packets first.
 
-    A scenario picks one by its rank, with the key traffic.conversation.
+    FILE is a capture, or a table that Wireshark or tshark exported. A scenario picks a conversation
+    by its rank, with the key traffic.conversation.
     """
-    capture = read_capture(file)
-    for warning in capture.warnings:
-        click.echo(warning, err=True)
+    capture = _read(file)
+    for note in capture.notes:
+        click.echo(f"{file}: {note}", err=True)
     shown = capture.conversations if show_all else capture.conversations[:_BUSIEST]
     rows = (_row(rank, found, capture.start) for rank, found in enumerate(shown, 1))
     console().print(table(_HEADER, rows, text_columns=4))
     if hidden := len(capture.conversations) - len(shown):
         click.echo(f"and {hidden:,} more; --all lists them")
+    if capture.skipped:
+        click.echo(f"\nskipped, of {capture.total:,} frames:")
+        for kind, frames in capture.skipped.most_common():
+            click.echo(f"{frames:>11,}  {kind}")
+
+
+def _read(file: Path) -> Capture:
+    if traffic_kind(file) != "csv":
+        return read_capture(file)
+    if not (rows := CsvTable(file)).is_export:
+        raise InputError(f"{file} has no addresses; it is one conversation, of left and right")
+    return read_export(rows)
 
 
 def _row(rank: int, conversation: Conversation, file_start: int) -> list[object]:

@@ -87,7 +87,7 @@ def command(
     Nodes may start in any order, before or after the broker. If they share DIR, the last to end
     writes the summary; if not, `relaynet collect` does.
     """
-    scenario, directory = choice.load(), RunDirectory(out)
+    scenario, directory = choice.load_to_join(out), RunDirectory(out)
     if node not in scenario.node_ids:
         raise InputError(f"--id: {scenario.line.no_such_node(node)}")
     address, lines = parse_address(url, access), _Lines(node, supervised)

@@ -9,7 +9,7 @@ from typing import Any, Final
 import click
 
 from relaynet.errors import InputError
-from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.loading import build_scenario, load_recorded, load_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import override, parse_value
 
@@ -36,6 +36,10 @@ class ScenarioChoice:
         if self.path is None:
             return build_scenario(override({}, overrides))
         return load_scenario(self.path, overrides)
+
+    def load_to_join(self, run: Path) -> Scenario:
+        """For a node, whose directory may hold a run that it goes on with."""
+        return load_recorded(self.path, run, self.overrides) if self.path else self.load()
 
 
 def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,7 +4,7 @@ Each gives, slot by slot, the probability of the bad outcome: that the channel i
 frame on the link is lost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, count, repeat
 from pathlib import Path
 from typing import Annotated
@@ -15,9 +15,9 @@ from relaynet.core.messages import Probability, Slot
 from relaynet.limits import MAX_SLOTS
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import Kind
-from relaynet.readers import link_traces
 
 Length = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
+Column = Annotated[int, Meta(ge=1)] | Annotated[str, Meta(min_length=1)]  # its number or its name
 Windows = tuple[tuple[Slot, Slot], ...]
 
 
@@ -78,21 +78,34 @@ class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
         return (self.bad_rate if bad else self.good_rate for bad in states)
 
 
+# The two kinds with a file import its reader late, so that nodes without one do not pay for it.
 class Mahimahi(Kind, frozen=True, tag="mahimahi"):
     file: Path
+    column: Column | None = None
 
-    def read(self) -> list[int]:
-        return link_traces.read_mahimahi(self.file)
+    def read(self) -> Sequence[int]:
+        from relaynet.readers.link_traces import read_mahimahi
+
+        return read_mahimahi(self.file, self.column)
+
+    def deliveries(self, slot_ms: float) -> Iterator[int]:
+        from relaynet.readers.link_traces import deliveries
+
+        return deliveries(self.read(), slot_ms)
 
     def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
-        return link_traces.idle_slots(self.read(), slot_ms)
+        return (not packets for packets in self.deliveries(slot_ms))
 
 
 class Bits(Kind, frozen=True, tag="bits"):
     file: Path
+    column: Column | None = None
+    legacy: bool | None = None  # See scenario/legacy.py.
 
     def read(self) -> str:
-        return link_traces.read_bits(self.file)
+        from relaynet.readers.link_traces import read_bits, read_legacy_bits
+
+        return read_legacy_bits(self.file) if self.legacy else read_bits(self.file, self.column)
 
     def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
         return (bit == "0" for bit in chain.from_iterable(repeat(self.read())))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import chain, cycle, repeat
 from pathlib import Path
 from statistics import NormalDist
@@ -12,10 +13,12 @@ from msgspec import Meta, Struct
 from relaynet.core.messages import Probability
 from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Cursor, Stream
+from relaynet.readers.trace import Trace
 
 Burst = Annotated[int, Meta(ge=0, le=MAX_BURST)]
 _NAME = r"(?a)^\w[\w.-]*\Z"  # of a network device or namespace
 MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
+Rank = Annotated[int, Meta(ge=1)]  # of a conversation; the busiest is 1
 
 
 class Kind(Struct, frozen=True, forbid_unknown_fields=True, tag_field="kind"):
@@ -92,11 +95,39 @@ class Flows(Kind, frozen=True, tag="flows"):
 
 class Csv(Kind, frozen=True, tag="csv"):
     file: Path
+    conversation: Rank | None = None  # in an export from Wireshark or tshark
+    legacy: bool | None = None  # See scenario/legacy.py.
+
+    def read(self, slot_ms: float) -> Trace:
+        return _read_trace(self, slot_ms, _version(self.file))
 
 
 class Pcap(Kind, frozen=True, tag="pcap"):
     file: Path
-    conversation: Annotated[int, Meta(ge=1)] = 1  # by rank; the busiest is 1
+    conversation: Rank = 1
+    legacy: bool | None = None
+
+    def read(self, slot_ms: float) -> Trace:
+        return _read_trace(self, slot_ms, _version(self.file))
+
+
+def _version(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+@lru_cache(maxsize=2)
+def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
+    # Imported here, so that the many nodes that read no trace do not pay for the parsers.
+    if isinstance(traffic, Csv):
+        from relaynet.readers.csv_trace import read_csv_trace
+
+        return read_csv_trace(traffic.file, slot_ms, traffic.conversation, bool(traffic.legacy))
+    from relaynet.readers.capture import read_capture
+    from relaynet.readers.capture_trace import conversation_trace
+
+    capture = read_capture(traffic.file, bool(traffic.legacy))
+    return conversation_trace(capture, slot_ms, traffic.conversation)
 
 
 class Live(Kind, frozen=True, kw_only=True):

@@ -1,39 +1,28 @@
-"""The records of a pcap or pcapng file.
+"""The records of a pcap or pcapng file."""
 
-dpkt parses the headers and blocks. Its Reader classes are not used: they drop the original length,
-give times as floats, and apply the first interface's clock and link type to every other.
-"""
-
-import gzip
-import io
 import struct
-import zlib
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
 from pathlib import Path
-from typing import Any, Final, NamedTuple
-
-import dpkt
-from dpkt import pcap, pcapng
+from typing import Final, NamedTuple
 
 from relaynet.errors import InputError
 from relaynet.limits import MAX_FILE_BYTES
-from relaynet.readers.files import read_bytes
+from relaynet.readers.compression import unpack
+from relaynet.readers.files import PCAP_MAGICS, PCAPNG_MAGIC, is_capture, read_bytes, unpack_whole
 
 NANOSECONDS: Final = 10**9
 
-_GZIP: Final = b"\x1f\x8b"
-_SECTION: Final = pcapng.PCAPNG_BT_SHB.to_bytes(4)
-_BYTE_ORDERS: Final = {struct.pack(f"{o}I", pcapng.BYTE_ORDER_MAGIC): o for o in "<>"}
+_BYTE_ORDERS: Final = {struct.pack(f"{order}I", 0x1A2B3C4D): order for order in "<>"}
+_SECTION: Final = int.from_bytes(PCAPNG_MAGIC)
+_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
+# The interface, the time's two halves, the captured length and the original one.
+_PACKET_FIELDS: Final = {_PACKET: "8x5I", _OLD_PACKET: "8xH2x4I"}
+_PACKET_START: Final = 28
+_RESOLUTION, _OFFSET = 9, 14  # options of an interface
 _EMPTY_BLOCK: Final = 12
 _LONGEST_RECORD: Final = 2**24  # A longer one is damage, not a file that was cut off.
-_BLOCKS: Final = {
-    (pcapng.PCAPNG_BT_IDB, ">"): pcapng.InterfaceDescriptionBlock,
-    (pcapng.PCAPNG_BT_IDB, "<"): pcapng.InterfaceDescriptionBlockLE,
-    (pcapng.PCAPNG_BT_EPB, ">"): pcapng.EnhancedPacketBlock,
-    (pcapng.PCAPNG_BT_EPB, "<"): pcapng.EnhancedPacketBlockLE,
-    (pcapng.PCAPNG_BT_PB, ">"): pcapng.PacketBlock,
-    (pcapng.PCAPNG_BT_PB, "<"): pcapng.PacketBlockLE,
-}
 
 
 class Record(NamedTuple):
@@ -41,114 +30,115 @@ class Record(NamedTuple):
     link_type: int
     length: int  # on the wire; `data` stops at the snap length
     data: bytes
+    interface: int
+    byte_order: str  # as `struct` writes it
 
 
 class _Interface(NamedTuple):
+    number: int  # unique in the file
     link_type: int
     ticks_per_second: int
     offset: int  # in seconds
 
 
-def fixed_fields(kind: Any, data: bytes) -> Any:
-    """A header alone. dpkt's constructors go on to decode all that follows, and may fail there."""
-    header = kind.__new__(kind)
-    dpkt.Packet.unpack(header, data)
-    return header
-
-
 class CaptureFile:
     def __init__(self, path: Path) -> None:
-        self.is_cut_off = False  # known once the records have been read
-        self._path = path
+        self._path, self._at = path, 0
         data = read_bytes(path)
-        self._data = self._unzip(data) if data.startswith(_GZIP) else data
-        self._at = 0
+        if not is_capture(unpack(path, data, enough=_EMPTY_BLOCK).data):
+            raise InputError(
+                f"{path} is not a pcap or pcapng file; Wireshark saves other captures as one,"
+                ' and a table needs kind = "csv"'
+            )
+        # Whether it is cut off is known only once the records have been read.
+        self._data, self.is_cut_off = unpack_whole(path, data, MAX_FILE_BYTES)
 
     def records(self) -> Iterator[Record]:
         try:
-            yield from self._pcapng() if self._data.startswith(_SECTION) else self._pcap()
+            yield from self._pcapng() if self._data.startswith(PCAPNG_MAGIC) else self._pcap()
+            self.is_cut_off |= self._at < len(self._data)  # Only zeros were left.
         except EOFError:
             self.is_cut_off = True
-        except (dpkt.UnpackError, struct.error, LookupError, ValueError):
+        except (struct.error, LookupError, ValueError):
             raise InputError(f"{self._path} is damaged before byte {self._at:,}") from None
 
-    def _unzip(self, data: bytes) -> bytes:
-        plain = io.BytesIO()
-        try:
-            with gzip.open(io.BytesIO(data)) as file:
-                while plain.tell() <= MAX_FILE_BYTES and (piece := file.read1(2**20)):
-                    plain.write(piece)
-        except EOFError:
-            self.is_cut_off = True
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{self._path} is a damaged gzip file: {error}") from None
-        if plain.tell() > MAX_FILE_BYTES:
-            raise InputError(f"{self._path} unpacks to over {MAX_FILE_BYTES // 2**20} MiB")
-        return plain.getvalue()
-
-    def _peek(self, size: int) -> bytes:
-        if size > _LONGEST_RECORD:
-            raise ValueError(size)
-        if self._at + size > len(self._data):
-            raise EOFError
-        return self._data[self._at : self._at + size]
+    @cached_property
+    def _written(self) -> int:
+        """Where the zeros begin that a power cut leaves at the end of a file."""
+        end, zeros = len(self._data), bytes(4096)
+        while self._data.endswith(zeros, 0, end):
+            end -= len(zeros)
+        start = max(end - len(zeros), 0)
+        return start + len(self._data[start:end].rstrip(b"\0"))
 
     def _take(self, size: int) -> bytes:
-        piece = self._peek(size)
-        self._at += size
-        return piece
+        if size > _LONGEST_RECORD:
+            raise ValueError(size)
+        start, end = self._at, self._at + size
+        if end > len(self._data):
+            raise EOFError
+        self._at = end
+        return self._data[start:end]
 
     def _pcap(self) -> Iterator[Record]:
-        magic = int.from_bytes(self._data[:4])
-        if magic not in pcap.MAGIC_TO_PKT_HDR:
-            raise InputError(f"{self._path} is not a pcap or pcapng file, plain or gzipped")
-        record_header = pcap.MAGIC_TO_PKT_HDR[magic]
-        file_header = pcap.LEFileHdr if record_header.__hdr_fmt__[0] == "<" else pcap.FileHdr
-        # The field's upper half describes the frame check sequence.
-        link_type = file_header(self._take(file_header.__hdr_len__)).linktype & 0xFFFF
-        tick = 1 if magic in (pcap.TCPDUMP_MAGIC_NANO, pcap.PMUDPCT_MAGIC_NANO) else 1000
-        while self._at < len(self._data):
-            header = record_header(self._take(record_header.__hdr_len__))
-            time = header.tv_sec * NANOSECONDS + header.tv_usec * tick
-            yield Record(time, link_type, header.len, self._take(header.caplen))
+        order = ">" if self._data[:4] in PCAP_MAGICS else "<"
+        magic, link_field = struct.unpack(f"{order}I16xI", self._take(24))
+        link_type = link_field & 0xFFFF  # The upper half describes the frame check sequence.
+        _, in_nanoseconds, with_long_records = (magic.to_bytes(4) == m for m in PCAP_MAGICS)
+        header = struct.Struct(f"{order}4I8x" if with_long_records else f"{order}4I")
+        tick, written = 1 if in_nanoseconds else 1000, self._written
+        while self._at < written:
+            seconds, ticks, captured, length = header.unpack(self._take(header.size))
+            time = seconds * NANOSECONDS + ticks * tick
+            yield Record(time, link_type, length, self._take(captured), 0, order)
 
     def _pcapng(self) -> Iterator[Record]:
         interfaces: list[_Interface] = []
-        for kind, order, data in self._blocks():
-            if kind == pcapng.PCAPNG_BT_SHB:
+        numbers = count()
+        for kind, order, block in self._blocks():
+            if kind in _PACKET_FIELDS:
+                yield _record(block, kind, order, interfaces)
+            elif kind == _SECTION:
                 interfaces = []
-            elif kind == pcapng.PCAPNG_BT_SPB:
+            elif kind == _INTERFACE:
+                interfaces.append(_interface(block, order, next(numbers)))
+            elif kind == _SIMPLE_PACKET:
                 raise InputError(f"{self._path} has simple packet blocks, which carry no time")
-            elif kind == pcapng.PCAPNG_BT_IDB:
-                interfaces.append(_interface(_BLOCKS[kind, order](data), order))
-            elif (kind, order) in _BLOCKS:
-                yield _record(fixed_fields(_BLOCKS[kind, order], data), data, interfaces)
 
     def _blocks(self) -> Iterator[tuple[int, str, bytes]]:
         """Each block's type, byte order and bytes. Every section has a byte order of its own."""
-        order = ""
-        while self._at < len(self._data):
-            start = self._peek(_EMPTY_BLOCK)
-            if start.startswith(_SECTION):
+        order, written = "", self._written
+        while self._at < written:
+            start = self._data[self._at : self._at + _EMPTY_BLOCK]
+            if len(start) < _EMPTY_BLOCK:
+                raise EOFError
+            if start.startswith(PCAPNG_MAGIC):
                 order = _BYTE_ORDERS[start[8:]]
             kind, length = struct.unpack_from(f"{order}II", start)
             block = self._take(max(length, _EMPTY_BLOCK))
             if length < _EMPTY_BLOCK or block[-4:] != start[4:8]:  # It ends with its length too.
-                raise ValueError(length)
+                raise EOFError if self._at - 4 >= written else ValueError(length)
             yield kind, order, block
 
 
-def _interface(block: Any, order: str) -> _Interface:
-    options = {option.code: option.data for option in block.opts}
-    (resolution,) = options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, [6])
-    (offset,) = struct.unpack(f"{order}q", options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
+def _interface(block: bytes, order: str, number: int) -> _Interface:
+    (link_type,) = struct.unpack_from(f"{order}8xH6x", block)
+    options, at = {}, 16
+    while at + 4 < len(block):
+        code, size = struct.unpack_from(f"{order}HH", block, at)
+        if not code:
+            break
+        options[code] = block[at + 4 : at + 4 + size]
+        at += 4 + size + -size % 4
+    (resolution,) = options.get(_RESOLUTION, b"\x06")
+    (offset,) = struct.unpack(f"{order}q", options.get(_OFFSET, bytes(8)))
     base = 2 if resolution & 0x80 else 10
-    return _Interface(block.linktype, base ** (resolution & 0x7F), offset)
+    return _Interface(number, link_type, base ** (resolution & 0x7F), offset)
 
 
-def _record(block: Any, data: bytes, interfaces: list[_Interface]) -> Record:
-    interface = interfaces[block.iface_id]
-    frame = data[block.__hdr_len__ - 4 : -4]  # dpkt counts the closing length in the header.
-    ticks = block.ts_high << 32 | block.ts_low
-    time = ticks * NANOSECONDS // interface.ticks_per_second + interface.offset * NANOSECONDS
-    return Record(time, interface.link_type, block.pkt_len, frame[: block.caplen])
+def _record(block: bytes, kind: int, order: str, interfaces: list[_Interface]) -> Record:
+    index, high, low, captured, length = struct.unpack_from(order + _PACKET_FIELDS[kind], block)
+    number, link_type, ticks_per_second, offset = interfaces[index]
+    time = (high << 32 | low) * NANOSECONDS // ticks_per_second + offset * NANOSECONDS
+    data = block[_PACKET_START : min(_PACKET_START + captured, len(block) - 4)]
+    return Record(time, link_type, length, data, number, order)

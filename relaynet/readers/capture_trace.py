@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from relaynet.core.line import RIGHT
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.conversations import Conversation, read_capture
+from relaynet.readers.conversations import Capture, Conversation
 from relaynet.readers.trace import SlotClock, Trace
 
 
-def read_capture_trace(path: Path, slot_ms: float, conversation: int = 1) -> Trace:
-    """`conversation` is a rank; the one with the most packets is 1. Sizes are IP lengths."""
-    capture = read_capture(path)
+def conversation_trace(capture: Capture, slot_ms: float, conversation: int = 1) -> Trace:
+    """`conversation` is a rank; the one with the most packets is 1."""
+    path = capture.path
     if not 1 <= conversation <= len(capture.conversations):
         raise InputError(
             f"traffic.conversation: {path} has conversations 1 to {len(capture.conversations)},"
@@ -32,15 +31,18 @@ def read_capture_trace(path: Path, slot_ms: float, conversation: int = 1) -> Tra
 def _trace(conversation: Conversation, clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
     trace = Trace(({}, {}), sizes)
+    start = conversation.start
     for packet in conversation.packets:
         flow, pieces = conversation.flow(packet), _split(packet.size)
-        trace.add(flow, clock.slot(packet.time - conversation.start), len(pieces))
+        trace.add(flow, clock.slot(packet.time - start), len(pieces))
         sizes[flow].extend(pieces)
     return trace
 
 
 def _split(size: int) -> list[int]:
     """Segmentation offload lets a capture hold a packet that no link could carry."""
+    if size <= MAX_PAYLOAD:
+        return [size]
     return [min(MAX_PAYLOAD, size - start) for start in range(0, size, MAX_PAYLOAD)]
 
 

@@ -4,54 +4,72 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Final
 
 from relaynet.errors import InputError
 from relaynet.readers.files import read_text
+from relaynet.readers.layouts import EXPECTED, lacking_from_export, layouts, own_layouts
 
 _DELIMITERS: Final = ",;\t| "
 _TITLE_LINES: Final = 50
-_NUMBER: Final = re.compile(r"\+?(\d{1,20}[.,]?\d{0,60}|[.,]\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
+NUMBER: Final = re.compile(r"\+?(\d{1,20}[.,]?\d{0,60}|[.,]\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
 _DATA: Final = re.compile(r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|right)', re.IGNORECASE)
-_GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
+GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
+_SLIPS: Final = {
+    r"(?i)^(grand )?(total|sum)": "remove the row of totals",
+    r"(?i)^[(\[]?(m?s|sec\w*|bytes?|packets?|units?)[)\]]?$": "remove the row of units",
+    r"\d[\s'.,]\d{3}\b": "write it without thousands separators",
+    r"[\uff10-\uff19]": "it has full-width digits",
+}
+_ESCAPED_QUOTE: Final = re.compile(r'\\"(?!$|,"|"[^\n])')
+_ADDRESS: Final = re.compile(
+    r"\b\d{1,3}(?:\.\d{1,3}){3}\b|[\da-f]*::[\da-f:]*|(?:[\da-f]{1,4}:){5,7}"
+)
 
 
 class CsvTable:
-    """The rows under the first header that has the columns of one of `layouts`."""
+    """The rows under the first header that has the columns of a layout."""
 
-    def __init__(self, path: Path, layouts: Sequence[Sequence[str]]) -> None:
-        self._path = path
-        self._lines = io.StringIO(read_text(path))
-        self._header_line, self._delimiter, self._names = self._find_header(layouts)
-        fitting = [layout for layout in layouts if set(layout) <= set(self._names)]
-        self.columns = fitting[0]
+    def __init__(self, path: Path, legacy: bool = False) -> None:
+        self.path = path
+        self._layouts = own_layouts if legacy else layouts
+        self._lines = io.StringIO(read_text(path, any_code_page=True))
+        self._header_line, self._delimiter, self.names = self._find_header()
+        fitting = self._layouts(self.names)
+        self.columns, self.is_export = fitting[0]
         if len(fitting) > 1:
-            raise self.error(self._header_line, f"keep only the columns {_either(fitting)}")
+            either = " or ".join(",".join(layout.columns) for layout in fitting)
+            raise self.error(self._header_line, f"keep only the columns {either}")
         for name in self.columns:
-            if self._names.count(name) > 1:
+            if self.names.count(name) > 1:
                 raise self.error(self._header_line, f"there are two columns named {name}")
-        self.unused = [name for name in self._names if name and name not in self.columns]
+        self.unused = [name for name in self.names if name and name not in self.columns]
         self._mark: str | None = None  # the decimal mark, once a number has had one
         self._mark_is_certain = False
         self._first_marked = (0, "")
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number, and its cells in the order of `columns`."""
-        places = [self._names.index(name) for name in self.columns]
-        width = max(place for place, name in enumerate(self._names, 1) if name)
+        places = [self.names.index(name) for name in columns]
+        width = max(place for place, name in enumerate(self.names, 1) if name)
+        needed = max(places) + 1
+        # tshark does not quote its last column, whose text may hold the delimiter.
+        ends_in_text = self.is_export and self.names[width - 1] in ("info", "_ws.col.info")
+        advice = "; give tshark -E quote=d" if self.is_export else ""
         for line, cells in self._records():
             if not any(cells) or _is_comment(cells):
                 continue
-            if len(cells) <= max(places) or any(cells[width:]):
-                raise self.error(line, f"the header has {width} cells, and this row {len(cells)}")
+            if len(cells) < needed or (any(cells[width:]) and not ends_in_text):
+                problem = f"the header has {width} cells, and this row {len(cells)}"
+                raise self.error(line, problem + advice * (len(cells) > width))
             yield line, [cells[place] for place in places]
         if self._mark and not self._mark_is_certain:
-            raise self.error(self._first_marked[0], _ambiguous(self._first_marked[1]))
+            raise self.error(self._first_marked[0], ambiguous(self._first_marked[1]))
 
-    def decimal(self, line: int, name: str, text: str) -> Fraction:
+    def decimal(self, line: int, name: str, text: str) -> Decimal:
         """A number in a column that keeps to one decimal mark."""
         value = _number(name, text)
         if mark := next((mark for mark in ".," if mark in text), None):
@@ -60,31 +78,47 @@ class CsvTable:
             if mark != self._mark:
                 raise ValueError(f"{text} and {self._first_marked[1]} differ in their decimal mark")
             is_usual = (mark == ",") == (self._delimiter == ";")
-            self._mark_is_certain |= is_usual or not _GROUPED.fullmatch(text)
+            self._mark_is_certain |= is_usual or not GROUPED.fullmatch(text)
         return value
 
     def error(self, line: int, problem: object) -> InputError:
-        return InputError(f"{self._path}, line {line}: {problem}")
+        return InputError(f"{self.path}, line {line}: {problem}")
 
-    def _find_header(self, layouts: Sequence[Sequence[str]]) -> tuple[int, str, list[str]]:
+    def _find_header(self) -> tuple[int, str, list[str]]:
         filled = ((n, line.strip("\n")) for n, line in enumerate(self._lines, 1) if line.strip())
-        likeliest = None  # the line that was meant to be the header
+        tried: list[tuple[int, str]] = []
         for number, line in islice(filled, _TITLE_LINES):
             for delimiter in _DELIMITERS:
                 names = _column_names(line, delimiter)
-                if _is_header(names, delimiter, layouts):
+                if self._is_header(names, delimiter):
                     return number, delimiter, names
-            if _DATA.match(line):  # It must not be skipped as a title.
-                likeliest = likeliest or (number, line)
-                break
-            likeliest = number, line
-        if likeliest is None:
-            raise InputError(f"{self._path} is empty; it needs the header {_either(layouts)}")
-        number, line = likeliest
-        raise self.error(number, f"expected the header {_either(layouts)}; found {line[:60]!r}")
+            if _DATA.match(line) or _is_packet(line):  # It must not be skipped as a title.
+                raise self._no_header(*(tried[-1] if tried else (number, line)), first_row=line)
+            tried.append((number, line))
+        if not tried:
+            raise InputError(f"{self.path} is empty; it needs the header {EXPECTED}")
+        raise self._no_header(*tried[-1])
+
+    def _is_header(self, names: list[str], delimiter: str) -> bool:
+        fitting = self._layouts(names)
+        if delimiter == " ":  # A title may use the columns' words among others.
+            is_tsharks = all("." in name for name in names)
+            return any(is_tsharks or sorted(one.columns) == sorted(names) for one in fitting)
+        return bool(fitting)
+
+    def _no_header(self, number: int, line: str, first_row: str = "") -> InputError:
+        for delimiter in _DELIMITERS:
+            if lacking := lacking_from_export(_column_names(line, delimiter)):
+                return self.error(number, f"this export also needs {' and '.join(lacking)}")
+        problem = f"expected the header {EXPECTED}; found {line[:60]!r}"
+        if line == first_row or _is_packet(first_row):
+            problem += "; tshark -T fields writes a header with -E header=y"
+        return self.error(number, problem)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         lines = (line.strip(" \n") + "\n" for line in self._lines)
+        if self.is_export:  # Some releases of Wireshark write a quote in Info as \".
+            lines = (_ESCAPED_QUOTE.sub("'", line) for line in lines)
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         line = self._header_line + 1
         try:
@@ -99,25 +133,22 @@ def whole(name: str, text: str) -> int:
     """A whole number, which a spreadsheet may have written as 3.0 or 3,00."""
     if text.isascii() and text.isdecimal() and len(text) < 20:
         return int(text)
-    if _GROUPED.fullmatch(text):
-        raise ValueError(f"{name} {_ambiguous(text)}")
+    if GROUPED.fullmatch(text):
+        raise ValueError(f"{name} {ambiguous(text)}")
     value = _number(name, text)
-    if value.denominator != 1:
+    if value != int(value):
         raise ValueError(f"{name} must be a whole number, not {text}")
     return int(value)
 
 
-def _number(name: str, text: str) -> Fraction:
-    if not _NUMBER.fullmatch(text):
-        raise ValueError(f"{name} must be a plain number, 0 or more, not {text[:30]!r}")
-    return Fraction(text.replace(",", "."))
+def _number(name: str, text: str) -> Decimal:
+    if not NUMBER.fullmatch(text):
+        hint = next((f"; {hint}" for slip, hint in _SLIPS.items() if re.search(slip, text)), "")
+        raise ValueError(f"{name} must be a plain number, 0 or more, not {text[:30]!r}{hint}")
+    return Decimal(text.replace(",", "."))
 
 
-def _either(layouts: Sequence[Sequence[str]]) -> str:
-    return " or ".join(",".join(layout) for layout in layouts)
-
-
-def _ambiguous(text: str) -> str:
+def ambiguous(text: str) -> str:
     return f"{text} may have a thousands separator or decimals; write it so that it cannot be both"
 
 
@@ -126,10 +157,11 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0] == "#" or cells[0].startswith("# ")
 
 
-def _is_header(names: list[str], delimiter: str, layouts: Sequence[Sequence[str]]) -> bool:
-    if delimiter == " ":  # A title may use the columns' words among others.
-        return any(sorted(layout) == sorted(names) for layout in layouts)
-    return any(set(layout) <= set(names) for layout in layouts)
+def _is_packet(line: str) -> bool:
+    """Whether a line is a row of an export: it has two addresses, and no words before them."""
+    return bool(re.match(r"[\s\"']*[\d.:]+[^ ]*[\s,;|]", line[:200])) and (
+        len(_ADDRESS.findall(line[:1000])) >= 2
+    )
 
 
 def _column_names(line: str, delimiter: str) -> list[str]:

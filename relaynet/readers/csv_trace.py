@@ -1,30 +1,54 @@
-"""Traffic from a CSV file, with a row for each slot or a row for each packet."""
+"""Traffic from a table, with a row for each slot or a row for each packet."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from fractions import Fraction
-from operator import itemgetter
+from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
-from typing import Final
+from statistics import median_low
+from typing import Final, NamedTuple
 
 from relaynet.core.line import FLOW_NAMES, FLOWS
+from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
+from relaynet.readers.capture_trace import conversation_trace
 from relaynet.readers.csv_table import CsvTable, whole
+from relaynet.readers.exports import read_export
+from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn, unit_of
 from relaynet.readers.trace import SlotClock, Trace
 
-_LAYOUTS: Final = (("slot", "left", "right"), ("slot", "flow", "size"), ("time", "flow", "size"))
+_LONG_WAIT: Final = 1000  # slots
 
 
-def read_csv_trace(path: Path, slot_ms: float) -> Trace:
+class _Packet(NamedTuple):
+    when: int  # a slot or a time
+    flow: int
+    size: int
+    line: int
+
+
+def read_csv_trace(
+    path: Path, slot_ms: float, conversation: int | None = None, legacy: bool = False
+) -> Trace:
     """Rows may come in any order. Packets of the same slot or time keep the order of their rows."""
-    table = CsvTable(path, _LAYOUTS)
-    trace = _read_packets(table, slot_ms) if "size" in table.columns else _read_counts(table)
-    notes = (f"{path}: the column {name!r} is not used" for name in table.unused)
-    return replace(trace, warnings=tuple(notes))
+    table = CsvTable(path, legacy)
+    if table.is_export:
+        return conversation_trace(read_export(table), slot_ms, conversation or 1)
+    if conversation:
+        raise InputError(f"traffic.conversation: {path} names its flows itself; remove the key")
+    if "size" not in table.columns:
+        trace = _read_counts(table)
+    elif "slot" in table.columns:
+        trace = _trace(table, _read_packets(table, lambda line, text: _slot(text)), int)
+    else:
+        trace = _read_times(table, slot_ms, legacy)
+    notes = [*trace.warnings, *(f"the column {name!r} is not used" for name in table.unused)]
+    return replace(trace, warnings=tuple(f"{path}: {note}" for note in notes))
 
 
 def _read_counts(table: CsvTable) -> Trace:
     trace = Trace(({}, {}))
-    for line, (slot, *counts) in table.rows():
+    for line, (slot, *counts) in table.rows(table.columns):
         try:
             for flow in FLOWS:
                 trace.add(flow, _slot(slot), whole(FLOW_NAMES[flow], counts[flow] or "0"))
@@ -33,22 +57,65 @@ def _read_counts(table: CsvTable) -> Trace:
     return trace
 
 
-def _read_packets(table: CsvTable, slot_ms: float) -> Trace:
-    trace, clock = Trace(({}, {})), SlotClock(slot_ms)
-    packets: list[tuple[int | Fraction, int, int]] = []
-    for line, (when, name, size) in table.rows():
+def _read_packets(table: CsvTable, read_when: Callable[[int, str], int]) -> list[_Packet]:
+    packets = []
+    for line, (when, flow, size) in table.rows(table.columns):
         try:
-            time = table.decimal(line, "time", when) if "time" in table.columns else None
-            slot = _slot(when) if time is None else _slot_at(time, clock)
-            flow = _flow(name)
-            trace.add(flow, slot)
-            packets.append((slot if time is None else time, flow, _size(size)))
+            packets.append(_Packet(read_when(line, when), _flow(flow), _size(size), line))
         except ValueError as error:
             raise table.error(line, error) from None
+    return sorted(packets, key=attrgetter("when"))
+
+
+def _trace(table: CsvTable, packets: list[_Packet], slot_of: Callable[[int], int]) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
-    for _, flow, length in sorted(packets, key=itemgetter(0)):
-        sizes[flow].append(length)
-    return replace(trace, sizes=sizes)
+    trace = Trace(({}, {}), sizes)
+    for when, flow, size, line in packets:
+        try:
+            trace.add(flow, slot_of(when))
+        except ValueError as error:
+            raise table.error(line, error) from None
+        sizes[flow].append(size)
+    return trace
+
+
+def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
+    name, clock = table.columns[0], SlotClock(slot_ms, SECOND)
+    column = TimeColumn(name, table.decimal)
+    packets = _read_packets(table, column.ticks)
+    if not packets:
+        return Trace(({}, {}), ([], []))
+    first, last = packets[0].when, packets[-1].when
+    start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
+    trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
+    notes = list(_late_start(clock.slot(first - start), clock.slot(last - start)))
+    has_no_unit = column.has_numbers and unit_of(name) is None
+    if has_no_unit and slot_ms < 1000 and _look_like_milliseconds([p.when for p in packets]):
+        notes.append(
+            f"{name} is read as seconds, which spreads {len(packets):,} packets over"
+            f" {trace.last_slot:,} slots; name the column time_ms if it holds milliseconds, or"
+            " time_s to confirm seconds"
+        )
+    return replace(trace, warnings=tuple(notes))
+
+
+def _late_start(first_slot: int, last_slot: int) -> Iterator[str]:
+    empty = first_slot - 1
+    if empty >= _LONG_WAIT or empty >= max(_LONG_WAIT / 10, last_slot - empty):
+        yield (
+            f"the first packet comes after {empty:,} empty slots, since times count from 0;"
+            " to start at once, subtract the earliest time"
+        )
+
+
+def _look_like_milliseconds(times: list[int]) -> bool:
+    """Read as seconds, they are all whole, or far apart, or thousands of years from now."""
+    if times[0] >= UNIX_TIMES:
+        return times[0] >= 100 * UNIX_TIMES
+    if times[-1] - times[0] < 10 * SECOND:
+        return False
+    gaps = [later - time for time, later in pairwise(times) if later > time]
+    return not any(time % SECOND for time in times) or median_low(gaps) >= 2 * SECOND
 
 
 def _slot(text: str) -> int:
@@ -57,7 +124,7 @@ def _slot(text: str) -> int:
     raise ValueError("slots count from 1, not 0")
 
 
-def _slot_at(time: Fraction, clock: SlotClock) -> int:
+def _slot_at(time: int, clock: SlotClock) -> int:
     slot = clock.slot(time)
     if slot > MAX_SLOTS:
         raise ValueError(f"time is past slot {MAX_SLOTS:,}; count seconds from the run's start")

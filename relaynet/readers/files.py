@@ -1,12 +1,13 @@
 """The one place that opens users' input files and works out their encoding."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_FILE_BYTES
-from relaynet.readers.compression import unpack
+from relaynet.readers.compression import Unpacked, compression_of, unpack
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -15,11 +16,14 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # xlsx and ods, xls, gzip
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and ods, xls
 PCAPNG_MAGIC = b"\n\r\r\n"
 # Big-endian, for microseconds, nanoseconds, and the longer records of old Linux tools.
 PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
 _START = 2**16
+_MOST_UNPACKED_TEXT = 32 * 2**20  # A small file must not unpack to minutes of parsing.
+_BINARY = re.compile(r"[\0-\x08\x0e-\x19]")
+_FENCED = re.compile(r"\s*```\w*(\n.*\n)```\s*", re.DOTALL)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -59,21 +63,49 @@ def sample_text(data: bytes) -> str:
     return data.decode(_encoding(data), "replace").lstrip("\ufeff")
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """The file's text, with no byte-order mark and with every line ending made a newline."""
-    data = read_bytes(path, limit)
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
+def unpack_whole(path: Path, data: bytes, limit: int) -> Unpacked:
+    unpacked = unpack(path, data, enough=limit)
+    if len(unpacked.data) > limit:
+        raise InputError(f"{path} unpacks to over {limit // 2**20} MiB")
+    return unpacked
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES, *, any_code_page: bool = False) -> str:
+    """The file's text, unpacked, with no byte-order mark and every line ending made a newline.
+
+    `any_code_page` is for files in which only ASCII has a meaning. What is not Unicode is then read
+    as cp1252, and a wrong guess spoils no more than a title.
+    """
+    data = _text_bytes(path, limit)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
+        if _BINARY.search(sample_text(data[:_START])):
+            raise InputError(f"{path} is neither text nor a pcap or pcapng file") from None
+        if not (any_code_page and encoding == "utf-8"):
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _FENCED.fullmatch(text)  # as copied from a README
+    return fenced[1] if fenced else text
+
+
+def _text_bytes(path: Path, limit: int) -> bytes:
+    data = read_bytes(path, limit)
+    if is_capture(unpack(path, data, enough=_START).data):
+        raise InputError(f'{path} is a packet capture; it belongs in [traffic], with kind = "pcap"')
+    if compression_of(data):
+        data, is_cut_off = unpack_whole(path, data, min(limit, _MOST_UNPACKED_TEXT))
+        if is_cut_off:
+            raise InputError(f"{path} is a compressed file that is cut off")
+    if data.startswith(_WORKBOOKS) or data.startswith((b"ustar\0", b"ustar  \0"), 257):
+        raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
+    return data
 
 
 def _encoding(data: bytes) -> str:

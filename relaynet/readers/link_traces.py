@@ -2,54 +2,143 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import count, pairwise
 from pathlib import Path
+from typing import Final
 
 from relaynet.errors import InputError
 from relaynet.readers.files import read_text
+from relaynet.readers.link_table import Line, LinkTable, cells
+from relaynet.readers.times import is_time, scaled, unit_of
 from relaynet.readers.trace import SlotClock
 
+MILLISECOND: Final = 10**6  # Deliveries are timed in nanoseconds.
 
-def read_mahimahi(path: Path) -> list[int]:
-    """The milliseconds at which the link can deliver a packet."""
+_TIME: Final = re.compile(r"\+?[0-9]{1,15}([.,][0-9]{0,30})?([eE][+-]?[0-9]{1,2})?")
+_GROUPED: Final = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_BIT: Final = re.compile(r"([01])([.,]0*)?([eE][+-]?0+)?")
+_WORDS: Final = {"true": "1", "on": "1", "false": "0", "off": "0"}
+_MEANS_OFF: Final = ("off", "down", "loss", "lost", "drop", "dropped", "outage", "bad")
+
+
+def read_mahimahi(path: Path, column: int | str | None = None) -> Sequence[int]:
+    """The times at which the link can deliver a packet."""
+    table = LinkTable(path, read_text(path, any_code_page=True))
+    column = column or _column_of_times(table)
+    name = table.names[column - 1 : column] if isinstance(column, int) else [column or ""]
+    unit = unit_of("".join(name).lower())
+    power = 9 + (-3 if unit is None else unit)
     times: list[int] = []
-    for number, line in _lines(path):
-        if not re.fullmatch(r"[0-9]{1,15}", line):
-            raise InputError(f"{path}, line {number}: {line[:20]!r} is not a time in whole ms")
-        if times and int(line) < times[-1]:
-            raise InputError(f"{path}, line {number}: a Mahimahi trace's times cannot go back")
-        times.append(int(line))
-    if not any(times):
+    for number, text in table.column(column) if column else _only_column(table):
+        if text.isascii() and text.isdecimal() and len(text) <= 15:
+            time = int(text) * 10**power
+        elif _GROUPED.fullmatch(text):
+            raise table.error(number, f"{text} may have a thousands separator; write it without")
+        elif _TIME.fullmatch(text):
+            time = scaled(Decimal(text.replace(",", ".")), power)
+        else:
+            raise table.error(number, f"{text[:20]!r} is not a time in ms")
+        if times and time < times[-1]:
+            raise table.error(number, "a Mahimahi trace's times cannot go back")
+        times.append(times[-1] if times and time == times[-1] else time)  # Repeats share memory.
+    if not times or times[-1] < MILLISECOND:
         raise InputError(f"{path}: a Mahimahi trace must last at least 1 ms")
     return times
 
 
-def idle_slots(times: list[int], slot_ms: float) -> Iterator[bool]:
-    """For slots 1, 2, and so on, whether the trace has no delivery in it."""
-    clock = SlotClock(slot_ms, ticks_per_second=1000)
-    return (clock.slot(_next_delivery(times, clock.first_tick(slot))) > slot for slot in count(1))
+def _column_of_times(table: LinkTable) -> str | None:
+    named = table.value_columns()
+    if len(named) > 1:  # The others may count deliveries, so the times alone would be wrong.
+        raise table.ambiguous("has several columns, and a Mahimahi trace is one delivery a row")
+    return named[0] if named else None
 
 
-def _next_delivery(times: list[int], now: int) -> int:
+def _only_column(table: LinkTable) -> Iterator[Line]:
+    if all(re.fullmatch(r"[0-9]+,0+", text) for _, text in table.lines()):
+        yield from table.lines()
+        return
+    for number, text in table.lines():
+        row = [text] if text.isdecimal() or _GROUPED.fullmatch(text) else cells(text)
+        if len(row) > 1:
+            raise table.ambiguous(f"has decimal commas or several columns (line {number})")
+        yield number, "".join(row)
+
+
+def deliveries(times: Sequence[int], slot_ms: float) -> Iterator[int]:
+    """For slots 1, 2, and so on, how many deliveries the trace has in it."""
+    clock = SlotClock(slot_ms, ticks_per_second=1000 * MILLISECOND)
+    totals = (_deliveries_before(times, clock.first_tick(slot)) for slot in count(1))
+    return (after - before for before, after in pairwise(totals))
+
+
+def _deliveries_before(times: Sequence[int], now: int) -> int:
     """The trace starts again at its last time, which still belongs to the lap that it ends."""
-    lap_start = max(now - 1, 0) // times[-1] * times[-1]
-    return lap_start + times[bisect_left(times, now - lap_start)]
+    laps = max(now - 1, 0) // times[-1]
+    return laps * len(times) + bisect_left(times, now - laps * times[-1])
 
 
-def read_bits(path: Path) -> str:
+def read_bits(path: Path, column: int | str | None = None) -> str:
     """One character a slot: 1 for ON and 0 for OFF."""
-    rows = []
-    for number, line in _lines(path):
-        rows.append(re.sub(r"[\s,;]", "", line))
-        if stray := re.search("[^01]", rows[-1]):
-            raise InputError(f"{path}, line {number}: expected 0 or 1, found {stray[0]!r}")
-    if not any(rows):
-        raise InputError(f"{path} has no 0s or 1s")
-    return "".join(rows)
+    text = read_text(path, any_code_page=True)
+    if column is None and re.fullmatch(r"[01\n]*", text):  # Long traces are mostly this plain.
+        return _joined(path, [text.replace("\n", "")])
+    table = LinkTable(path, text)
+    table.refuse_spreadsheet_errors()
+    if column := column or _column_of_bits(table):
+        return _joined(path, (_bits(table, *cell) for cell in table.column(column)))
+    if all(re.fullmatch(r'"?[01],0+"?[;\t]*', line) for _, line in table.lines()):
+        return _joined(path, (line.lstrip('"')[0] for _, line in table.lines()))
+    _refuse_two_columns(table)
+    rows = ((number, cells(line)) for number, line in table.lines())
+    return _joined(path, (_bits(table, n, cell) for n, row in rows for cell in row if cell))
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if content := line.partition("#")[0].strip():
-            yield number, content
+def _column_of_bits(table: LinkTable) -> str | None:
+    named = table.value_columns()
+    if not named:
+        return None
+    if len(named) > 1 and any(map(is_time, named)):
+        raise table.ambiguous("has a column of times, and here each row is one slot regardless")
+    if len(named) > 1 and "on" not in named:
+        raise table.ambiguous("has several columns that may be the link")
+    if named[0] in _MEANS_OFF and "on" not in named:
+        raise table.ambiguous(f"has a column named {named[0]}, and here 1 always means ON")
+    return "on" if "on" in named else named[0]
+
+
+def _refuse_two_columns(table: LinkTable) -> None:
+    """Longer rows, or a single one, are slots written side by side."""
+    rows = 0
+    for _, line in table.lines():
+        row = [cell for cell in cells(line) if cell]
+        if len(row) != 2 or all(re.fullmatch("[01]{2,}", cell) for cell in row):
+            return
+        rows += 1
+    if rows > 1:
+        raise table.ambiguous("has two columns, and either may be the link")
+
+
+def _bits(table: LinkTable, line: int, text: str) -> str:
+    if found := _BIT.fullmatch(text):
+        return found[1]
+    bits = _WORDS.get(text.lower()) or re.sub(r"[\s,;]", "", text)
+    if not re.fullmatch("[01]+", bits):
+        hint = "; the key column picks one column" if text.isdecimal() and not table.names else ""
+        raise table.error(line, f"expected 0 or 1, found {text[:20]!r}{hint}")
+    return bits
+
+
+def _joined(path: Path, pieces: Iterable[str]) -> str:
+    if bits := "".join(pieces):
+        return bits
+    raise InputError(f"{path} has no 0s or 1s")
+
+
+def read_legacy_bits(path: Path) -> str:
+    """As runs of storage format 1 read it: every 0 and 1 is a slot, in whichever column."""
+    bits = re.sub(r"#.*|[\s,;]", "", read_text(path))
+    if stray := re.search("[^01]", bits):
+        raise InputError(f"{path}: with `legacy`, expected only 0 or 1, found {stray[0]!r}")
+    return _joined(path, [bits])

@@ -42,7 +42,7 @@ class SlotClock:
         ticks_per_slot = Fraction(str(slot_ms)) * ticks_per_second / 1000
         self._ticks, self._slots = ticks_per_slot.as_integer_ratio()
 
-    def slot(self, time: int | Fraction) -> int:
+    def slot(self, time: int) -> int:
         """Slot 1 begins at time 0."""
         return time * self._slots // self._ticks + 1
 

@@ -8,7 +8,7 @@ from typing import Any, Final
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
-from relaynet.scenario import checks, policies, sources
+from relaynet.scenario import checks, legacy, policies, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -33,9 +33,19 @@ def load_scenario(
     `overrides` sets keys by their dotted names, as in {"seed": 7, "traffic.left.rate": 0.3}.
     """
     file = scenario_file(Path(path))
-    table = read_table(file)
+    # A run's nodes read this file, and go on with the reading that they began with.
+    is_started = file.parts[-2:] == ("state", "started.toml")
+    return load_recorded(file, file.parent.parent if is_started else None, overrides)
+
+
+def load_recorded(
+    path: Path, run: Path | None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario whose inputs are read as the run in the directory `run` read them."""
+    file = scenario_file(path)
+    table, is_legacy = read_table(file), run is not None and legacy.is_format_1(run)
     try:
-        return build_scenario(override(table, overrides or {}), file.parent)
+        return _build(override(table, overrides or {}), file.parent, is_legacy)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -44,8 +54,11 @@ def build_scenario(
     table: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] = "."
 ) -> Scenario:
     """Make a scenario from the keys of a scenario file. Files are found relative to `folder`."""
-    base = Path(folder).absolute()
-    keys = plain_table({} if table is None else table)
+    return _build(plain_table({} if table is None else table), Path(folder), is_legacy=False)
+
+
+def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
+    base = folder.absolute()
     _check_format(keys.get("format", FORMAT))
     scenario = convert(_reshape(keys, base), Scenario, base)
     scenario = replace(
@@ -55,6 +68,9 @@ def build_scenario(
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
     )
+    if is_legacy:
+        scenario = legacy.as_recorded(scenario)
+    legacy.check_replay(scenario)
     checks.check(scenario)
     if scenario.payload is None and sources.makes_up_sizes(scenario):
         scenario = replace(scenario, payload=DEFAULT_PAYLOAD)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from itertools import count
 
 from relaynet.core.end import Source
@@ -22,7 +21,7 @@ from relaynet.models.traffic import (
 )
 from relaynet.readers.files import read_bytes
 from relaynet.readers.trace import Trace
-from relaynet.scenario import policies
+from relaynet.scenario import legacy, policies
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, RelayOverride, Scenario
 
 LIVE_NEEDS_RUN = "live traffic needs `relaynet run`; the directory of that run can be replayed"
@@ -37,10 +36,7 @@ def flow_model(scenario: Scenario, flow: int) -> Flow | None:
 
 def trace_of(scenario: Scenario) -> Trace | None:
     traffic = scenario.traffic
-    if not isinstance(traffic, Csv | Pcap):
-        return None
-    status = traffic.file.stat()
-    return _read_trace(traffic, scenario.slot_length_ms, (status.st_mtime_ns, status.st_size))
+    return traffic.read(scenario.slot_length_ms) if isinstance(traffic, Csv | Pcap) else None
 
 
 def arrivals(scenario: Scenario, flow: int) -> Iterator[int]:
@@ -85,7 +81,7 @@ def slots_for_files(scenario: Scenario) -> int:
 def warnings(scenario: Scenario) -> list[str]:
     """What the user should know of traffic that will not be played, and keys that do nothing."""
     trace = trace_of(scenario)
-    notes = list(trace.warnings) if trace else []
+    notes = legacy.warnings(scenario) + list(trace.warnings if trace else ())
     cut = trace.packets_after(scenario.last_slot) if trace else 0
     cut += sum(sum(pattern.counts[scenario.last_slot :]) for pattern in _finite_patterns(scenario))
     if cut:
@@ -113,18 +109,6 @@ def _finite_patterns(scenario: Scenario) -> list[Pattern]:
 
 def _files(scenario: Scenario) -> list[File]:
     return [model for flow in FLOWS if isinstance(model := flow_model(scenario, flow), File)]
-
-
-@lru_cache(maxsize=2)
-def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
-    # Imported here, so that the many nodes that read no trace do not pay for the parsers.
-    if isinstance(traffic, Csv):
-        from relaynet.readers.csv_trace import read_csv_trace
-
-        return read_csv_trace(traffic.file, slot_ms)
-    from relaynet.readers.capture_trace import read_capture_trace
-
-    return read_capture_trace(traffic.file, slot_ms, traffic.conversation)
 
 
 def _payloads(scenario: Scenario, flow: int) -> Callable[[int], bytes]:

@@ -1,6 +1,7 @@
 """Each fault model as a node meets it: as its channel, and as loss on a link."""
 
 import random
+from collections import Counter
 from fractions import Fraction
 from itertools import groupby, islice
 from pathlib import Path
@@ -9,7 +10,7 @@ from statistics import mean
 import pytest
 
 from relaynet import InputError, build_scenario
-from relaynet.readers.link_traces import idle_slots
+from relaynet.readers.link_traces import MILLISECOND, deliveries
 from relaynet.scenario.conditions import NodeConditions
 from tests.support import shared_data
 
@@ -84,13 +85,14 @@ def test_real_lte_traces(bad, direction, on):
 
 
 @pytest.mark.parametrize("slot_ms", [0.1, 0.7, 1, 2.5, 10])
-def test_idle_slots_match_the_trace_written_out_lap_by_lap(slot_ms):
+def test_deliveries_match_the_trace_written_out_lap_by_lap(slot_ms):
     rng = random.Random(1)
     for _ in range(20):
         times = sorted([*rng.choices(range(30), k=3), rng.randint(1, 30)])
-        deliveries = (lap * times[-1] + time for lap in range(400) for time in times)
-        busy = {time // Fraction(str(slot_ms)) for time in deliveries}
-        assert list(islice(idle_slots(times, slot_ms), 40)) == [i not in busy for i in range(40)]
+        laps = (lap * times[-1] + time for lap in range(500) for time in times)
+        in_slot = Counter(time // Fraction(str(slot_ms)) for time in laps)
+        found = deliveries([time * MILLISECOND for time in times], slot_ms)
+        assert list(islice(found, 40)) == [in_slot[i] for i in range(40)]
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_idle_slots_match_the_trace_written_out_lap_by_lap(slot_ms):
         ("bits", "10\n12\n", "line 2: expected 0 or 1"),
         ("bits", "# nothing\n", "no 0s or 1s"),
         ("mahimahi", "5\n4\n", "line 2: .* cannot go back"),
-        ("mahimahi", "0.5\n", "line 1: '0.5' is not a time"),
+        ("mahimahi", "1\n5s\n", "line 2: '5s' is not a time"),
         ("mahimahi", "0\n", "at least 1 ms"),
     ],
 )

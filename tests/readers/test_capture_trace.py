@@ -8,8 +8,8 @@ import pytest
 
 from relaynet.errors import InputError
 from relaynet.readers import capture_files
-from relaynet.readers.capture_trace import read_capture_trace
-from relaynet.readers.conversations import read_capture
+from relaynet.readers.capture import read_capture
+from relaynet.readers.capture_trace import conversation_trace
 from tests.readers.captures import (
     A6,
     B6,
@@ -48,7 +48,7 @@ LINKS = {
 
 def read(data, conversation=1):
     Path("capture").write_bytes(data)
-    return read_capture_trace(Path("capture"), 10, conversation)
+    return conversation_trace(read_capture(Path("capture")), 10, conversation)
 
 
 @pytest.mark.parametrize("version", [4, 6])
@@ -112,7 +112,7 @@ def test_fragments_join_the_conversation_of_their_first_in_any_order():
     second = ipv4(A, B, bytes(80), datagram=5, fragment=185)
     trace = read(pcap([(0, OUT), (1, second), (2, first), (60 * 10**6, second)]))
     assert trace.sizes == ([100], [100, 1500])
-    assert trace.warnings == ("capture: packets whose first fragment is missing are left out (1)",)
+    assert trace.warnings[0] == "capture: packets whose first fragment is missing are left out (1)"
 
 
 def test_ipv6_fragments():
@@ -155,13 +155,13 @@ def test_gzip_whole_cut_off_and_too_large(monkeypatch):
     assert "cut off" in read(packed[:-4]).warnings[0]
     monkeypatch.setattr(capture_files, "MAX_FILE_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to over 1 MiB"):
-        read(gzip.compress(bytes(2**22)))
+        read(gzip.compress(pcap(TALK) + bytes(2**22)))
 
 
 REFUSED = {
     "not a pcap or pcapng": b"slot,left,right\n",
     "no IP packets": pcap([(0, bytes(12) + b"\x08\x06" + bytes(28))], ETHERNET),
-    "packets of link type 127": pcap(TALK, link=127),
+    "packets of link type 147": pcap(TALK, link=147),
     "cut by the snap length": pcap(TALK, snap=22),
     "damaged before": pcapng(TALK) + packet(0, OUT, on=1),
     "damaged gzip": b"\x1f\x8b" + bytes(30),
@@ -197,7 +197,7 @@ def test_random_damage_is_read_or_refused(write):
 def test_real_captures_match_tshark(name, left, packets, seconds, slots):
     busiest = read_capture(shared_data(name)).conversations[0]
     assert (str(busiest.left), busiest.seconds) == (left, pytest.approx(seconds, rel=1e-4))
-    trace = read_capture_trace(shared_data(name), 10, 1)
+    trace = conversation_trace(read_capture(shared_data(name)), 10, 1)
     assert [sum(counts.values()) for counts in trace.counts] == packets
     assert trace.last_slot == slots
 

@@ -83,7 +83,7 @@ def test_another_column_is_reported():
         (COUNTS + "1.000,1,1\n", "line 4: slot 1.000 may have a thousands separator"),
         (COUNTS + "1000000001,1,1\n", "line 4: .* past the limit"),
         (COUNTS + "3,99999,0\n", "line 4: slot 3 has more left packets than the limit"),
-        (COUNTS.encode() + b"caf\xe9", "line 4: this is not UTF-8"),
+        (b"snoop\0\0\0\xe9", "neither text nor a pcap"),
         (b"PK\x03\x04", "workbook"),
         (TIMES + "0,5,left,10\n", "line 5: the header has 3 cells, and this row 4"),
         (TIMES + "nan,left,10\n", "line 5: time must be a plain number"),

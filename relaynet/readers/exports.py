@@ -1,0 +1,111 @@
+"""The packet lists that Wireshark and tshark export, sorted into conversations."""
+
+import re
+from collections import Counter, defaultdict
+from itertools import pairwise
+from operator import attrgetter
+from typing import Final
+
+from relaynet.errors import InputError
+from relaynet.readers.capture_files import NANOSECONDS
+from relaynet.readers.conversations import Capture, Conversation, Endpoint, Sent, by_kind
+from relaynet.readers.csv_table import CsvTable, whole
+from relaynet.readers.layouts import LENGTHS, LINK_ADDRESSES, NETWORK_ADDRESSES, PORTS
+from relaynet.readers.times import SECOND, TimeColumn
+
+_Row = dict[str, str]
+_LONGEST: Final = 2**20  # twice what segmentation offload can merge
+# How Wireshark's Info column begins for the 802.11 frames that have addresses and no data.
+_WIFI_WITHOUT_DATA: Final = re.compile(
+    r"Beacon|Probe Re|(QoS )?Null function|Action|(Dea|A)uthentication|(Rea|A)ssociation"
+    r"|Disassociate|Request-to-send|802\.11 Block Ack|Power-Save|CF-End|VHT|Trigger"
+)
+
+
+def read_export(table: CsvTable) -> Capture:
+    columns, clock = _Columns(table.names), TimeColumn(table.columns[0], table.decimal)
+    sent: dict[tuple[str, Endpoint, Endpoint], list[Sent]] = defaultdict(list)
+    skipped: Counter[str] = Counter()
+    numbered: list[tuple[int, int]] = []
+    for line, cells in table.rows(table.names):
+        row = dict(zip(table.names, cells, strict=True))
+        try:
+            if kind := columns.reason_to_skip(row):
+                skipped[kind] += 1
+                continue
+            time = clock.ticks(line, row[table.columns[0]]) // (SECOND // NANOSECONDS)
+            protocol, sender, receiver = columns.route(row)
+            packet = Sent(time, sender, columns.size(row))
+        except ValueError as error:
+            raise table.error(line, error) from None
+        sent[protocol, min(sender, receiver), max(sender, receiver)].append(packet)
+        if (number := row.get("no.", "")).isdecimal():
+            numbered.append((int(number[:20]), time))
+    if not sent:
+        held = f"; it holds {by_kind(skipped)}" if skipped else ""
+        raise InputError(f"{table.path} has no packets to replay{held}")
+    _refuse_gaps_as_times(table, numbered)
+    found = [
+        Conversation.between(protocol or "any", ends, sorted(packets, key=attrgetter("time")))
+        for (protocol, *ends), packets in sent.items()
+    ]
+    return Capture(table.path, found, min(one.start for one in found), skipped, [])
+
+
+def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> None:
+    """Wireshark exports Time as it is shown, which may be since the packet before."""
+    falls = sum(later < time for (_, time), (_, later) in pairwise(sorted(numbered)))
+    if falls > max(len(numbered) / 4, 2):
+        raise InputError(
+            f"{table.path}: Time keeps falling, as if it were the gap between packets;"
+            " in Wireshark, choose another View > Time Display Format and export again"
+        )
+
+
+class _Columns:
+    """Where several columns could give a value, the best one that a row fills in does."""
+
+    def __init__(self, names: list[str]) -> None:
+        network, link = (
+            [pair for pair in pairs if set(pair) <= set(names)]
+            for pairs in (NETWORK_ADDRESSES, LINK_ADDRESSES)
+        )
+        self._addresses = network or link
+        self._ports = [pair for pair in PORTS if set(pair) <= set(names)]
+        self._lengths = [name for name in LENGTHS if name in names]
+
+    def reason_to_skip(self, row: _Row) -> str | None:
+        if not any(row[source] and row[target] for source, target in self._addresses):
+            return "rows without addresses"
+        if row.get("protocol") == "ARP":
+            return "ARP frames"
+        if row.get("protocol") == "802.11" and _WIFI_WITHOUT_DATA.match(row.get("info", "")):
+            return "802.11 frames without data"
+        return None
+
+    def route(self, row: _Row) -> tuple[str, Endpoint, Endpoint]:
+        """tshark lists a field once for each header that has it, with the innermost last."""
+        sources, targets = next(
+            (row[source].split(","), row[target].split(","))
+            for source, target in self._addresses
+            if row[source] and row[target]
+        )
+        if len(sources) > 1 and sources[-1] == targets[-2:][0]:  # An ICMP error quotes its cause.
+            return "", Endpoint(sources[-2], None), Endpoint(sources[-1], None)
+        for pair in self._ports:
+            if row[pair[0]] and row[pair[1]]:
+                source, target = (whole(name, row[name].rpartition(",")[2]) for name in pair)
+                return PORTS[pair], Endpoint(sources[-1], source), Endpoint(targets[-1], target)
+        return "", Endpoint(sources[-1], None), Endpoint(targets[-1], None)
+
+    def size(self, row: _Row) -> int:
+        # Segmentation offload leaves the IP length 0.
+        given = [name for name in self._lengths if row[name]]
+        if not given:
+            raise ValueError(f"{self._lengths[0]} is empty")
+        name = next((name for name in given if row[name] != "0"), given[0])
+        is_nested = any("," in row[source] for source, _ in self._addresses)
+        size = whole(name, row[name].rpartition(",")[2] if is_nested else row[name])
+        if size > _LONGEST:
+            raise ValueError(f"{name} {size:,} is more than a packet can have")
+        return size + LENGTHS[name]

@@ -1,0 +1,78 @@
+"""What the readers of all headers share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple
+
+from relaynet.readers.capture_files import Record
+
+ENCRYPTED: Final = -1  # in place of an IP protocol's number
+LATER_PIECES: Final = "later pieces of packets that count whole"
+
+Ports = tuple[int, int] | tuple[None, None]
+Datagram = tuple[bytes, bytes, int]  # the addresses and number that a packet's fragments share
+
+
+class Skipped(Exception):
+    """The frame holds no traffic to replay. The message is its kind, in the plural."""
+
+
+class Unreadable(Skipped):
+    """The frame may hold traffic, so even one of these is worth a warning."""
+
+
+class Packet(NamedTuple):
+    source: bytes
+    destination: bytes
+    protocol: int
+    size: int
+    ports: Ports | None  # None in a fragment after the first
+    datagram: Datagram | None  # None unless it is a fragment
+    data: bytes  # as much of it as was captured
+
+
+@dataclass(slots=True)
+class Frame:
+    """A record, and what its headers have told so far."""
+
+    record: Record
+    # For each 802.11 sender and queue, when its latest frames were heard. It spans the capture.
+    heard: dict[bytes, dict[bytes, int]]
+    missing: int  # bytes that the snap length cut off
+    packet: Packet | None = None  # the innermost so far
+    carriers: tuple[Packet, ...] = ()  # the tunnel packets around it
+    interface: bytes = b""  # if a header names one
+    is_outgoing: bool | None = None  # if a header tells that, but names no interface
+    has_fcs: bool | None = None  # None if no header says
+    is_padded: bool = False  # between the 802.11 header and the body
+    subframes: list[bytes] = field(default_factory=list)  # of an aggregate, still to be read
+
+    def found(self, packet: Packet) -> None:
+        if self.packet:
+            self.carriers += (self.packet,)
+        self.packet = packet
+
+    def without_trailer(self, data: bytes, size: int) -> bytes:
+        """The snap length takes the trailer first."""
+        captured = max(size - self.missing, 0)
+        self.missing -= size - captured
+        return data[: max(len(data) - captured, 0)]
+
+    def encrypted(self, source: bytes, destination: bytes, body: bytes) -> None:
+        size = len(body) + self.missing
+        if not size:
+            raise ValueError("no body")
+        self.found(Packet(source, destination, ENCRYPTED, size, (None, None), None, body))
+
+
+# A layer reads one header. It returns the name of the next layer and that one's bytes, or None if
+# nothing more is inside. Bytes that run out or make no sense raise one of dissect.MALFORMED.
+Next = tuple[str, bytes] | None
+Layer = Callable[[Frame, bytes], Next]
+
+
+def number(data: bytes, start: int, size: int = 2) -> int:
+    """A field in network byte order."""
+    if len(data) < start + size:
+        raise IndexError(start)
+    return int.from_bytes(data[start : start + size])

@@ -1,0 +1,132 @@
+"""The column of a link trace that holds its values, however the file was saved."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Final
+
+from relaynet.errors import InputError
+
+Line = tuple[int, str]  # its number, and its text
+
+_TITLE_LINES: Final = 50
+_WORDS_THAT_ARE_VALUES: Final = r"true|false|nan|n/?a|null|none|inf"
+_STARTS_WITH_VALUE: Final = re.compile(rf"""["']?([-+.,]?\d|({_WORDS_THAT_ARE_VALUES})\b)""", re.I)
+_ON_OR_OFF: Final = re.compile(r"""["']?(on|off)["']?""", re.IGNORECASE)
+_SPREADSHEET_ERROR: Final = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+_INDEXES: Final = ("", "index", "unnamed: 0")  # pandas' names for its row numbers
+
+
+class LinkTable:
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self._text = path, text
+        self._header_line, self.names = self._find_header()
+
+    def error(self, line: int, problem: object) -> InputError:
+        return InputError(f"{self.path}, line {line}: {problem}")
+
+    def lines(self) -> Iterator[Line]:
+        """Those with values."""
+        return (line for line in _content_lines(self._text) if line[0] > self._header_line)
+
+    def refuse_spreadsheet_errors(self) -> None:
+        """They begin like a comment, and their slot must not vanish."""
+        if found := _SPREADSHEET_ERROR.search(self._text):
+            line = self._text.count("\n", 0, found.start()) + 1
+            raise self.error(line, f"{found[0]} is a spreadsheet's error, not a value")
+
+    def ambiguous(self, what: str) -> InputError:
+        choices = [name for name in self.names if name] or ["1", "2"]
+        shown = " or ".join(f'"{name}"' if self.names else name for name in choices[:8])
+        return InputError(f"{self.path} {what}; say which to read with the key column = {shown}")
+
+    def value_columns(self) -> list[str]:
+        """The named columns that do not just number the rows."""
+        return [name for name in self.names if name not in (*_INDEXES, "slot")]
+
+    def column(self, choice: int | str) -> Iterator[Line]:
+        """A column by its name, or by its number from 1. Rows go in the order of their slots."""
+        place = choice - 1 if isinstance(choice, int) else self._place(choice)
+        if "slot" not in self.names:
+            return self._cells(place)
+        slots = [(self._slot(*line), line[0]) for line in self._cells(self.names.index("slot"))]
+        ordered = sorted(zip(slots, self._cells(place), strict=True))
+        first = min(ordered[0][0][0], 1) if ordered else 1
+        for expected, ((slot, line), _) in enumerate(ordered, first):
+            if slot != expected:
+                raise self.error(line, f"expected slot {expected}, not {slot}; each needs one row")
+        return (cell for _, cell in ordered)
+
+    def _place(self, name: str) -> int:
+        if name.strip().lower() not in self.names:
+            has = f"it has {', '.join(filter(None, self.names))}" if self.names else "give a number"
+            raise InputError(f"{self.path} has no column named {name!r}; {has}")
+        return self.names.index(name.strip().lower())
+
+    def _slot(self, line: int, text: str) -> int:
+        if not (found := re.fullmatch(r"([0-9]{1,12})([.,]0{1,2})?", text)):
+            raise self.error(line, f"slot must be a whole number, not {text[:20]!r}")
+        return int(found[1])
+
+    def _cells(self, place: int) -> Iterator[Line]:
+        for number, text in self.lines():
+            row = [text.strip("\"',;")] if len(self.names) == 1 else cells(text)
+            if self.names and len(row) > len(self.names):
+                problem = f"the header has {len(self.names)} cells, and this row {len(row)}"
+                raise self.error(number, problem)
+            if place >= len(row):
+                raise self.error(number, f"this row has nothing in column {place + 1}")
+            yield number, row[place]
+
+    def _find_header(self) -> tuple[int, list[str]]:
+        """The last line above the values, and its names if it is a header rather than a title."""
+        start = list(islice(_content_lines(self._text), _TITLE_LINES))
+        above = next((i for i in range(len(start)) if _is_values(start, i)), 0)
+        if not above:
+            return 0, self._commented_header(start)
+        (number, text), width = start[above - 1], len(cells(start[above][1]))
+        names = [name.lower() for name in cells(text)]
+        if len(names) != width and not re.search("[,;\t|]", text):
+            names = [text.strip("\"' ").lower()]  # one name, perhaps of several words
+        is_header = len(names) == width or (
+            len(names) == 1
+            and re.fullmatch(r"\d+,\d+", start[above][1])
+            and " " not in text.strip()
+        )
+        return number, names if is_header else []
+
+    def _commented_header(self, start: list[Line]) -> list[str]:
+        """numpy writes its header as a comment."""
+        if not start or start[0][0] == 1:
+            return []
+        above = self._text.split("\n", start[0][0])[start[0][0] - 2]
+        names = [name.lower() for name in cells(above.lstrip("# "))]
+        return names if "slot" in names and len(names) == len(cells(start[0][1])) > 1 else []
+
+
+def _content_lines(text: str) -> Iterator[Line]:
+    for number, line in enumerate(io.StringIO(text), 1):
+        content = line.partition("#")[0].strip(" \n\u00a0\u200b\ufeff")
+        if content.strip(",;\t\v\f "):
+            yield number, content
+
+
+def cells(text: str) -> list[str]:
+    """A comma is a decimal mark where something else parts the cells."""
+    mark = next((mark for mark in ";\t|," if mark in text), None)
+    found = [cell.strip().strip("\"'") for cell in text.split(mark)]
+    while found and not found[-1]:
+        found.pop()
+    return found
+
+
+def _is_values(lines: list[Line], index: int) -> bool:
+    first = next(chain(filter(None, row := cells(lines[index][1])), [""]))
+    if _ON_OR_OFF.fullmatch(first):  # It is a header above numbers, and a value among its like.
+        return all(_ON_OR_OFF.fullmatch(cells(text)[0]) for _, text in lines[index:][:2])
+    if row == ["", "0"]:  # pandas' header for a column without a name
+        numbers = [cells(text)[0] for _, text in lines[index + 1 :][:2]]
+        return numbers != ["0", "1"]
+    return bool(_STARTS_WITH_VALUE.match(first))
