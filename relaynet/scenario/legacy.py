@@ -15,6 +15,7 @@ from relaynet.errors import InputError
 from relaynet.models.faults import Bits
 from relaynet.models.traffic import Csv, Pcap
 from relaynet.scenario.schema import Channel, Loss, Scenario
+from relaynet.scenario.storing import fingerprint
 
 _Input = Csv | Pcap | Bits
 _Entry = TypeVar("_Entry", Channel, Loss)
@@ -33,9 +34,11 @@ def as_recorded(scenario: Scenario) -> Scenario:
     return _set_legacy(scenario, lambda table: _differs(scenario, table) or table.legacy)
 
 
-def as_stored(scenario: Scenario) -> Scenario:
-    """As format 1 wrote it, which had no such key."""
-    return _set_legacy(scenario, lambda table: None)
+def fingerprint_in(directory: Path, scenario: Scenario) -> str:
+    """As the run in `directory` would have stored it. Format 1 had no key `legacy`."""
+    if is_format_1(directory):
+        scenario = _set_legacy(scenario, lambda table: None)
+    return fingerprint(scenario)
 
 
 def warnings(scenario: Scenario) -> list[str]:

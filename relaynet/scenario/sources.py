@@ -86,6 +86,7 @@ def warnings(scenario: Scenario) -> list[str]:
     cut += sum(sum(pattern.counts[scenario.last_slot :]) for pattern in _finite_patterns(scenario))
     if cut:
         notes.append(f"slots = {scenario.slots} cuts off {cut:,} packets of the traffic")
+    notes += policies.policy_warnings(scenario)
     return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
 
 
