@@ -10,6 +10,7 @@ from tools.lab import RELAYNET
 
 ROOT = Path(__file__).parent.parent
 VECTORS = json.loads((ROOT / "tests" / "vectors.json").read_text())
+MEDIUM_VECTORS = json.loads((ROOT / "tests" / "medium-vectors.json").read_text())
 
 
 def relaynet(*arguments, status=0, timeout=200, **options):
@@ -23,6 +24,13 @@ def relaynet(*arguments, status=0, timeout=200, **options):
 
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+def assert_gives_medium_vector(run, case):
+    for found, wanted in zip(run.relays, case["relays"], strict=True):
+        assert {key: found[key] for key in wanted} == wanted
+    for name, wanted in case["flows"].items():
+        found = run.flows[name] | {"max_delay": run.flows[name]["max_delay"] or 0}
+        assert {key: found[key] for key in wanted} == wanted
+        assert (found["intact"], found["queued"]) == (True, 0)
 
 
 def pattern(*counts, repeat=False):

@@ -21,6 +21,9 @@ _FLAGS: Final = {
     "cost": ("cost", "C", "Cost of a frame; holding a packet costs 1 a slot.  [default: 10]"),
     "capacity": ("capacity", "N", "Frames a slot, or 'unlimited'.  [default: 1]"),
     "policy": ("policy.name", "NAME", "The relays' policy.  [default: primal-dual]"),
+    "mac": ("mac.kind", "KIND", "ideal, tdma, aloha or csma.  [default: ideal]"),
+    "buffer": ("buffer", "N", "Packets that each queue holds.  [default: no limit]"),
+    "loss": ("loss", "P", "The share of frames lost on every link.  [default: 0]"),
     "left_rate": ("traffic.left.rate", "P", "Bernoulli rate of the left flow.  [default: 0.5]"),
     "right_rate": ("traffic.right.rate", "P", "Bernoulli rate of the right flow.  [default: 0.5]"),
 }

@@ -4,21 +4,22 @@ While its link cannot lose a frame, what it sends does not depend on what it hea
 *run ahead*: speak for slots that it has yet to complete, so that many travel in one message.
 """
 
-import hashlib
 from collections import deque
 from copy import deepcopy
 from typing import Final, Protocol
 
 from msgspec import field
 
+from relaynet.core import digests
+from relaynet.core.conditions import Conditions
 from relaynet.core.frames import Frame, Packet
 from relaynet.core.line import LEFT, OPPOSITE, flow_from
 from relaynet.core.messages import FlowEnd, Injection, Message
-from relaynet.core.node import Conditions, Node, State, Step
+from relaynet.core.node import Heard, Node, State, Step
 from relaynet.core.records import Delivery, EndRecord, NodeTotals
 from relaynet.core.scheduler import Scheduler
 
-# It runs ahead a block at a time. A window that slid by one slot would send one slot a message.
+# An end runs ahead a block at a time. A window that slid by one slot would send one slot a message.
 _BLOCK: Final = 128
 MAX_LEAD: Final = 2 * _BLOCK
 _MAX_LEAD_BYTES: Final = 2**19
@@ -36,51 +37,48 @@ class EndState(State, kw_only=True):
     delivery: Delivery = field(default_factory=Delivery)
 
 
-class _SendAll:
+class SendAll:
+    """An end node's policy."""
+
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
         return min(room, q1 + q2)
 
 
 class EndNode(Node[EndState]):
     def __init__(self, id: int, source: Source, conditions: Conditions) -> None:
-        super().__init__(id, EndState(), Scheduler(_SendAll()), conditions)
+        super().__init__(id, EndState(), Scheduler(SendAll()), conditions)
         self.source = source
         self.flow = flow_from(id)
+        self._extend = digests.summed if conditions.line_can_drop else digests.chained
 
     @property
     def spoken(self) -> int:
         return self.state.slot + len(self.state.ahead)
 
-    def step(self, left: Message | None, right: Message | None) -> Step:
+    def _run_slot(self, heard: Heard) -> Step:
         state = self.state
-        state.slot += 1
         was_spoken = bool(state.ahead)
         record = state.ahead.popleft() if was_spoken else EndRecord(slot=state.slot)
-        intake = self._hear((left, right), record)
+        intake = self._hear(heard, record)
         delivered = intake.ready[OPPOSITE[self.flow]]
         self._deliver(delivered, record)
         if was_spoken:
             state.ahead_bytes -= sum(record.sizes)
             return Step(None, record, delivered)
-        frames = self._inject_and_send(record, intake.rejoined[self.flow])
-        self._check_ending(state.slot, intake)
+        frames = self._inject_and_send(record, heard, intake.rejoined[self.flow])
+        self._check_ending(state.slot, heard)
         return Step(self._own_message(record, frames), record, delivered)
 
     def run_ahead(self) -> Message | None:
-        state, slot, is_lossless = self.state, self.spoken + 1, self.conditions.is_lossless
-        limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, self.conditions.last_slot)
-        if (
-            slot > limit
-            or state.ahead_bytes > _MAX_LEAD_BYTES
-            or not self.conditions.can_run_ahead()
-        ):
+        state, conditions, slot = self.state, self.conditions, self.spoken + 1
+        limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, conditions.last_slot)
+        if slot > limit or state.ahead_bytes > _MAX_LEAD_BYTES or not conditions.can_run_ahead:
             return None
-        if not (
-            is_lossless(slot - 1) and is_lossless(slot - 2)
-        ):  # it must report, or learn of, a loss
+        # It may have to report a loss in the last slot, or hear of one in the slot before.
+        if not (conditions.is_lossless(slot - 1) and conditions.is_lossless(slot - 2)):
             return None
         record = EndRecord(slot=slot)
-        frames = self._inject_and_send(record, rejoined=0)
+        frames = self._inject_and_send(record, (None, None), rejoined=0)
         state.ahead.append(record)
         state.ahead_bytes += sum(record.sizes)
         return self._own_message(record, frames)
@@ -94,41 +92,41 @@ class EndNode(Node[EndState]):
         self.state.injections.append(injection)  # There is nobody to pass it on to.
         self.conditions.inject(injection)
 
-    def _inject_and_send(self, record: EndRecord, rejoined: int) -> tuple[Frame, ...]:
+    def _inject_and_send(self, record: EndRecord, heard: Heard, rejoined: int) -> tuple[Frame, ...]:
         state, slot = self.state, record.slot
-        incoming = state.incoming[self.flow]
+        incoming, packets = state.incoming[self.flow], []
         if slot <= self.conditions.last_slot:
-            for payload in self.source.payloads(slot, incoming.accepted):
-                state.outgoing[self.flow].queue.append(Packet.new(incoming.accepted, slot, payload))
-                state.digest = _extend(state.digest, payload)
-                incoming.accepted += 1
+            for payload in self.source.payloads(slot, incoming.expected):
+                packets.append(Packet.new(incoming.expected, slot, payload))
+                state.digest = self._extend(state.digest, packets[-1])
+                incoming.expected += 1
                 record.sizes.append(len(payload))
         if slot >= self.conditions.last_slot:
-            state.ends[self.flow] = FlowEnd(incoming.accepted, state.digest)
-        record.injected = incoming.accepted
-        arrivals = len(record.sizes) + rejoined
+            state.ends[self.flow] = FlowEnd(incoming.expected, state.digest)
+        record.injected = incoming.expected
+        arrivals = rejoined + (self._admit(self.flow, packets, record) if packets else 0)
         record.a1, record.a2 = (arrivals, 0) if self.flow == LEFT else (0, arrivals)
-        return self._send(record, at_risk=not self.conditions.is_lossless(slot))
+        return self._send(record, heard, at_risk=not self.conditions.is_lossless(slot))
 
     def _own_message(self, record: EndRecord, frames: tuple[Frame, ...]) -> Message:
-        floor, end = self.state.outgoing[self.flow].floor(), self.state.ends[self.flow]
+        floor, end = self.state.outgoing[self.flow].floor(), self._end_to_pass_on(self.flow)
         if self.flow == LEFT:
             return self._message(record, frames, (floor, None), (end, None))
         return self._message(record, frames, (None, floor), (None, end))
 
     def _deliver(self, packets: list[Packet], record: EndRecord) -> None:
-        delivery = self.state.delivery
+        delivery, flow = self.state.delivery, OPPOSITE[self.flow]
         for packet in packets:
             delay = record.slot - packet.born
             delivery.delays[delay] = delivery.delays.get(delay, 0) + 1
-            delivery.digest = _extend(delivery.digest, packet.payload)
+            delivery.digest = self._extend(delivery.digest, packet)
             delivery.size += len(packet.payload)
             delivery.packets += 1
-        if end := self.state.ends[OPPOSITE[self.flow]]:
-            delivery.intact = end == FlowEnd(delivery.packets, delivery.digest)
+            delivery.is_out_of_order |= packet.seq <= delivery.last_seq  # A sum would not show it.
+            delivery.last_seq = packet.seq
+        if record.slot <= self.conditions.last_slot:
+            delivery.before_drain = delivery.packets
+        elif end := self.state.ends[flow]:
+            is_whole = self._has_taken_in(flow) and not delivery.is_out_of_order
+            delivery.intact = is_whole and end.digest == delivery.digest
         record.delivered = delivery.packets
-
-
-def _extend(digest: bytes, payload: bytes) -> bytes:
-    """A chain of hashes, because the state of a running hash cannot be saved."""
-    return hashlib.sha256(digest + payload).digest()

@@ -16,19 +16,21 @@ class Packet(Struct, frozen=True, array_like=True, gc=False):
     born: int  # the slot in which it was injected
     checksum: int
     payload: bytes
+    skipped: int = 0  # how many numbers just before `seq` were dropped on the way
 
     @classmethod
-    def new(cls, seq: int, born: int, payload: bytes) -> "Packet":
-        return cls(seq, born, zlib.crc32(payload), payload)
+    def new(cls, seq: int, born: int, payload: bytes, skipped: int = 0) -> "Packet":
+        return cls(seq, born, zlib.crc32(payload), payload, skipped)
 
 
-class PacketHeader(Struct, frozen=True, gc=False):
+class PacketHeader(Struct, frozen=True, omit_defaults=True, gc=False):
     """What a frame says about one of its packets."""
 
     seq: Count
     born: Count
     checksum: Count
     length: Count
+    skipped: Count = 0
 
 
 class Frame(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -59,7 +61,9 @@ def encode(left: Packet | None, right: Packet | None) -> Frame:
 
 def decode(payload: bytes, header: PacketHeader, other: bytes) -> Packet | None:
     """Recover one packet of a frame, given the other's bytes. None if its checksum fails."""
-    packet = Packet.new(header.seq, header.born, xor(payload, other)[: header.length])
+    packet = Packet.new(
+        header.seq, header.born, xor(payload, other)[: header.length], header.skipped
+    )
     return packet if packet.checksum == header.checksum else None
 
 
@@ -74,4 +78,6 @@ def flip_bit(payload: bytes, header: PacketHeader, position: int) -> tuple[bytes
 def _describe(packet: Packet | None) -> PacketHeader | None:
     if packet is None:
         return None
-    return PacketHeader(packet.seq, packet.born, packet.checksum, len(packet.payload))
+    return PacketHeader(
+        packet.seq, packet.born, packet.checksum, len(packet.payload), packet.skipped
+    )

@@ -18,6 +18,10 @@ class Ledger(Struct):
     uncoded: int = 0
     holding: int = 0
 
+    @property
+    def frames(self) -> int:
+        return self.coded + self.uncoded
+
     def transmission_cost(self, prices: Prices) -> float:
         return tidy(self.coded * prices.coded + self.uncoded * prices.uncoded)
 

@@ -1,10 +1,15 @@
-"""The two ends of one flow's hop from a node to the next."""
+"""The two ends of one flow's hop from a node to the next.
+
+A packet keeps its source's sequence number all the way. Full buffers leave holes in the numbers, so
+each packet says how many just before it were `skipped`, and its receiver does not wait for those.
+"""
 
 from collections import deque
 from collections.abc import Collection
 from operator import attrgetter
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from relaynet.core.frames import Packet
 
@@ -14,22 +19,46 @@ class SendQueue(Struct):
 
     queue: deque[Packet] = field(default_factory=deque)
     in_flight: dict[int, list[Packet]] = field(default_factory=dict)  # by the slot they left in
-    copies: dict[int, bytes] = field(default_factory=dict)
-    unsent: int = 0  # the first sequence number that has never been sent
+    copies: dict[int, bytes] = field(default_factory=dict)  # by sequence number, in rising order
+    unsent: int = 0  # the number after the highest that has been sent
+    skipped: int = 0  # numbers dropped, here or upstream, since the last packet that was queued
+    dropped: int = 0
+    dropped_digest: bytes = b""
 
-    def take(self, count: int, slot: int, at_risk: bool) -> list[Packet]:
-        """Take packets off the queue to send them."""
-        packets = [self.queue.popleft() for _ in range(count)]
+    def admit(self, packets: list[Packet], buffer: int | None) -> list[Packet]:
+        """Queue new packets while there is space in the buffer. Return the rest, now dropped."""
+        if buffer is None and not self.skipped:
+            self.queue.extend(packets)
+            return []
+        dropped = []
         for packet in packets:
-            if packet.seq == self.unsent:
+            if buffer is not None and len(self.queue) >= buffer:
+                self.skipped += packet.skipped + 1
+                dropped.append(packet)
+            elif self.skipped:
+                self.queue.append(replace(packet, skipped=packet.skipped + self.skipped))
+                self.skipped = 0
+            else:
+                self.queue.append(packet)
+        self.dropped += len(dropped)
+        return dropped
+
+    def take(self, count: int, slot: int, at_risk: bool) -> tuple[list[Packet], int]:
+        """Take packets off the queue to send them. Return them, and how many are repeats."""
+        packets, repeats = [], 0
+        for _ in range(count):
+            packets.append(packet := self.queue.popleft())
+            if packet.seq < self.unsent:
+                repeats += 1
+            else:
                 self.copies[packet.seq] = packet.payload
-                self.unsent += 1
+                self.unsent = packet.seq + 1
         if packets and at_risk:
             self.in_flight[slot] = packets
-        return packets
+        return packets, repeats
 
     def settle(self, slot: int, missing: Collection[int]) -> int:
-        """Take the receiver's word on the packets of `slot`. Return how many rejoin the queue."""
+        """Queue again those packets of `slot` that the receiver missed. Return how many."""
         sent = self.in_flight.pop(slot, ())
         if not missing:
             return 0
@@ -48,8 +77,12 @@ class SendQueue(Struct):
         An acknowledgement is not enough: the receiver may hold the packet for any time, and code
         it again in a repeat.
         """
-        oldest = self.unsent - len(self.copies)
-        for seq in range(oldest, self.unsent if floor is None else min(floor, self.unsent)):
+        stale = []
+        for seq in self.copies:
+            if floor is not None and seq >= floor:
+                break
+            stale.append(seq)
+        for seq in stale:
             del self.copies[seq]
 
     def floor(self) -> int:
@@ -66,14 +99,20 @@ class SendQueue(Struct):
 class ReorderBuffer(Struct):
     """The receiving end, which puts packets back in order."""
 
-    accepted: int = 0
-    held_back: dict[int, Packet] = field(default_factory=dict)
+    expected: int = field(default=0, name="accepted")  # the lowest number not accounted for
+    held_back: dict[int, Packet] = field(default_factory=dict)  # by the number that frees each
+    skipped: int = 0  # of the numbers below `expected`
+
+    @property
+    def accepted(self) -> int:
+        return self.expected - self.skipped
 
     def accept(self, packet: Packet) -> list[Packet]:
         """Return the packets that are now in order."""
-        self.held_back[packet.seq] = packet
+        self.held_back[packet.seq - packet.skipped] = packet
         ready = []
-        while self.accepted in self.held_back:
-            ready.append(self.held_back.pop(self.accepted))
-            self.accepted += 1
+        while self.expected in self.held_back:
+            ready.append(packet := self.held_back.pop(self.expected))
+            self.expected = packet.seq + 1
+            self.skipped += packet.skipped
         return ready

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from relaynet.core.frames import Count, Frame
+from relaynet.core.medium import Contention
 from relaynet.limits import MAX_SLOTS
 
 Slot = Annotated[int, Meta(ge=1, le=2 * MAX_SLOTS)]
@@ -14,9 +15,9 @@ Ending = Literal["done", "stuck"]
 
 
 class FlowEnd(Struct, frozen=True):
-    """The source's last word on its flow."""
+    """Says that a flow has no more packets, and what the sink should have by then."""
 
-    count: Count
+    count: Count  # one more than the highest sequence number
     digest: bytes
 
 
@@ -52,3 +53,4 @@ class Message(Struct, frozen=True, omit_defaults=True):
     injections: tuple[Injection, ...] = ()
     # Set on the sender's last message. Its neighbours take silence for every later slot.
     ending: Ending | None = None
+    contention: Contention | None = None

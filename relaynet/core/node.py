@@ -1,52 +1,38 @@
 """What relays and end nodes have in common: one slot of the line's protocol.
 
-In slot t a node *hears* what its neighbours sent in slot t-1, and then *speaks*.
+In slot t a node first *hears* what its neighbours sent in slot t-1, and then *sends*.
 
 - A flow comes in from one neighbour and goes out to the other. A coded frame holds a packet for
   this node and one that it sent itself, so its own copy is the key (reverse carpooling).
-- The receiver applies modelled loss, and names the missing packets in the same slot's message. The
-  sender hears that in the next slot, two after it sent them, and queues them again.
-- A node is done when both flows have ended and every packet has passed it. It then has nothing
-  more to say, so its neighbours need not wait for it.
-- A node that gets nothing across for `drain_limit` slots of the drain is stuck. That spreads one
-  hop a slot, so even a failed run has one result.
+- The receiver decides which frames were lost, to a collision or a modelled fault, and names the
+  missing packets in its next message. The sender queues them again two slots after it sent them.
+- A node is *done* when both flows have ended and every packet has passed it. Its neighbours no
+  longer wait for its messages.
+- A node that gets nothing across for `drain_limit` slots of the drain gives up, and its neighbours
+  do so a slot later. It is then *stuck*, unless its last frames turn out to have arrived.
 """
 
 from abc import ABC, abstractmethod
 from itertools import zip_longest
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
+from relaynet.core import digests
+from relaynet.core.conditions import Conditions
 from relaynet.core.frames import Frame, Packet, PacketHeader, decode, encode, flip_bit
 from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
 from relaynet.core.links import ReorderBuffer, SendQueue
+from relaynet.core.medium import Contention, collides, elect
 from relaynet.core.messages import Ending, FlowEnd, Injection, Message
 from relaynet.core.plain import from_plain, to_plain
 from relaynet.core.records import Cause, NodeTotals, Record
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import RunError
 
-
-class Conditions(Protocol):
-    """The modelled world around one node. Each method is asked about slots in rising order."""
-
-    last_slot: int  # the last with traffic; the drain follows
-    drain_limit: int
-
-    def room(self, slot: int) -> int: ...
-
-    def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
-        """Why the frame at `index` among those that `sender` sent in `slot` is lost, if it is."""
-
-    def can_run_ahead(self) -> bool:
-        """Whether an end node's messages depend on what it hears only through lost frames."""
-
-    def is_lossless(self, slot: int) -> bool:
-        """Whether no frame to or from this node in `slot` can be lost. Any slot may be asked."""
-
-    def inject(self, injection: Injection) -> None: ...
+Heard = tuple[Message | None, Message | None]  # by the flow that comes from each; None is silence
 
 
 class State(Struct, kw_only=True):
@@ -54,13 +40,14 @@ class State(Struct, kw_only=True):
 
     slot: int = 0  # the last slot completed
     ending: Ending | None = None
+    has_given_up: bool = False
     incoming: tuple[ReorderBuffer, ReorderBuffer] = field(
         name="inlets", default_factory=lambda: (ReorderBuffer(), ReorderBuffer())
     )
     outgoing: tuple[SendQueue, SendQueue] = field(
         name="outlets", default_factory=lambda: (SendQueue(), SendQueue())
     )
-    ends: list[FlowEnd | None] = field(default_factory=lambda: [None, None])
+    ends: list[FlowEnd | None] = field(default_factory=lambda: [None, None])  # as it heard them
     ledger: Ledger = field(default_factory=Ledger)
     repeats: int = 0
     lost: dict[Cause, int] = field(default_factory=dict)
@@ -68,10 +55,14 @@ class State(Struct, kw_only=True):
     progress: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0), (0, 0)])
     injections: list[Injection] = field(default_factory=list)
     announcements: dict[int, list[Injection]] = field(default_factory=dict)  # by slot
+    sent_in: int = 0  # the last slot in which it sent a frame
+    contention: Contention = Contention()  # what it last broadcast
+    sent_bytes: int = 0  # counted only with a radio, as are the slots that its frames overran
+    overruns: int = 0
 
 
 class Step(NamedTuple):
-    message: Message | None  # None if the node has sent this slot's message ahead of time
+    message: Message | None  # None if it went out ahead of time, or the node has given up
     record: Record
     delivered: list[Packet]
 
@@ -79,9 +70,9 @@ class Step(NamedTuple):
 class Intake(Struct):
     """What a node learned from hearing a slot."""
 
-    ready: tuple[list[Packet], list[Packet]]
-    rejoined: list[int]
-    neighbour_is_stuck: bool = False
+    heard: Heard
+    ready: tuple[list[Packet], list[Packet]]  # new packets that are now in order
+    rejoined: list[int]  # repeats
 
 
 S = TypeVar("S", bound=State)
@@ -94,9 +85,15 @@ class Node(ABC, Generic[S]):
         self.conditions = conditions
         self._adopt(state)
 
-    @abstractmethod
     def step(self, left: Message | None, right: Message | None) -> Step:
-        """Run the next slot on the neighbours' messages of the last one. None is silence."""
+        """Run the next slot on the neighbours' messages of the last one."""
+        self.state.slot += 1
+        if self.state.has_given_up:
+            return self._await_acknowledgements((left, right))
+        return self._run_slot((left, right))
+
+    @abstractmethod
+    def _run_slot(self, heard: Heard) -> Step: ...
 
     def run_ahead(self) -> Message | None:
         """The next message, if the node can tell what it will be without hearing more."""
@@ -114,15 +111,18 @@ class Node(ABC, Generic[S]):
         self.conditions.inject(injection)
 
     def totals(self) -> NodeTotals:
-        state, ledger = self.state, self.state.ledger
+        state = self.state
         return NodeTotals(
             node=self.id,
             slot=state.slot,
             ending=state.ending,
-            accepted=(state.incoming[0].accepted, state.incoming[1].accepted),
-            ledger=Ledger(ledger.coded, ledger.uncoded, ledger.holding),
+            accepted=(state.incoming[LEFT].accepted, state.incoming[RIGHT].accepted),
+            dropped=(state.outgoing[LEFT].dropped, state.outgoing[RIGHT].dropped),
+            ledger=replace(state.ledger),
             repeats=state.repeats,
             lost=dict(state.lost),
+            sent_bytes=state.sent_bytes,
+            overruns=state.overruns,
             injections=list(state.injections),
         )
 
@@ -139,9 +139,11 @@ class Node(ABC, Generic[S]):
         for injection in state.injections:
             self.conditions.inject(injection)
 
-    def _hear(self, messages: tuple[Message | None, Message | None], record: Record) -> Intake:
-        intake = Intake(([], []), [0, 0])
-        for flow, message in enumerate(messages):
+    # Hearing
+
+    def _hear(self, heard: Heard, record: Record) -> Intake:
+        intake = Intake(heard, ([], []), [0, 0])
+        for flow, message in enumerate(heard):
             back = OPPOSITE[flow]  # the flow that this node sends to that neighbour
             outgoing = self.state.outgoing[back]
             if outgoing.in_flight:
@@ -150,26 +152,31 @@ class Node(ABC, Generic[S]):
             if message is None:
                 continue
             if message.frames:
-                self._receive(flow, message, record, intake.ready[flow])
+                self._receive(flow, message, record, intake)
             if outgoing.copies:
                 outgoing.release(message.floor[back])
             if message.ends or message.injections:
                 self._note_control(flow, message, record.slot)
-            intake.neighbour_is_stuck |= message.ending == "stuck"
         left, right = self.state.incoming
         record.held_back = len(left.held_back) + len(right.held_back)
         return intake
 
-    def _receive(self, flow: int, message: Message, record: Record, ready: list[Packet]) -> None:
+    def _receive(self, flow: int, message: Message, record: Record, intake: Intake) -> None:
         sender = upstream(self.id)[flow]
+        other = intake.heard[OPPOSITE[flow]]
+        has_collided = self.conditions.is_shared and collides(
+            self.state.sent_in == message.slot, bool(other and other.frames)
+        )
         for index, frame in enumerate(message.frames):
             header = frame.header(flow)
             if header is None:
                 continue
-            cause = self.conditions.loss_cause(sender, message.slot, index)
+            cause: Cause | None = "collision"
+            if not has_collided:
+                cause = self.conditions.loss_cause(sender, message.slot, index)
             if packet := self._decode(flow, frame, header, cause):
                 record.received.append((FLOW_NAMES[flow], packet.seq))
-                ready += self.state.incoming[flow].accept(packet)
+                intake.ready[flow].extend(self.state.incoming[flow].accept(packet))
             elif cause:
                 record.lost.append((FLOW_NAMES[flow], header.seq, cause))
                 self.state.lost[cause] = self.state.lost.get(cause, 0) + 1
@@ -198,29 +205,50 @@ class Node(ABC, Generic[S]):
     def _learn(self, injection: Injection, slot: int) -> None:
         self.announce(injection, slot)
 
-    def _send(self, record: Record, at_risk: bool) -> tuple[Frame, ...]:
+    def _admit(self, flow: int, packets: list[Packet], record: Record) -> int:
+        """Queue new packets. Return how many found space in the buffer."""
+        outgoing = self.state.outgoing[flow]
+        dropped = outgoing.admit(packets, self.conditions.buffer)
+        for packet in dropped:
+            record.dropped.append((FLOW_NAMES[flow], packet.seq))
+            outgoing.dropped_digest = digests.summed(outgoing.dropped_digest, packet)
+        return len(packets) - len(dropped)
+
+    # Sending
+
+    def _send(self, record: Record, heard: Heard, at_risk: bool) -> tuple[Frame, ...]:
         """Schedule and encode this slot's frames. The record already has the slot's arrivals."""
-        slot, room = record.slot, self.conditions.room(record.slot)
-        draining = slot > self.conditions.last_slot
-        counts = self.scheduler.step(slot, record.a1, record.a2, room, draining)
+        state, conditions, scheduler = self.state, self.conditions, self.scheduler
+        slot, room, first = record.slot, conditions.room(record.slot), scheduler.turn
+        if conditions.is_contended:
+            requests = [message.contention for message in heard if message and message.contention]
+            has_won, lowest = elect(self.id, state.contention, requests)
+            room = room if has_won else 0
+        counts = scheduler.step(slot, record.a1, record.a2, room, slot > conditions.last_slot)
         record.room = None if room == UNLIMITED else room
-        record.q1, record.q2 = self.scheduler.q1, self.scheduler.q2
-        record.frames = max(counts)
-        if not record.frames:
+        record.q1, record.q2 = scheduler.q1, scheduler.q2
+        if conditions.is_contended:
+            request = conditions.request(slot) if record.q1 or record.q2 else None
+            state.contention = Contention(request, lowest)
+        if not (counts[LEFT] or counts[RIGHT]):
             return ()
         lefts = self._take(LEFT, counts[LEFT], slot, at_risk) if counts[LEFT] else []
         rights = self._take(RIGHT, counts[RIGHT], slot, at_risk) if counts[RIGHT] else []
         frames = []
-        for left, right in zip_longest(lefts, rights):
+        for left, right in fill_frames(lefts, rights, first):
             frames.append(encode(left, right))
             record.sent.append((left.seq if left else None, right.seq if right else None))
+        record.frames, state.sent_in = len(frames), slot
+        if conditions.radio:
+            size = sum(len(frame.payload) for frame in frames)
+            airtime = conditions.radio.airtime_ms(len(frames), sum(counts) - len(frames), size)
+            state.sent_bytes += size
+            state.overruns += airtime > conditions.slot_ms
         return tuple(frames)
 
     def _take(self, flow: int, count: int, slot: int, at_risk: bool) -> list[Packet]:
-        outgoing = self.state.outgoing[flow]
-        unsent = outgoing.unsent
-        packets = outgoing.take(count, slot, at_risk)
-        self.state.repeats += count - (outgoing.unsent - unsent)
+        packets, repeats = self.state.outgoing[flow].take(count, slot, at_risk)
+        self.state.repeats += repeats
         return packets
 
     def _message(
@@ -230,30 +258,46 @@ class Node(ABC, Generic[S]):
         floor: tuple[int | None, int | None],
         ends: tuple[FlowEnd | None, FlowEnd | None],
     ) -> Message:
+        state = self.state
         return Message(
             record.slot,
             floor,
             frames,
             missing=_missing(record) if record.lost else None,
             ends=ends if any(ends) else None,
-            injections=tuple(self.state.announcements.pop(record.slot, ())),
-            ending=self.state.ending,
+            injections=tuple(state.announcements.pop(record.slot, ())),
+            ending="stuck" if state.has_given_up else state.ending,
+            contention=state.contention if self.conditions.is_contended else None,
         )
 
-    def _check_ending(self, slot: int, intake: Intake) -> None:
+    # Ending
+
+    def _end_to_pass_on(self, flow: int) -> FlowEnd | None:
+        """The flow's end, less what this node dropped. It knows that once it has every packet."""
+        end, outgoing = self.state.ends[flow], self.state.outgoing[flow]
+        if end is None or not self._has_taken_in(flow):
+            return None
+        digest = digests.without(end.digest, outgoing.dropped_digest)
+        return FlowEnd(end.count - outgoing.skipped, digest)
+
+    def _has_taken_in(self, flow: int) -> bool:
+        end = self.state.ends[flow]
+        return end is not None and self.state.incoming[flow].expected == end.count
+
+    def _check_ending(self, slot: int, heard: Heard) -> None:
+        state = self.state
         if slot <= self.conditions.last_slot:
             return
-        if all(self._has_passed(flow) for flow in FLOWS):
-            self.state.ending = "done"
-        elif intake.neighbour_is_stuck or self._stalled_for(slot) >= self.conditions.drain_limit:
-            self.state.ending = "stuck"
-
-    def _has_passed(self, flow: int) -> bool:
-        state = self.state
-        end = state.ends[flow]
-        if end is None:
-            return False
-        return state.incoming[flow].accepted == end.count and state.outgoing[flow].is_idle()
+        has_all = all(map(self._has_taken_in, FLOWS))
+        if has_all and all(outgoing.is_idle() for outgoing in state.outgoing):
+            state.ending = "done"
+        elif (
+            any(message and message.ending == "stuck" for message in heard)
+            or self._stalled_for(slot) >= self.conditions.drain_limit
+        ):
+            state.has_given_up = True
+            if not has_all or any(outgoing.queue for outgoing in state.outgoing):
+                state.ending = "stuck"
 
     def _stalled_for(self, slot: int) -> int:
         progress = self.state.progress
@@ -262,6 +306,32 @@ class Node(ABC, Generic[S]):
             if outgoing.is_idle() or mark != progress[flow][0]:
                 progress[flow] = (mark, slot)
         return slot - max(self.conditions.last_slot, min(since for _, since in progress))
+
+    def _await_acknowledgements(self, heard: Heard) -> Step:
+        """The node has given up with only packets in flight. Their fate decides its ending."""
+        state, sent_in = self.state, self.state.slot - 2
+        for flow, outgoing in enumerate(state.outgoing):
+            reply = heard[OPPOSITE[flow]]
+            if sent_in not in outgoing.in_flight:
+                continue
+            if reply is None or (reply.missing and reply.missing[flow]):
+                state.ending = "stuck"
+            else:
+                outgoing.settle(sent_in, ())
+        if all(outgoing.is_idle() for outgoing in state.outgoing):
+            state.ending = "done"
+        return Step(None, Record(slot=state.slot), [])
+
+
+def fill_frames(
+    lefts: list[Packet], rights: list[Packet], first: int | None
+) -> list[tuple[Packet | None, Packet | None]]:
+    """The packets of each frame: in pairs, or one by one in turns that begin with flow `first`."""
+    pairs = list(zip_longest(lefts, rights))
+    if first is None:
+        return pairs
+    singles = (((left, None), (None, right)) for left, right in pairs)
+    return [one for two in singles for one in (two[first], two[OPPOSITE[first]]) if any(one)]
 
 
 def _missing(record: Record) -> tuple[list[int], list[int]]:

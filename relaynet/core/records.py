@@ -8,7 +8,7 @@ from relaynet.core.ledger import Ledger
 from relaynet.core.line import FlowName
 from relaynet.core.messages import Ending, Injection
 
-Cause = Literal["loss", "corruption", "outage"]
+Cause = Literal["loss", "corruption", "outage", "collision"]
 
 
 class Record(Struct, kw_only=True):
@@ -25,6 +25,7 @@ class Record(Struct, kw_only=True):
     sent: list[tuple[int | None, int | None]] = field(default_factory=list)
     received: list[tuple[FlowName, int]] = field(default_factory=list)
     lost: list[tuple[FlowName, int, Cause]] = field(default_factory=list)
+    dropped: list[tuple[FlowName, int]] = field(default_factory=list)
 
     def is_eventful(self) -> bool:
         return bool(
@@ -54,6 +55,9 @@ class Delivery(Struct):
     digest: bytes = b""
     delays: dict[int, int] = field(default_factory=dict)  # slots -> packets
     intact: bool = False
+    before_drain: int | None = None  # of the packets; format 1 did not count these
+    is_out_of_order: bool = False
+    last_seq: int = -1
 
 
 class NodeTotals(Struct, kw_only=True):
@@ -62,8 +66,11 @@ class NodeTotals(Struct, kw_only=True):
     ending: Ending | None = None
     # Packets of each flow that the node has taken in, in order; at a source, those injected.
     accepted: tuple[int, int] = (0, 0)
+    dropped: tuple[int, int] = (0, 0)
     ledger: Ledger = field(default_factory=Ledger)
     repeats: int = 0
     lost: dict[Cause, int] = field(default_factory=dict)
+    sent_bytes: int = 0
+    overruns: int = 0  # slots that its frames did not fit in
     injections: list[Injection] = field(default_factory=list)
     delivery: Delivery | None = None

@@ -1,9 +1,9 @@
 """A relay: decodes what it hears, queues it, and sends what its policy says."""
 
+from relaynet.core.conditions import Conditions
 from relaynet.core.ledger import Prices
-from relaynet.core.line import FLOWS, LEFT, RIGHT
-from relaynet.core.messages import Message
-from relaynet.core.node import Conditions, Node, State, Step
+from relaynet.core.line import LEFT, RIGHT
+from relaynet.core.node import Heard, Node, State, Step
 from relaynet.core.records import RelayRecord
 from relaynet.core.scheduler import Policy, Scheduler
 
@@ -13,21 +13,21 @@ class Relay(Node[State]):
         super().__init__(id, State(), Scheduler(policy), conditions)
         self.prices = prices
 
-    def step(self, left: Message | None, right: Message | None) -> Step:
+    def _run_slot(self, heard: Heard) -> Step:
         state = self.state
-        state.slot += 1
         record = RelayRecord(slot=state.slot)
-        intake = self._hear((left, right), record)
-        for flow in FLOWS:
-            state.outgoing[flow].queue.extend(intake.ready[flow])
-        record.a1 = len(intake.ready[LEFT]) + intake.rejoined[LEFT]
-        record.a2 = len(intake.ready[RIGHT]) + intake.rejoined[RIGHT]
-        frames = self._send(record, at_risk=True)
+        intake = self._hear(heard, record)
+        record.a1, record.a2 = intake.rejoined
+        if intake.ready[LEFT]:
+            record.a1 += self._admit(LEFT, intake.ready[LEFT], record)
+        if intake.ready[RIGHT]:
+            record.a2 += self._admit(RIGHT, intake.ready[RIGHT], record)
+        frames = self._send(record, heard, at_risk=True)
         state.ledger.holding += record.held_back
         self._add_costs(record)
-        self._check_ending(state.slot, intake)
+        self._check_ending(state.slot, heard)
         floor = (state.outgoing[LEFT].floor(), state.outgoing[RIGHT].floor())
-        ends = (state.ends[LEFT], state.ends[RIGHT])
+        ends = (self._end_to_pass_on(LEFT), self._end_to_pass_on(RIGHT))
         return Step(self._message(record, frames, floor, ends), record, [])
 
     def _add_costs(self, record: RelayRecord) -> None:

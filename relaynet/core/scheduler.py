@@ -4,7 +4,7 @@ A real relay moves packets as its scheduler says. Sweeps and audits run the sche
 """
 
 from numbers import Integral
-from typing import Final, Protocol
+from typing import Final, Protocol, cast
 
 from relaynet.core.ledger import Ledger
 from relaynet.errors import RunError, origin
@@ -24,20 +24,38 @@ class Policy(Protocol):
         ...
 
 
+class Uncoded(Protocol):
+    """A policy with `codes = False`. Each of its frames carries one packet."""
+
+    turn: int  # the flow that has the next frame
+
+    def split(self, q1: int, q2: int, room: int) -> tuple[int, int]:
+        """Return how many packets leave each queue. It is called in the drain too."""
+        ...
+
+
 class Scheduler:
-    __slots__ = ("ledger", "policy", "q1", "q2")
+    __slots__ = ("_codes", "ledger", "policy", "q1", "q2")
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.ledger = Ledger()
         self.q1 = 0
         self.q2 = 0
+        self._codes = getattr(policy, "codes", True) or not hasattr(policy, "split")
+
+    @property
+    def turn(self) -> int | None:
+        """For a relay that does not code, the flow that has the next frame."""
+        return None if self._codes else cast(Uncoded, self.policy).turn
 
     def step(self, slot: int, a1: int, a2: int, room: int, draining: bool) -> tuple[int, int]:
         """Run one slot. Return how many packets leave Q1 and Q2; those that pair up are coded."""
         # Conditionals stand in for min() and max(): this is the inner loop of every sweep.
         q1 = self.q1 + a1
         q2 = self.q2 + a2
+        if not self._codes:
+            return self._step_uncoded(q1, q2, room)
         longer = q1 if q1 > q2 else q2
         frames = most = room if room < longer else longer
         if not draining:
@@ -58,6 +76,13 @@ class Scheduler:
         ledger.coded += coded
         ledger.uncoded += frames - coded
         ledger.holding += q1 + q2
+        return sent1, sent2
+
+    def _step_uncoded(self, q1: int, q2: int, room: int) -> tuple[int, int]:
+        sent1, sent2 = cast(Uncoded, self.policy).split(q1, q2, room)
+        self.q1, self.q2 = q1 - sent1, q2 - sent2
+        self.ledger.uncoded += sent1 + sent2
+        self.ledger.holding += self.q1 + self.q2
         return sent1, sent2
 
     def _legal(self, frames: object, most: int, slot: int) -> int:

@@ -14,7 +14,7 @@ from relaynet.experiments.thresholds import best_thresholds
 from relaynet.rundir.csv_text import to_csv
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
-from relaynet.sim.counts import run_in_memory
+from relaynet.sim.memory import run_in_memory
 
 _P1: Final = 0.5
 _COSTS: Final = (5, 10, 15)
@@ -67,8 +67,7 @@ class Trial(NamedTuple):
         return build_scenario(common | own | keys | {"policy": policy})
 
     def cost(self, policy: str, **keys: Any) -> float:
-        scenario = self.scenario(policy, **keys)
-        return run_in_memory(scenario).total_cost(scenario)
+        return run_in_memory(self.scenario(policy, **keys)).total_cost
 
 
 # By experiment, and then by the values of its keys and the policy.
@@ -168,7 +167,7 @@ def _one_relay(trial: Trial) -> dict[str, float]:
 
 
 def _coded(trial: Trial) -> dict[str, float]:
-    return {p: run_in_memory(trial.scenario(p)).total.coded for p in (*_ONLINE, _OPTIMIZED)}
+    return {p: run_in_memory(trial.scenario(p)).coded for p in (*_ONLINE, _OPTIMIZED)}
 
 
 def _two_relays(trial: Trial) -> dict[str, float]:

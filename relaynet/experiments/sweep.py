@@ -15,7 +15,7 @@ from relaynet.experiments.parallel import in_parallel
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
-from relaynet.sim.counts import run_in_memory
+from relaynet.sim.memory import run_in_memory
 
 MAX_RUNS: Final = 1_000_000
 
@@ -116,16 +116,15 @@ def _run(point: Point) -> Row:
         outcome = run_in_memory(scenario)
     except RelaynetError as error:
         raise type(error)(f"with {_name(keys | {'seed': scenario.seed})}: {error}") from None
-    total = outcome.total
     return Row(
         values=tuple(map(as_text, keys.values())),
         seed=scenario.seed,
-        status="stuck" if outcome.stuck else "complete",
-        coded=total.coded,
-        uncoded=total.uncoded,
-        holding=total.holding,
+        status=outcome.status,
+        coded=outcome.coded,
+        uncoded=outcome.uncoded,
+        holding=outcome.holding,
         repeats=outcome.repeats,
-        total_cost=outcome.total_cost(scenario),
+        total_cost=outcome.total_cost,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, Final
 from relaynet.report.markup import Html, show, table, tag
 from relaynet.report.overview import Cost, RunOverview
 from relaynet.report.sentences import policies
-from relaynet.rundir.summary import percentile
+from relaynet.rundir.summarise import percentile
 from relaynet.scenario.storing import to_table
 
 _COUNTS: Final = ("Coded frames", "Uncoded", "Repeats")

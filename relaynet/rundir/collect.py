@@ -7,15 +7,16 @@ import msgspec
 import tomli_w
 
 from relaynet.core.line import FLOWS
-from relaynet.core.messages import Injection
-from relaynet.core.records import NodeTotals
+from relaynet.core.records import EndRecord, NodeTotals
 from relaynet.rundir.csv_text import to_csv
+from relaynet.rundir.log import read_log
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import write_json
 from relaynet.rundir.log import tabulate_arrivals
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
-from relaynet.rundir.summary import RelaySummary, RunStatus, injections, summarise
+from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise
+from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
@@ -33,12 +34,14 @@ def collect(
     """Sum up what the nodes have saved. If they have all ended, they decide the status."""
     scenario = directory.scenario()
     results = [read_result(directory, k) or Result(NodeTotals(node=k)) for k in scenario.node_ids]
+    nodes = [result.totals for result in results]
+    _recover_throughput(directory, scenario, nodes)
     summary = summarise(scenario, results, status, error)
     arrivals = [directory.arrivals] if scenario.is_live else []
     directory.check_unedited([directory.replay, directory.costs, *arrivals])
-    _write_replay(directory, scenario, [result.totals for result in results])
-    rows = map(msgspec.structs.astuple, summary.relays)
-    directory.manifest.write(directory.costs, to_csv([RelaySummary.__struct_fields__, *rows]))
+    _write_replay(directory, scenario, nodes)
+    relays = msgspec.to_builtins(summary.relays)
+    directory.manifest.write(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
     summary.warnings = sources.warnings(scenario) if warnings is None else warnings
@@ -51,22 +54,27 @@ def unended(directory: RunDirectory, scenario: Scenario) -> list[int]:
     return [node for node in scenario.node_ids if not has_ended(directory, node)]
 
 
-def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Sequence[NodeTotals]) -> None:
+def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:
     table = to_table(scenario, lambda file: str(Path(*file.parts[-3:])))  # inputs/N/name
     made = injections(nodes)
     if faults := [injection for injection in made if injection.kind != "drain"]:
         table["injected"] = table.get("injected", []) + msgspec.to_builtins(faults)
-    table["slots"] = _last_slot(scenario, made, nodes)
+    table["slots"] = last_traffic_slot(scenario, nodes)
     if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
         directory.manifest.write(directory.arrivals, tabulate_arrivals(directory, scenario.line))
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
     directory.manifest.write(directory.replay, tomli_w.dumps(table).encode())
 
 
-def _last_slot(scenario: Scenario, made: list[Injection], nodes: Sequence[NodeTotals]) -> int:
-    planned = [scenario.slots] if scenario.slots else []
-    asked = [injection.first - 1 for injection in made if injection.kind == "drain"]
-    return min(planned + asked, default=max(1, *(node.slot for node in nodes)))
+def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:
+    """A sink of format 1 did not count what it had by the drain, but its log shows that."""
+    last_slot = last_traffic_slot(scenario, nodes)
+    for sink in map(scenario.line.sink, FLOWS):
+        delivery, log = nodes[sink].delivery, directory.log(sink)
+        if delivery and delivery.before_drain is None and nodes[sink].slot and log.exists():
+            last = min(last_slot, nodes[sink].slot)
+            counts = (line.delivered for line in read_log(log, EndRecord) if line.slot <= last)
+            delivery.before_drain = max(counts, default=0)
 
 
 def begin(directory: RunDirectory, driver: str = "node") -> None:

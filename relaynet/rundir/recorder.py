@@ -48,7 +48,10 @@ class Recorder:
 
     def record(self, step: Step) -> None:
         if step.record.is_eventful():
-            self._log.info("slot", **msgspec.structs.asdict(step.record))
+            fields = msgspec.structs.asdict(step.record)
+            if not step.record.dropped:  # So a log that format 1 began goes on with the same keys.
+                del fields["dropped"]
+            self._log.info("slot", **fields)
         if self._received:
             for packet in step.delivered:
                 self._received.write(packet.payload)

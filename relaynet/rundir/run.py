@@ -63,9 +63,13 @@ def read_run(path: str | os.PathLike[str]) -> Run:
 def summary_of(run: Run) -> Summary:
     """Users get the summary as a dict. relaynet's own code reads it through this."""
     try:
-        return msgspec.convert(run.summary, Summary)
+        summary = msgspec.convert(run.summary, Summary)
     except msgspec.ValidationError as error:
         raise InputError(f"{RunDirectory(run.path).summary} is damaged: {error}") from None
+    if run.summary["format"] == 1 and summary.status != "failed":
+        for flow in summary.flows.values():  # Format 1 wrote false for a flow not yet checked.
+            flow.intact = flow.intact or None
+    return summary
 
 
 def last_status(directory: RunDirectory) -> str:

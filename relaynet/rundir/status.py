@@ -27,6 +27,8 @@ class Status(Struct):
     late_slots: int = 0
     overflow: int = 0
     waiting_for: int | None = None
+    dropped: int = 0
+    collisions: int = 0
 
     @property
     def is_relay(self) -> bool:
@@ -36,13 +38,16 @@ class Status(Struct):
 def status_of(node: AnyNode, scenario: Scenario, latest: Record | None) -> Status:
     state, last_slot = node.state, node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
+    is_off = latest is not None and latest.room == 0
+    if is_off and node.conditions.is_shared:  # It may only have had no turn.
+        is_off = node.conditions.is_off(state.slot)
     return Status(
         node=node.id,
         relays=scenario.relays,
         slots=None if is_open_ended else last_slot,
         slot=state.slot,
         ending=state.ending,
-        off=latest is not None and latest.room == 0,
+        off=is_off,
         q1=node.scheduler.q1,
         q2=node.scheduler.q2,
         coded=state.ledger.coded,
@@ -50,5 +55,7 @@ def status_of(node: AnyNode, scenario: Scenario, latest: Record | None) -> Statu
         holding=state.ledger.holding,
         total_cost=state.ledger.total_cost(scenario.prices(node.id)),
         lost=sum(state.lost.values()),
+        dropped=sum(outgoing.dropped for outgoing in state.outgoing),
+        collisions=state.lost.get("collision", 0),
         delivered=getattr(latest, "delivered", 0),
     )

@@ -1,19 +1,16 @@
-"""summary.json: its fields, and how they follow from the nodes' results."""
+"""The fields of summary.json. docs/results.md explains them, and `summarise` works them out.
 
-import math
+Fields that format 1 did not have need a default. UNSET leaves a field out of the file.
+"""
+
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 from typing import Literal
 
-from msgspec import UNSET, Struct, UnsetType
-from msgspec.structs import asdict
+from msgspec import UNSET, Struct, UnsetType, field
 
-from relaynet.core.ledger import tidy
-from relaynet.core.line import FLOW_NAMES, FLOWS, FlowName
+from relaynet.core.line import FlowName
 from relaynet.core.messages import Injection
-from relaynet.core.records import Delivery, NodeTotals
-from relaynet.rundir.results import ProcessStats, Result
-from relaynet.scenario.schema import Scenario
+from relaynet.rundir.results import ProcessStats
 
 RunStatus = Literal["complete", "stuck", "failed", "interrupted", "incomplete"]
 
@@ -29,18 +26,35 @@ class RelaySummary(Struct, kw_only=True):
     saved: int
     repeats: int
     lost: int
+    dropped: int = 0
+    collisions: int = 0
+    airtime_ms: float | UnsetType = UNSET
+    energy_mj: float | UnsetType = UNSET
+
+
+class EndSummary(Struct, kw_only=True):
+    id: int
+    frames: int
+    repeats: int
+    lost: int
+    dropped: int
+    collisions: int
+    airtime_ms: float | UnsetType = UNSET
+    energy_mj: float | UnsetType = UNSET
 
 
 class FlowSummary(Struct, kw_only=True):
     injected: int
     delivered: int
     queued: int
-    intact: bool
+    intact: bool | None  # None until the whole flow has arrived and can be checked
     bytes: int
     mean_delay: float | None
     p99_delay: int | None
     max_delay: int | None
     mean_delay_ms: float | UnsetType | None = UNSET
+    dropped: int = 0
+    throughput: float | None = None
 
 
 class StuckPackets(Struct):
@@ -53,114 +67,42 @@ class HostSummary(ProcessStats, kw_only=True):
     id: int
 
 
-class Summary(Struct, kw_only=True):
-    """docs/results.md explains the fields."""
+class LineFigures(Struct, kw_only=True):
+    """The line as a whole: what a sweep or a comparison keeps of a run."""
 
-    run_id: str = ""
     status: RunStatus
+    # Summed over the relays.
+    total_cost: int | float
+    frames: int = 0
+    coded: int = 0
+    uncoded: int = 0
+    holding: int = 0
+    repeats: int = 0
+    # Over both flows and all nodes, the ends included.
+    injected: int = 0
+    delivered: int = 0
+    mean_delay: float | None = None
+    p99_delay: int | None = None
+    max_delay: int | None = None
+    throughput: float | None = None
+    dropped: int = 0
+    collisions: int = 0
+    airtime_ms: float | UnsetType = UNSET
+    energy_mj: float | UnsetType = UNSET
+
+
+class Summary(LineFigures, kw_only=True):
     error: str | None
     slots_run: int
-    total_cost: int | float
     relays: list[RelaySummary]
+    ends: Sequence[EndSummary] = ()
     flows: dict[FlowName, FlowSummary]
     stuck: list[StuckPackets]
     injections: list[Injection]
     hosts: list[HostSummary]
+    turned_away: dict[FlowName, int] = field(default_factory=dict)
+    caveats: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    run_id: str = ""
     driver: str = ""
     seconds: float | None = None
-
-
-def summarise(
-    scenario: Scenario, results: Sequence[Result], status: RunStatus = "incomplete", error: str = ""
-) -> Summary:
-    """`status` and `error` say why the run stopped, and count only if a node had not ended."""
-    nodes = [result.totals for result in results]
-    relays = [_relay(scenario, nodes[relay]) for relay in scenario.relay_ids]
-    paths = [[nodes[node] for node in scenario.line.path(flow)] for flow in FLOWS]
-    flows = {FLOW_NAMES[flow]: _flow(scenario, paths[flow], flow) for flow in FLOWS}
-    stuck = []
-    if all(node.ending for node in nodes):
-        stuck = _stuck(paths)
-        status, error = _verdict(scenario, stuck, flows)
-    return Summary(
-        status=status,
-        error=error or None,
-        slots_run=max(node.slot for node in nodes),
-        total_cost=tidy(sum(relay.total_cost for relay in relays)),
-        relays=relays,
-        flows=flows,
-        stuck=stuck,
-        injections=sorted(injections(nodes), key=lambda injection: injection.first),
-        hosts=[HostSummary(id=r.totals.node, **asdict(r.stats)) for r in results if r.stats],
-    )
-
-
-def injections(nodes: Sequence[NodeTotals]) -> list[Injection]:
-    """Every injection once. Those made at any one node keep the order in which they were made."""
-    own = [i for totals in nodes for i in totals.injections if i.node == totals.node]
-    return list(dict.fromkeys(own + [i for totals in nodes for i in totals.injections]))
-
-
-def percentile(histogram: dict[int, int], share: float) -> int | None:
-    """The least value that at least `share` of the counts do not exceed."""
-    values = sorted(histogram)
-    rank = math.ceil(round(share * sum(histogram.values()), 6))
-    totals = accumulate(histogram[value] for value in values)
-    return next((v for v, total in zip(values, totals, strict=True) if total >= rank), None)
-
-
-def _relay(scenario: Scenario, totals: NodeTotals) -> RelaySummary:
-    ledger, prices = totals.ledger, scenario.prices(totals.node)
-    return RelaySummary(
-        id=totals.node,
-        policy=scenario.policy_table(totals.node)["name"],
-        **asdict(ledger),
-        transmission_cost=ledger.transmission_cost(prices),
-        total_cost=ledger.total_cost(prices),
-        saved=ledger.coded,  # Each coded frame does the work of two.
-        repeats=totals.repeats,
-        lost=sum(totals.lost.values()),
-    )
-
-
-def _flow(scenario: Scenario, path: Sequence[NodeTotals], flow: int) -> FlowSummary:
-    delivery = path[-1].delivery or Delivery()
-    # Killed nodes leave results from different moments, and the source's may be the oldest.
-    injected = max(node.accepted[flow] for node in path)
-    waited = sum(delay * packets for delay, packets in delivery.delays.items())
-    mean = waited / delivery.packets if delivery.packets else None
-    return FlowSummary(
-        injected=injected,
-        delivered=delivery.packets,
-        queued=injected - delivery.packets,
-        intact=delivery.intact,
-        bytes=delivery.size,
-        mean_delay=mean and round(mean, 4),
-        p99_delay=percentile(delivery.delays, 0.99),
-        max_delay=max(delivery.delays, default=None),
-        mean_delay_ms=(mean and round(mean * scenario.slot_ms, 4)) if scenario.slot_ms else UNSET,
-    )
-
-
-def _stuck(paths: Sequence[Sequence[NodeTotals]]) -> list[StuckPackets]:
-    """A packet is at the last node that took it in."""
-    return [
-        StuckPackets(here.node, FLOW_NAMES[flow], packets)
-        for flow in FLOWS
-        for here, there in pairwise(paths[flow])
-        if (packets := here.accepted[flow] - there.accepted[flow])
-    ]
-
-
-def _verdict(
-    scenario: Scenario, stuck: list[StuckPackets], flows: dict[FlowName, FlowSummary]
-) -> tuple[RunStatus, str]:
-    if stuck:
-        places = ", ".join(f"{s.packets} of the {s.flow} flow at node {s.node}" for s in stuck)
-        limit = f"drain_limit = {scenario.drain_limit} slots"
-        return "stuck", f"packets are stuck, and a hop has carried none for {limit}: {places}"
-    for name, flow in flows.items():
-        if not flow.intact:
-            return "failed", f"the {name} flow arrived changed: its digest is not the source's"
-    return "complete", ""

@@ -2,15 +2,17 @@
 
 import ipaddress
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
-from relaynet.core.line import hops
+from relaynet.core.line import FLOWS, hops
 from relaynet.core.messages import Injection
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_FILE_BYTES
 from relaynet.models.addresses import parse_endpoint
 from relaynet.models.faults import Bits, Mahimahi
-from relaynet.models.traffic import Csv, File, Flows, Pcap, Tun, Udp
+from relaynet.models.medium import Aloha, Tdma
+from relaynet.models.traffic import Csv, File, Flows, Pcap, Silent, Tun, Udp
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
@@ -23,6 +25,7 @@ def check(scenario: Scenario) -> None:
         _check_file(key, table.file)
         if isinstance(table, Mahimahi | Bits):
             table.read()  # Now, rather than in a node that is already running.
+    _check_mac(scenario)
     _check_payload(scenario)
     _check_live(scenario)
     needed = sources.slots_for_files(scenario)
@@ -82,6 +85,23 @@ def _check_link(scenario: Scenario, sender: int, receiver: int, key: str) -> Non
     _check_node(scenario, receiver, key)
     if hops(sender, receiver) != 1:
         raise InputError(f"{key}: nodes {sender} and {receiver} are not neighbours")
+
+
+def _check_mac(scenario: Scenario) -> None:
+    mac, line = scenario.mac, scenario.line
+    if not isinstance(mac, Tdma | Aloha):
+        return
+    key = "mac.frame" if isinstance(mac, Tdma) else "mac.rate"
+    if isinstance(mac, Tdma):
+        for node in chain.from_iterable(mac.frame or ()):
+            _check_node(scenario, node, key)
+    elif isinstance(mac.rate, tuple) and len(mac.rate) != len(line.node_ids):
+        wanted = f"one number, or one for each of the {len(line.node_ids)} nodes"
+        raise InputError(f"{key}: expected {wanted}, got {len(mac.rate)}")
+    silent = [line.source(f) for f in FLOWS if isinstance(sources.flow_model(scenario, f), Silent)]
+    for node in line.node_ids:
+        if not (mac.has_turn(node) or node in silent):
+            raise InputError(f"{key}: node {node} never has a turn, so its packets could not leave")
 
 
 def _check_file(key: str, file: Path) -> None:

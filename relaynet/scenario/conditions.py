@@ -1,18 +1,20 @@
-"""The modelled faults around one node: the scenario's, and those injected since."""
+"""The modelled world around one node: its medium, the scenario's faults, and injected ones."""
 
 from collections.abc import Iterator
 from itertools import count, repeat
 from typing import Final
 
 from relaynet.core.line import hops, upstream
+from relaynet.core.medium import Request
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
 from relaynet.models.faults import Fault, in_windows
+from relaynet.models.medium import Aloha, Csma, Tdma
 from relaynet.models.streams import Cursor, Stream
 from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 from relaynet.scenario.schema import Scenario
 
-_RUNNING_AHEAD_SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES
+_RUNNING_AHEAD_SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES | {"buffer", "radio"}
 
 
 class _Process:
@@ -31,7 +33,7 @@ def _strikes(stream: Stream, odds: float, slot: int, index: int) -> bool:
 
 
 class NodeConditions:
-    """Implements `core.node.Conditions`.
+    """Implements `core.conditions.Conditions`.
 
     While it lasts, the latest injection for a channel or link replaces the scenario's models of it.
     """
@@ -39,7 +41,17 @@ class NodeConditions:
     def __init__(self, scenario: Scenario, node: int) -> None:
         self.last_slot = scenario.last_slot
         self.drain_limit = scenario.drain_limit
+        self.slot_ms = scenario.slot_length_ms
+        self.buffer = scenario.buffer_of(node)
+        self.line_can_drop = "buffer" in features(scenario)
+        self.is_shared = scenario.mac is not None
+        self.is_contended = isinstance(scenario.mac, Csma)
+        self.radio = scenario.radio
         self._scenario = scenario
+        stream = Stream(scenario.seed, f"mac/{node}")
+        mac = scenario.mac
+        self._turns = Cursor(mac.turns(node, stream)) if isinstance(mac, Tdma | Aloha) else None
+        self._draws = Cursor(stream.uniforms()) if self.is_contended else None
         self._node = node
         self._full_room = scenario.full_room
         self._injections: list[Injection] = []
@@ -53,25 +65,34 @@ class NodeConditions:
         self._can_lose = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
             hops(outage.node, node) <= 1 for outage in scenario.outage
         )
-        self._can_run_ahead = features(scenario) <= _RUNNING_AHEAD_SUPPORTS
+        self.can_run_ahead = features(scenario) <= _RUNNING_AHEAD_SUPPORTS
         for injection in scenario.injected:
             self.inject(injection)
 
     def room(self, slot: int) -> int:
-        if self._mute and self._mute.at(slot):
+        if self._turns and not self._turns.at(slot):
             return 0
-        if self._injections and (injection := self._injected(None, slot)):
-            return 0 if injection.kind == "off" else self._full_room
-        for process in self._channel:
-            if process.strikes(slot):
-                return 0
-        return self._full_room
+        return 0 if self.is_off(slot) else self._full_room
 
     def rooms(self) -> Iterator[int]:
-        """The room in slots 1, 2, and so on."""
-        if self._channel or self._mute or self._injections:
+        """The room in slots 1, 2, and so on. Under `csma`, that is if the node wins the slot."""
+        if self._channel or self._mute or self._injections or self._turns:
             return map(self.room, count(1))
         return repeat(self._full_room)
+
+    def is_off(self, slot: int) -> bool:
+        if self._mute and self._mute.at(slot):
+            return True
+        if self._injections and (injection := self._injected(None, slot)):
+            return injection.kind == "off"
+        for process in self._channel:  # noqa: SIM110 (any() is slower, and this is every slot)
+            if process.strikes(slot):
+                return True
+        return False
+
+    def request(self, slot: int) -> Request:
+        assert self._draws
+        return self._draws.at(slot), self._node
 
     def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
         if self._deaf and self._deaf.at(slot):
@@ -85,11 +106,8 @@ class NodeConditions:
                 return cause
         return None
 
-    def can_run_ahead(self) -> bool:
-        return self._can_run_ahead
-
     def is_lossless(self, slot: int) -> bool:
-        if self._can_lose:
+        if self._can_lose or self.is_shared:
             return False
         return not (self._injections and any(i.rate and i.covers(slot) for i in self._injections))
 
@@ -102,9 +120,8 @@ class NodeConditions:
     def _injected(self, sender: int | None, slot: int) -> Injection | None:
         """The injection in force on the link from `sender`, or on the channel if that is None."""
         for injection in reversed(self._injections):
-            if (injection.node, injection.sender) == (self._node, sender) and injection.covers(
-                slot
-            ):
+            is_here = (injection.node, injection.sender) == (self._node, sender)
+            if is_here and injection.covers(slot):
                 return injection
         return None
 

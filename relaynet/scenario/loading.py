@@ -9,6 +9,8 @@ from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.scenario import checks, legacy, policies, sources
+from relaynet.models.medium import Ideal
+from relaynet.scenario import checks, policies, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -64,6 +66,7 @@ def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
     scenario = replace(
         scenario,
         folder=base,
+        mac=None if isinstance(scenario.mac, Ideal) else scenario.mac,
         policy=_resolve_policy(scenario.policy, "policy"),
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
@@ -90,6 +93,12 @@ def _reshape(keys: Table, folder: Path) -> Table:
         if isinstance(keys.get(name), dict):
             raise InputError(f"{name} is a list of tables: write [[{name}]], with two brackets")
     keys = _with_policy_table(keys)
+    if isinstance(keys.get("mac"), str):
+        keys["mac"] = {"kind": keys["mac"]}
+    if isinstance(keys.get("mac"), dict):
+        keys["mac"] = {"kind": "ideal", **keys["mac"]}
+    if type(keys.get("loss")) in (int, float):
+        keys["loss"] = _loss_on_every_link(keys["loss"], keys.get("relays", Scenario().relays))
     if isinstance(keys.get("traffic"), dict) and keys["traffic"].keys().isdisjoint(_JOINT_KEYS):
         keys["traffic"] = {"kind": "flows", **keys["traffic"]}
     if isinstance(keys.get("relay"), dict):  # One at a time, for errors that say which relay.
@@ -108,6 +117,14 @@ def _with_policy_table(table: Table) -> Table:
     if isinstance(table, dict) and isinstance(table.get("policy"), str):
         return table | {"policy": {"name": table["policy"]}}
     return table
+
+
+def _loss_on_every_link(rate: float, relays: object) -> list[Table]:
+    if not 0 <= rate <= 1:
+        raise InputError(f"loss: expected a rate from 0 to 1, or [[loss]] tables, got {rate}")
+    line = convert({"relays": relays}, Scenario).line
+    links = [(node, other) for node in line.node_ids for other in line.neighbours(node)]
+    return [{"from": a, "to": b, "kind": "bernoulli", "rate": rate} for a, b in links if rate]
 
 
 def _nest_model(entry: object, placement: tuple[str, ...]) -> object:

@@ -9,9 +9,11 @@ from relaynet.core.frames import Count
 from relaynet.core.ledger import Prices
 from relaynet.core.line import Line
 from relaynet.core.messages import Injection
+from relaynet.core.radio import Radio
 from relaynet.core.scheduler import UNLIMITED
 from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_PAYLOAD, MAX_RELAYS, MAX_SLOTS
 from relaynet.models.faults import Fault, Windows, check_windows
+from relaynet.models.medium import Mac
 from relaynet.models.traffic import Bernoulli, Flows, Live, Traffic
 
 FORMAT: Final = 1
@@ -24,6 +26,7 @@ Size = Annotated[int, Meta(ge=0, le=MAX_PAYLOAD)]
 # Not tuple[Size, Size]: in a union with a bounded int, that crashes msgspec 0.23's collector.
 SizeRange = Annotated[tuple[Size, ...], Meta(min_length=2, max_length=2)]
 SlotCount = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+Buffer = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 PolicyTable = dict[str, Any]  # Its keys depend on its name, which may be a user's class.
 
 
@@ -35,6 +38,7 @@ class RelayOverride(Table, frozen=True):
     cost: Cost | None = None
     coded_cost: Cost | None = None
     policy: PolicyTable | None = None
+    buffer: Buffer | None = None
 
 
 class Channel(Table, frozen=True):
@@ -81,6 +85,10 @@ class Scenario(Table, frozen=True):
     loss: tuple[Loss, ...] = ()
     outage: tuple[Outage, ...] = ()
     injected: tuple[Injection, ...] = ()
+    # Keys that format 1 did not have default to None, which keeps its fingerprints.
+    mac: Mac | None = None
+    buffer: Buffer | None = None
+    radio: Radio | None = None
     folder: Path = Path()  # where the scenario was read; not a key
 
     @property
@@ -117,6 +125,9 @@ class Scenario(Table, frozen=True):
         uncoded = self.cost if own.cost is None else own.cost
         coded = self.coded_cost if own.coded_cost is None else own.coded_cost
         return Prices(uncoded, uncoded if coded is None else coded)
+
+    def buffer_of(self, node: int) -> int | None:
+        return self.relay.get(str(node), RelayOverride()).buffer or self.buffer
 
     def policy_table(self, relay: int) -> PolicyTable:
         return self.relay.get(str(relay), RelayOverride()).policy or self.policy

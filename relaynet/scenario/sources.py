@@ -34,6 +34,10 @@ def flow_model(scenario: Scenario, flow: int) -> Flow | None:
     return scenario.traffic.left if flow == LEFT else scenario.traffic.right
 
 
+def sends_file(scenario: Scenario, flow: int) -> bool:
+    return isinstance(flow_model(scenario, flow), File)
+
+
 def trace_of(scenario: Scenario) -> Trace | None:
     traffic = scenario.traffic
     return traffic.read(scenario.slot_length_ms) if isinstance(traffic, Csv | Pcap) else None

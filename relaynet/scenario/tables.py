@@ -24,7 +24,7 @@ PLACEMENT_KEYS: Final = {"channel": ("node",), "loss": ("from", "to", "effect")}
 
 # The keys that decide which other keys their table takes.
 _SELECTOR: Final = re.compile(
-    r"(relay\.\w+\.)?policy\.name|(traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
+    r"(relay\.\w+\.)?policy\.name|(mac|traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
 )
 _POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
 _TYPING_SLIPS: Final = {
@@ -148,6 +148,8 @@ def _enter(table: Any, where: str, step: str) -> Any:
         inner = table.setdefault(step, [] if key in LIST_KEYS else {})
         if isinstance(inner, str) and _POLICY.fullmatch(key):
             inner = table[step] = {"name": inner}
+        if isinstance(inner, str) and key == "mac":
+            inner = table[step] = {"kind": inner}
     if not isinstance(inner, dict | list):
         raise ValueError(f"{key} is not a table")
     return inner

@@ -15,6 +15,7 @@ POLICIES = [
     {"name": "timeout", "hold": 3},
     {"name": "adaptive"},
 ]
+RADIO = {"bit_rate": 250_000, "power_mw": 50, "overhead_us": 400, "coded_header": 4}
 rates = st.integers(0, 50).map(lambda percent: percent / 100)
 windows = st.lists(st.tuples(st.integers(1, 90), st.integers(0, 15)), min_size=1, max_size=2).map(
     lambda spans: [[first, first + length] for first, length in spans]
@@ -58,6 +59,79 @@ def scenarios(draw, slots=70):
         ],
     }
     return build_scenario({key: value for key, value in keys.items() if value is not None})
+
+
+@st.composite
+def media(draw, relays):
+    nodes = list(range(relays + 2))
+    extra_turns = st.lists(st.lists(st.sampled_from(nodes), unique=True, max_size=3), max_size=3)
+    frame = draw(st.permutations([[node] for node in nodes] + draw(extra_turns)))
+    rates = [draw(st.sampled_from([0.2, 0.4, 0.6])) for _ in nodes]
+    kinds = ["csma", "csma", "tdma", "aloha", "ideal"]
+    tables = [{"kind": "tdma", "frame": frame}, {"kind": "aloha", "rate": rates}]
+    return draw(st.sampled_from(kinds + tables))
+
+
+def optional_keys(relays):
+    """A strategy for every key of the schema. test_shortcuts.py checks that none is missing."""
+    nodes = st.integers(0, relays + 1)
+    links = st.sampled_from([(k, k + 1) for k in range(relays + 1)]).flatmap(st.permutations)
+    policies = st.sampled_from([*POLICIES, {"name": "no-coding"}, {"name": "no-coding"}])
+    spans = st.tuples(st.integers(1, 30), st.integers(0, 9)).map(
+        lambda span: {"first": span[0], "last": sum(span)}
+    )
+    injections = st.builds(
+        lambda kind, link, span: (
+            {"kind": kind, "node": link[0], **span}
+            | ({} if kind in ("off", "on") else {"from": link[1], "rate": 0.5})
+        ),
+        st.sampled_from(["off", "on", "loss", "corruption"]),
+        links,
+        spans,
+    )
+    losses = st.builds(
+        lambda link, effect, model: {"from": link[0], "to": link[1], "effect": effect, **model},
+        links,
+        st.sampled_from(["drop", "corrupt"]),
+        faults,
+    )
+    of_a_relay = {
+        "cost": st.sampled_from([10, 4.5, 2, 0.5]),
+        "coded_cost": st.sampled_from([11, 3]),
+        "policy": policies,
+        "buffer": st.integers(1, 4),
+    }
+    return of_a_relay | {
+        "format": st.just(1),
+        "seed": st.integers(0, 999),
+        "capacity": st.sampled_from([1, 2, "unlimited"]),
+        "payload": st.sampled_from([0, [0, 20]]),
+        "slot_ms": st.sampled_from([1, 20]),
+        "paced": st.booleans(),
+        "drain_limit": st.sampled_from([10, 14, 60]),
+        "relay": st.dictionaries(
+            st.integers(1, relays).map(str), st.fixed_dictionaries({}, optional=of_a_relay)
+        ),
+        "traffic": st.fixed_dictionaries({"left": sources, "right": sources}),
+        "channel": st.lists(st.builds(lambda k, f: {"node": k, **f}, nodes, faults), max_size=2),
+        "loss": st.lists(losses, max_size=4),
+        "outage": st.lists(st.fixed_dictionaries({"node": nodes, "off": windows}), max_size=1),
+        "injected": st.lists(injections, max_size=2),
+        "mac": media(relays),
+        "radio": st.just(RADIO),
+    }
+
+
+@st.composite
+def any_scenario(draw, always=(), never=(), slots=40):
+    relays = draw(st.integers(1, 4))
+    strategies = optional_keys(relays)
+    keys = {
+        key: draw(strategy)
+        for key, strategy in strategies.items()
+        if key in always or (key not in never and draw(st.booleans()))
+    }
+    return build_scenario({"relays": relays, "slots": draw(st.integers(1, slots))} | keys)
 
 
 def play(scenario):

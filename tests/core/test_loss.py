@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from relaynet import RunError, build_scenario, read_run, simulate
 from relaynet.scenario.nodes import build_line
 from relaynet.sim.line import run_line
+from relaynet.sim.memory import run_in_memory
 from tests.core.lines import play
 from tests.support import bernoulli, pattern
 
@@ -144,3 +145,11 @@ def test_a_later_injection_replaces_an_earlier_one_whichever_starts_first():
     injected = [{"kind": "off", "node": 1, "first": 4}, {"kind": "on", "node": 1, "first": 2}]
     _, (_, relay, _) = play(line([1] * 8, [0], injected=injected))
     assert {step.record.room for step in relay} == {1}
+
+
+@pytest.mark.parametrize(("last_down", "ending"), [(11, "done"), (13, "stuck")])
+def test_last_frames_that_arrive_after_a_node_gave_up_decide_its_ending(last_down, ending):
+    scenario = line([1], [0], slots=3, drain_limit=10, loss=[down(0, 1, 1, last_down)])
+    nodes, _ = play(scenario)
+    assert {node.state.ending for node in nodes} == {ending}
+    assert run_in_memory(scenario).status == {"done": "complete", "stuck": "stuck"}[ending]

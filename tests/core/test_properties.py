@@ -11,7 +11,7 @@ from relaynet.policies import catalog
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.nodes import build_line, build_node
 from relaynet.scenario.sources import build_source
-from tests.core.lines import play, scenarios
+from tests.core.lines import any_scenario, play, scenarios
 
 
 def offered(scenario, flow):
@@ -68,8 +68,8 @@ def test_each_half_is_received_or_lost_with_a_cause_and_each_loss_is_repeated(sc
         assert node.totals().repeats == lost
 
 
-@given(scenarios(slots=300), st.integers(0, 999))
-@settings(max_examples=25)
+@given(scenarios(slots=300) | any_scenario(slots=100), st.integers(0, 999))
+@settings(max_examples=50)
 def test_neither_running_ahead_nor_a_restore_changes_a_message(scenario, seed):
     _, history = play(scenario)
     rng = random.Random(seed)
@@ -84,7 +84,7 @@ def test_neither_running_ahead_nor_a_restore_changes_a_message(scenario, seed):
             step = node.step(*(message_of(history, j, node.state.slot) for j in (k - 1, k + 1)))
             said += [step.message] if step.message else []
             records.append(step.record)
-        assert said == [step.message for step in history[k]]
+        assert said == [step.message for step in history[k] if step.message]
         assert records == [step.record for step in history[k]]
 
 

@@ -5,7 +5,7 @@ import pytest
 from relaynet import InputError, build_scenario
 from relaynet.experiments.thresholds import best_thresholds, candidates, total_costs
 from relaynet.limits import MAX_BURST
-from relaynet.sim.counts import run_counts
+from relaynet.sim.memory import run_in_memory
 from tests.support import bernoulli, pattern
 
 BURSTS = {"left": pattern(0, 5, 0, 0, 1, repeat=True), "right": pattern(2, 0, 0, 1, repeat=True)}
@@ -19,7 +19,7 @@ def scalar_cost(keys, pairs):
         for relay, (left, right) in zip(relays, pairs, strict=False)
     }
     scenario = build_scenario(keys | {"relay": own})
-    return run_counts(scenario).total_cost(scenario)
+    return run_in_memory(scenario).total_cost
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.experiments.thresholds import best_thresholds
 from relaynet.policies.catalog import CATALOG, Setting
-from relaynet.sim.counts import run_counts
+from relaynet.sim.memory import run_in_memory, totals_in_memory
 from tests.support import bernoulli, pattern, shared_data
 
 
 def cost(policy, **keys):
     scenario = build_scenario({"relays": 1, "policy": policy, **keys})
-    return run_counts(scenario).total_cost(scenario)
+    return run_in_memory(scenario).total_cost
 
 
 def bound(never_wait, prices):
@@ -99,4 +99,4 @@ def test_it_learns_the_traffic_that_defeats_primal_dual():
 
 def test_a_seed_gives_the_ledger_that_was_recorded_for_it_on_any_platform():
     scenario = build_scenario({"relays": 1, "policy": "adaptive", "traffic": bernoulli(0.5, 0.4)})
-    assert run_counts(scenario).ledgers == [Ledger(coded=362, uncoded=180, holding=765)]
+    assert totals_in_memory(scenario)[1].ledger == Ledger(coded=362, uncoded=180, holding=765)

@@ -10,7 +10,7 @@ from relaynet.limits import MAX_COST
 from relaynet.policies.optimized import best_limits
 from relaynet.policies.threshold import Threshold
 from relaynet.scenario.policies import build_policy
-from relaynet.sim.counts import run_counts
+from relaynet.sim.memory import run_in_memory
 from tests.support import bernoulli, pattern
 
 
@@ -41,7 +41,7 @@ def test_the_table_of_the_model(p2, limits, cost):
     scenario = build_scenario({"policy": "optimized-threshold", **keys})
     assert policy(**keys) == Threshold(*limits)
     assert long_run_cost(10, 0.5, p2, *limits) == pytest.approx(cost, abs=5e-4)
-    assert run_counts(scenario).total_cost(scenario) / 40_000 == pytest.approx(cost, rel=0.015)
+    assert run_in_memory(scenario).total_cost / 40_000 == pytest.approx(cost, rel=0.015)
 
 
 @given(st.integers(0, 40), st.integers(1, 19), st.integers(1, 19))

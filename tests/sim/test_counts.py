@@ -5,7 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
-from relaynet.sim.counts import run_counts, run_in_memory, run_nodes
+from relaynet.sim.counts import run_counts
+from relaynet.sim.memory import run_in_memory, run_nodes, totals_in_memory
+from tests.sim.outcomes import outcome
 from tests.support import VECTORS, bernoulli, pattern
 
 POLICIES = st.sampled_from(
@@ -55,16 +57,16 @@ def scenarios(draw):
 @pytest.mark.parametrize("case", VECTORS, ids=lambda case: case["name"])
 def test_counts_give_the_ledgers_of_the_vectors(case):
     scenario = build_scenario(case["scenario"])
-    outcome = run_counts(scenario)
-    assert outcome == run_nodes(scenario)
-    assert outcome.total_cost(scenario) == sum(relay["total_cost"] for relay in case["relays"])
+    counted = outcome(scenario, run_counts)
+    assert counted == outcome(scenario, run_nodes)
+    assert counted.figures.total_cost == sum(relay["total_cost"] for relay in case["relays"])
 
 
 @settings(max_examples=120)
 @given(scenarios())
 def test_the_outcome_is_that_of_the_real_nodes(keys):
     scenario = build_scenario(keys)
-    assert run_in_memory(scenario) == run_nodes(scenario)
+    assert outcome(scenario, totals_in_memory) == outcome(scenario, run_nodes)
     assert keys["channel"] or run_counts(scenario)
 
 
@@ -77,9 +79,9 @@ def test_counts_never_call_a_line_complete_that_the_real_nodes_give_up_on(node, 
         traffic = {"left": pattern(9), "right": pattern(9)}
         keys = {"relays": 2, "slots": 5, "drain_limit": 10, "traffic": traffic}
         scenario = build_scenario(keys | {"channel": [channel]})
-        counted, real = run_counts(scenario), run_nodes(scenario)
+        counted, real = outcome(scenario, run_counts), outcome(scenario, run_nodes)
         assert counted in (None, real)
-        seen.add((counted is None, real.stuck))
+        seen.add((counted is None, real.figures.status == "stuck"))
     assert seen >= {(False, False), (True, True)}
 
 
@@ -91,7 +93,7 @@ def test_counts_never_call_a_line_complete_that_the_real_nodes_give_up_on(node, 
         {"injected": [{"kind": "loss", "from": 1, "node": 2, "rate": 0.3, "first": 5}]},
     ],
 )
-def test_a_line_that_loses_frames_runs_on_the_real_nodes(fault):
+def test_a_line_that_loses_frames_does_not_run_on_counts(fault):
     scenario = build_scenario({"slots": 60, **fault})
     assert run_counts(scenario) is None
     assert run_in_memory(scenario).repeats > 0

@@ -1,0 +1,43 @@
+"""What a reader of a run's figures must be told, wherever they are shown."""
+
+from collections.abc import Iterator, Sequence
+
+from relaynet.core.line import FLOW_NAMES, FLOWS, FlowName, flow_from
+from relaynet.core.records import NodeTotals
+from relaynet.rundir.summary import HostSummary, Summary
+from relaynet.scenario import sources
+from relaynet.scenario.schema import Scenario
+
+
+def caveats(summary: Summary) -> list[str]:
+    """Those that the summary lists, and a sentence for each flow that overflowed its inlet."""
+    notes = list(summary.caveats)
+    for name, refused in turned_away(summary.hosts).items():
+        if refused:
+            offered = refused + summary.flows[name].injected
+            notes.append(
+                f"the {name} end turned away {refused:,} of {offered:,} packets "
+                f"({refused / offered:.0%}) at its full inlet; the figures leave them out"
+            )
+    return notes
+
+
+def turned_away(hosts: Sequence[HostSummary]) -> dict[FlowName, int]:
+    """The live packets of each flow that found its inlet full, and so were never injected."""
+    overflow = {FLOW_NAMES[flow_from(host.id)]: host.overflow for host in hosts if host.overflow}
+    return dict.fromkeys(FLOW_NAMES, 0) | overflow
+
+
+def modelled_caveats(scenario: Scenario, nodes: Sequence[NodeTotals]) -> Iterator[str]:
+    for flow in FLOWS:
+        drops = [f"{n.dropped[flow]:,} at node {n.node}" for n in nodes if n.dropped[flow]]
+        if drops and sources.sends_file(scenario, flow):
+            yield (
+                f"the {FLOW_NAMES[flow]} flow's file is not intact: full buffers dropped chunks "
+                f"({', '.join(drops)}), and nothing sends a dropped chunk again"
+            )
+    if (worst := max(nodes, key=lambda node: node.overruns)).overruns:
+        yield (
+            f"frames do not fit in a slot of {scenario.slot_length_ms:g} ms: node {worst.node} "
+            f"needs longer in {worst.overruns:,} of its slots; raise slot_ms or lower capacity"
+        )

@@ -1,0 +1,213 @@
+"""A whole line on packet headers alone, for loss, a shared medium and buffers.
+
+It has no payloads, digests, messages or log records. The rules are the real nodes' own: their
+schedulers, queues, reordering, contention and conditions. Only the wiring is new. A frame's fate is
+settled as soon as every node has sent, and takes effect when the real nodes would learn of it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count
+from typing import Final
+
+from relaynet.core.end import SendAll
+from relaynet.core.frames import Packet
+from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, flow_from, flow_to, upstream
+from relaynet.core.links import ReorderBuffer, SendQueue
+from relaynet.core.medium import Contention, collides, elect
+from relaynet.core.node import fill_frames
+from relaynet.core.records import Cause, Delivery, NodeTotals
+from relaynet.core.scheduler import Scheduler
+from relaynet.scenario.conditions import NodeConditions
+from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
+from relaynet.scenario.policies import build_policy
+from relaynet.scenario.schema import Scenario
+from relaynet.sim.counts import ACK_SLOTS, offered
+
+SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES | {"mac", "buffer"}
+
+_NO_REQUESTS: Final = Contention()
+
+
+def run_headers(scenario: Scenario) -> list[NodeTotals] | None:
+    """None if the scenario is not supported, or if a node comes within reach of `drain_limit`."""
+    if not features(scenario) <= SUPPORTS:
+        return None
+    nodes = [_Node(scenario, node) for node in scenario.node_ids]
+    for node in nodes:
+        node.before = [nodes[k] if k in scenario.node_ids else None for k in upstream(node.id)]
+    running, last_slot = nodes, scenario.last_slot
+    is_contended = nodes[0].conditions.is_contended
+    for slot in count(1):
+        if is_contended:
+            _hold_elections(nodes, running)
+        senders = [node for node in running if node.run_slot(slot, slot > last_slot)]
+        if slot >= last_slot:
+            running = _unfinished(running, slot, last_slot)
+            if any(node.stalled_for(slot) + ACK_SLOTS >= scenario.drain_limit for node in running):
+                return None
+        for sender in senders:
+            sender.broadcast(slot)
+        if not running:
+            break
+    return [node.totals(slot) for node in nodes]
+
+
+def _hold_elections(nodes: list["_Node"], running: list["_Node"]) -> None:
+    for node in running:
+        heard = [other.contention for other in node.before if other]
+        node.has_won, node.lowest = elect(node.id, node.contention, heard)
+    for node in nodes:  # A node that has finished passes on no requests.
+        node.contention = _NO_REQUESTS
+
+
+def _unfinished(running: list["_Node"], slot: int, last_slot: int) -> list["_Node"]:
+    for node in running:
+        node.follow_ends(slot)
+    return [node for node in running if slot == last_slot or not node.is_done(slot)]
+
+
+class _Node:
+    def __init__(self, scenario: Scenario, id: int) -> None:
+        self.id = id
+        self.conditions = NodeConditions(scenario, id)
+        self.before: list[_Node | None] = []  # the neighbour that each flow comes from
+        self.contention, self.has_won, self.lowest = _NO_REQUESTS, True, _NO_REQUESTS.lowest
+        self._rooms = self.conditions.rooms()
+        self._incoming = ReorderBuffer(), ReorderBuffer()
+        self._outgoing = SendQueue(), SendQueue()
+        self._ready: tuple[list[Packet], list[Packet]] = ([], [])  # to be queued in the next slot
+        self._missing: dict[int, dict[int, list[int]]] = {}  # by slot of sending, and flow
+        self._sent, self._sent_in = (0, 0), 0
+        self._first: int | None = None  # as in `fill_frames`
+        self._repeats = 0
+        self._lost: dict[Cause, int] = defaultdict(int)
+        self._traffic: Iterator[int] | None = None
+        self._delivery = Delivery(delays=defaultdict(int), before_drain=0)
+        self._has_all_since: list[int | None] = [None, None]
+        self._acknowledged_in = [0, 0]  # when each flow's latest frames are answered
+        self._progress = [(0, scenario.last_slot)] * 2
+        if id in scenario.relay_ids:
+            self._scheduler = Scheduler(build_policy(scenario, id))
+        else:
+            self._scheduler = Scheduler(SendAll())
+            self._traffic = offered(scenario, flow_from(id))
+
+    def run_slot(self, slot: int, draining: bool) -> bool:
+        """Queue what has come, and decide. Return whether there is anything to broadcast."""
+        scheduler, conditions = self._scheduler, self.conditions
+        if self._traffic:
+            self._deliver_and_inject(slot, draining, next(self._traffic))
+        arrived = [0, 0]
+        if self._missing and slot - ACK_SLOTS in self._missing:
+            for flow, missing in self._missing.pop(slot - ACK_SLOTS).items():
+                arrived[flow] = self._outgoing[flow].settle(slot - ACK_SLOTS, missing)
+        for flow, ready in enumerate(self._ready):
+            if ready:
+                dropped = self._outgoing[flow].admit(ready, conditions.buffer)
+                arrived[flow] += len(ready) - len(dropped)
+                ready.clear()
+        room = next(self._rooms)
+        self._first = scheduler.turn
+        sent = scheduler.step(slot, arrived[LEFT], arrived[RIGHT], room * self.has_won, draining)
+        left, right = self._incoming
+        if left.held_back or right.held_back:
+            scheduler.ledger.holding += len(left.held_back) + len(right.held_back)
+        if conditions.is_contended:
+            is_queued = scheduler.q1 or scheduler.q2
+            self.contention = Contention(
+                conditions.request(slot) if is_queued else None, self.lowest
+            )
+        if sent == (0, 0):
+            return False
+        self._sent, self._sent_in = sent, slot
+        for flow in FLOWS if draining or slot + ACK_SLOTS > conditions.last_slot else ():
+            if sent[flow]:
+                self._acknowledged_in[flow] = slot + ACK_SLOTS
+        return True
+
+    def broadcast(self, slot: int) -> None:
+        taken: list[list[Packet]] = [[], []]
+        for flow, outgoing in enumerate(self._outgoing):
+            if self._sent[flow]:
+                taken[flow], repeats = outgoing.take(self._sent[flow], slot, at_risk=False)
+                outgoing.copies.clear()  # Nothing is decoded.
+                self._repeats += repeats
+        for flow, packets in enumerate(taken):
+            receiver = self.before[OPPOSITE[flow]]
+            if packets and receiver:
+                frames: Iterable[tuple[int, Packet | None]] = enumerate(packets)
+                if self._first is not None:
+                    frames = enumerate(f[flow] for f in fill_frames(*taken, self._first))
+                if missing := receiver.receive(flow, self.id, slot, frames):
+                    self._outgoing[flow].in_flight[slot] = packets
+                    self._missing.setdefault(slot, {})[flow] = missing
+
+    def receive(
+        self, flow: int, sender: int, slot: int, frames: Iterable[tuple[int, Packet | None]]
+    ) -> list[int]:
+        """Return the numbers of the packets that were lost."""
+        conditions, other, missing = self.conditions, self.before[OPPOSITE[flow]], []
+        has_collided = conditions.is_shared and collides(
+            self._sent_in == slot, other is not None and other._sent_in == slot
+        )
+        for index, packet in frames:
+            if packet is None:
+                continue
+            if cause := "collision" if has_collided else conditions.loss_cause(sender, slot, index):
+                self._lost[cause] += 1
+                missing.append(packet.seq)
+            else:
+                self._ready[flow].extend(self._incoming[flow].accept(packet))
+        return missing
+
+    def _deliver_and_inject(self, slot: int, draining: bool, packets: int) -> None:
+        if delivered := self._ready[flow_to(self.id)]:
+            delivery = self._delivery
+            for packet in delivered:
+                delivery.delays[slot - packet.born] += 1
+            delivery.packets += len(delivered)
+            delivery.before_drain = delivery.before_drain if draining else delivery.packets
+            delivered.clear()
+        if packets:
+            flow = flow_from(self.id)
+            incoming = self._incoming[flow]
+            for seq in range(incoming.expected, incoming.expected + packets):
+                self._ready[flow].append(Packet(seq, slot, 0, b""))
+            incoming.expected += packets
+
+    def follow_ends(self, slot: int) -> None:
+        """Note when the node has all of a flow: a slot after its neighbour, at the earliest."""
+        for flow, before in enumerate(self.before):
+            if self._has_all_since[flow] is not None:
+                continue
+            if before is None:
+                self._has_all_since[flow] = slot
+            elif (before._has_all_since[flow] or slot) < slot:
+                kept = before._incoming[flow].accepted - before._outgoing[flow].dropped
+                if self._incoming[flow].accepted == kept:
+                    self._has_all_since[flow] = slot
+
+    def is_done(self, slot: int) -> bool:
+        is_idle = not any(queue.queue for queue in self._outgoing)
+        return is_idle and None not in self._has_all_since and slot >= max(self._acknowledged_in)
+
+    def stalled_for(self, slot: int) -> int:
+        """At least as long as the real node would think, less the wait for an acknowledgement."""
+        for flow, outgoing in enumerate(self._outgoing):
+            if outgoing.is_idle() or outgoing.floor() != self._progress[flow][0]:
+                self._progress[flow] = (outgoing.floor(), slot)
+        return slot - min(since for _, since in self._progress)
+
+    def totals(self, slot: int) -> NodeTotals:
+        (in1, in2), (out1, out2) = self._incoming, self._outgoing
+        return NodeTotals(
+            node=self.id,
+            slot=slot,
+            accepted=(in1.accepted, in2.accepted),
+            dropped=(out1.dropped, out2.dropped),
+            ledger=self._scheduler.ledger,
+            repeats=self._repeats,
+            lost=self._lost,
+            delivery=self._delivery if self._traffic else None,
+        )

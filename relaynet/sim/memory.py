@@ -1,0 +1,27 @@
+"""A line's figures without a run directory, by the fastest way that gives the real nodes' own."""
+
+from collections import deque
+
+from relaynet.core.records import NodeTotals
+from relaynet.rundir.summarise import line_figures
+from relaynet.rundir.summary import LineFigures
+from relaynet.scenario.nodes import build_line
+from relaynet.scenario.schema import Scenario
+from relaynet.sim.counts import run_counts
+from relaynet.sim.headers import run_headers
+from relaynet.sim.line import run_line
+
+
+def run_in_memory(scenario: Scenario) -> LineFigures:
+    return line_figures(scenario, totals_in_memory(scenario))
+
+
+def totals_in_memory(scenario: Scenario) -> list[NodeTotals]:
+    """A shortcut carries no bytes, so it gives no sizes or digests."""
+    return run_counts(scenario) or run_headers(scenario) or run_nodes(scenario)
+
+
+def run_nodes(scenario: Scenario) -> list[NodeTotals]:
+    nodes = build_line(scenario)
+    deque(run_line(nodes), maxlen=0)
+    return [node.totals() for node in nodes]

@@ -1,0 +1,74 @@
+"""Each shortcut declines a scenario or agrees with the real nodes, over the whole schema.
+
+Running ahead is held to the same in tests/core/test_properties.py.
+"""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from msgspec.structs import replace
+
+from relaynet import InputError, Scenario, build_scenario
+from relaynet.experiments import thresholds
+from relaynet.scenario.features import features
+from relaynet.scenario.nodes import build_line
+from relaynet.sim import counts, headers
+from relaynet.sim.memory import run_nodes
+from tests.core.lines import RADIO, any_scenario, optional_keys
+from tests.sim.outcomes import outcome
+from tests.support import MEDIUM_VECTORS
+
+FAULTS = ("loss", "outage", "injected", "channel")
+
+
+def test_the_strategies_draw_every_key_of_the_schema():
+    assert {*optional_keys(1), "relays", "slots", "folder"} == set(Scenario.__struct_fields__)
+
+
+def check(scenario, shortcut, supports):
+    found = outcome(scenario, shortcut)
+    if found is not None:
+        assert features(scenario) <= supports
+        assert found == outcome(scenario, run_nodes)
+    elif scenario.drain_limit > 1000:  # Nothing else makes a shortcut decline.
+        assert features(scenario) - supports or run_nodes(scenario)[1].ending == "stuck"
+
+
+@settings(max_examples=100)
+@given(any_scenario() | any_scenario(never=("mac", "buffer", "radio", "loss", "outage")))
+def test_counts(scenario):
+    check(scenario, counts.run_counts, counts.SUPPORTS)
+
+
+@settings(max_examples=200)
+@given(any_scenario() | any_scenario(always=("mac", "traffic"), never=("radio",)))
+def test_headers(scenario):
+    check(scenario, headers.run_headers, headers.SUPPORTS)
+
+
+@pytest.mark.parametrize("case", MEDIUM_VECTORS, ids=lambda case: case["name"])
+def test_headers_give_the_vectors_of_the_medium(case):
+    scenario = build_scenario(case["scenario"])
+    assert outcome(scenario, headers.run_headers) == outcome(scenario, run_nodes)
+
+
+@settings(max_examples=50)
+@given(any_scenario() | any_scenario(never=("mac", "buffer", "radio", *FAULTS)))
+def test_the_threshold_search(scenario):
+    limits = np.broadcast_to(np.array([2, 1])[:, None, None], (2, scenario.relays, 1))
+    if features(scenario) - thresholds.SUPPORTS:
+        with pytest.raises(InputError, match="does not support"):
+            thresholds.total_costs(scenario, limits)
+        return
+    policy = {"name": "threshold", "left": 2, "right": 1}
+    relays = {k: replace(own, policy=None) for k, own in scenario.relay.items()}
+    real = outcome(replace(scenario, policy=policy, relay=relays), run_nodes)
+    assert thresholds.total_costs(scenario, limits)[0] == pytest.approx(real.figures.total_cost)
+
+
+def test_a_key_that_no_shortcut_lists_turns_them_all_off(monkeypatch):
+    scenario = build_scenario({"slots": 20, "radio": RADIO})
+    assert build_line(scenario)[0].run_ahead()
+    monkeypatch.setattr("relaynet.scenario.conditions._RUNNING_AHEAD_SUPPORTS", counts.SUPPORTS)
+    assert not build_line(scenario)[0].run_ahead()
+    assert counts.run_counts(scenario) is headers.run_headers(scenario) is None
