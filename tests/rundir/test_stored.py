@@ -7,6 +7,10 @@ from pathlib import Path
 import pytest
 
 from relaynet import read_run, simulate
+from relaynet.audit.relays import audit
+from relaynet.report import write_report
+from relaynet.rundir.collect import collect
+from relaynet.rundir.directory import RunDirectory
 from tests.support import relaynet
 
 STORED = Path(__file__).parent / "stored"
@@ -14,9 +18,9 @@ STORED = Path(__file__).parent / "stored"
 LEDGERS = json.loads((STORED / "ledgers.json").read_text())
 
 
-def assert_has_its_ledger(run, name):
+def assert_has_ledger(run, ledger):
     """Later releases add fields, so only those of the stored release are compared."""
-    relays, flows = LEDGERS[name]["relays"], LEDGERS[name]["flows"]
+    relays, flows = ledger["relays"], ledger["flows"]
     pairs = [*zip(run.relays, relays, strict=True), *((run.flows[f], flows[f]) for f in flows)]
     for found, stored in pairs:
         assert {key: found[key] for key in stored} == stored
@@ -26,13 +30,14 @@ def assert_has_its_ledger(run, name):
 def test_a_stored_run_reads_audits_reports_replays_and_resumes(name):
     run = read_run(shutil.copytree(STORED / name, "run"))
     assert run.status == ("interrupted" if "interrupted" in name else "complete")
-    assert "optimum" in relaynet("audit", "run", status=int(run.status != "complete")).stdout
-    relaynet("report", "run")
-    relaynet("simulate", "run", "--out", "replayed")
+    assert all(relay["optimum"] <= relay["total_cost"] for relay in audit(run)["relays"])
+    assert write_report([run]).stat().st_size
+    replayed = simulate(run.scenario, "replayed")
     relaynet("run", "--resume", "run")
-    resumed, replayed = read_run("run"), read_run("replayed")
-    assert_has_its_ledger(replayed, name)
-    assert_has_its_ledger(resumed, name)
+    resumed = read_run("run")
+    assert_has_ledger(replayed, LEDGERS[name])
+    assert_has_ledger(resumed, LEDGERS[name])
+    assert run.status == "complete" or resumed.flows == replayed.flows
     for node in run.scenario.node_ids:
         assert list(resumed.log(node)) == list(replayed.log(node))
     received = [
@@ -49,7 +54,7 @@ def interrupted():
 def test_a_complete_run_opens_replays_and_audits():
     run = read_run(shutil.copytree(STORED / "format-1-complete", "run"))
     again = simulate(run.scenario)
-    assert (again.relays, again.flows) == (run.relays, run.flows)
+    assert_has_ledger(again, run.summary)
     assert list(again.log(1)) == list(run.log(1))
     relaynet("audit", "run")
 
@@ -59,7 +64,12 @@ def test_an_interrupted_run_resumes_even_without_its_summary(interrupted):
     (interrupted / "summary.json").write_bytes(b"")
     relaynet("run", "--resume", interrupted)
     run, complete = read_run(interrupted), read_run(STORED / "format-1-complete")
-    assert (run.relays, run.flows) == (complete.relays, complete.flows)
+    assert_has_ledger(run, complete.summary)
+
+
+def test_the_throughput_of_a_run_that_had_ended_comes_from_its_logs():
+    run = collect(RunDirectory(shutil.copytree(STORED / "format-1-injected", Path("run"))))
+    assert run.flows == simulate(run.scenario).flows
 
 
 def test_a_run_whose_scenario_was_edited_does_not_resume(interrupted):

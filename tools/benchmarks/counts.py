@@ -15,7 +15,7 @@ from relaynet.experiments.sweep import plan, run_sweep
 from relaynet.experiments.thresholds import best_thresholds, candidates
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
-from relaynet.sim.counts import Outcome, run_counts
+from relaynet.sim.counts import run_counts
 from tools.benchmarks.simpy_line import SimPyLine
 
 T = TypeVar("T")
@@ -39,9 +39,9 @@ def counts_row(relays: int, policy: str) -> Row:
     scenario = line(relays, policy=policy)
     rates = []
     for _ in range(ROUNDS):
-        outcome, ours = timed(partial(run_counts, scenario))
+        totals, ours = timed(partial(run_counts, scenario))
         ledgers, theirs = timed(SimPyLine(scenario).run)
-        assert outcome == Outcome(ledgers), "SimPy's ledgers differ"
+        assert [relay.ledger for relay in totals[1:-1]] == ledgers, "SimPy's ledgers differ"
         rates.append((relays * SLOTS / ours, relays * SLOTS / theirs))
     return _rates_row(f"Counts alone, {policy}, {relays} relays", rates, target=5)
 
