@@ -24,6 +24,8 @@ def relaynet(*arguments, status=0, timeout=200, **options):
 
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
 def assert_gives_medium_vector(run, case):
     for found, wanted in zip(run.relays, case["relays"], strict=True):
         assert {key: found[key] for key in wanted} == wanted

@@ -1,6 +1,5 @@
 """Closes a run directory: the summary, the table of costs, and the scenario that replays it."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -9,10 +8,9 @@ import tomli_w
 from relaynet.core.line import FLOWS
 from relaynet.core.records import EndRecord, NodeTotals
 from relaynet.rundir.csv_text import to_csv
-from relaynet.rundir.log import read_log
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import write_json
-from relaynet.rundir.log import tabulate_arrivals
+from relaynet.rundir.log import read_log, tabulate_arrivals
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise

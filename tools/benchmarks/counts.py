@@ -58,7 +58,8 @@ def search_row(relays: int, shared: bool) -> Row:
             for relay, (left, right) in enumerate(best.limits, 1)
         }
         ledgers, theirs = timed(SimPyLine(line(relays, relay=policies)).run)
-        assert Outcome(ledgers).total_cost(scenario) == best.total_cost, "SimPy's cost differs"
+        cost = sum(ledger.total_cost(scenario.prices(k)) for k, ledger in enumerate(ledgers, 1))
+        assert cost == best.total_cost, "SimPy's cost differs"
         rates.append((tried * relays * SLOTS / ours, relays * SLOTS / theirs))
     kind = "shared" if shared else "per-queue"
     name = f"Threshold search, {relays} relays, {tried:,} choices of {kind} limits"
