@@ -1,5 +1,6 @@
 """Closes a run directory: the summary, the table of costs, and the scenario that replays it."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -7,6 +8,7 @@ import tomli_w
 
 from relaynet.core.line import FLOWS
 from relaynet.core.records import EndRecord, NodeTotals
+from relaynet.errors import InputError
 from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import write_json
@@ -72,7 +74,8 @@ def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Node
         if delivery and delivery.before_drain is None and nodes[sink].slot and log.exists():
             last = min(last_slot, nodes[sink].slot)
             counts = (line.delivered for line in read_log(log, EndRecord) if line.slot <= last)
-            delivery.before_drain = max(counts, default=0)
+            with suppress(InputError):  # With a damaged log, the throughput stays unknown.
+                delivery.before_drain = max(counts, default=0)
 
 
 def begin(directory: RunDirectory, driver: str = "node") -> None:

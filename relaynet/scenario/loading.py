@@ -8,9 +8,8 @@ from typing import Any, Final
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
-from relaynet.scenario import checks, legacy, policies, sources
 from relaynet.models.medium import Ideal
-from relaynet.scenario import checks, policies, sources
+from relaynet.scenario import checks, legacy, policies, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,

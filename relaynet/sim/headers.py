@@ -138,7 +138,8 @@ class _Node:
             if packets and receiver:
                 frames: Iterable[tuple[int, Packet | None]] = enumerate(packets)
                 if self._first is not None:
-                    frames = enumerate(f[flow] for f in fill_frames(*taken, self._first))
+                    filled = fill_frames(taken[LEFT], taken[RIGHT], self._first)
+                    frames = enumerate(frame[flow] for frame in filled)
                 if missing := receiver.receive(flow, self.id, slot, frames):
                     self._outgoing[flow].in_flight[slot] = packets
                     self._missing.setdefault(slot, {})[flow] = missing
