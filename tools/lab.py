@@ -1,6 +1,7 @@
 """Real brokers and launchers, for the tests, the soak and the benchmarks."""
 
 import json
+import socket
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import psutil
 import tomli_w
 
 from relaynet.emu.children import Children
-from relaynet.emu.mqtt.brokers import PrivateBroker
+from relaynet.emu.mqtt.brokers import PrivateBroker, find_mosquitto, free_port
 
 RELAYNET = [sys.executable, "-m", "relaynet"]
 
@@ -24,6 +25,29 @@ def broker(kind: str) -> Iterator[PrivateBroker]:
         running = PrivateBroker(kind, children, Path(folder))
         running.wait_until_listening()
         yield running
+
+
+@contextmanager
+def mosquitto(*settings: str, folder: Path | None = None) -> Iterator[int]:
+    """Mosquitto on loopback, with these lines in its configuration. Yields its port."""
+    port = free_port()
+    # Started as root, it would otherwise change to a user who cannot read the files in `folder`.
+    lines = [f"listener {port} 127.0.0.1", "user root", *settings]
+    with tempfile.NamedTemporaryFile("w") as file:
+        print(*lines, sep="\n", file=file, flush=True)
+        command = [find_mosquitto(), "-c", file.name]
+        with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+            try:
+                wait_for(lambda: _is_listening(port) or process.poll() is not None)
+                assert process.poll() is None, f"Mosquitto refused {lines}"
+                yield port
+            finally:
+                process.kill()
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return not probe.connect_ex(("127.0.0.1", port))
 
 
 def wait_for(condition: Callable[[], object], seconds: float = 120) -> object:

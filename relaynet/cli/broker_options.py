@@ -3,31 +3,54 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
-from relaynet.emu.mqtt.address import CA_FILE, PASSWORD, PASSWORD_FILE, USERNAME, Access
+from relaynet.emu.mqtt import address
+from relaynet.emu.mqtt.address import Access
 from relaynet.emu.protocol.wire import check_run_id
 
 Command = Callable[..., Any]
 
 
+topic_prefix_option = click.option(
+    "--topic-prefix",
+    metavar="PREFIX",
+    help="What every topic starts with.  "
+    f"[default: {address.DEFAULT_PREFIX}; env: {address.TOPIC_PREFIX}]",
+)
+
+# It goes above `access_options`, which takes its value.
+max_packet_option = click.option(
+    "--max-packet",
+    type=int,
+    metavar="BYTES",
+    help="The largest MQTT packet that the broker takes.  "
+    f"[default: {address.DEFAULT_MAX_PACKET}; env: {address.MAX_PACKET}]",
+)
+
+
 def access_options(function: Command) -> Command:
     """Give a command the flags, as one parameter `access: Access`."""
-    file = click.Path(path_type=Path)
 
-    @click.option("--ca-file", type=file, help=f"Trust this CA for mqtts://.  [env: {CA_FILE}]")
-    @click.option("--username", metavar="NAME", help=f"[env: {USERNAME}]")
-    @click.option(
-        "--password-file", type=file, help=f"[env: {PASSWORD_FILE}, or the password in {PASSWORD}]"
+    def file_option(flag: str, help: str) -> Callable[[Command], Command]:
+        return click.option(flag, type=click.Path(path_type=Path), help=help)
+
+    @topic_prefix_option
+    @file_option("--ca-file", f"Trust this CA for mqtts://.  [env: {address.CA_FILE}]")
+    @file_option("--cert", f"A client certificate for mqtts://.  [env: {address.CERT}]")
+    @file_option("--key", f"Its private key.  [env: {address.KEY}]")
+    @click.option("--username", metavar="NAME", help=f"[env: {address.USERNAME}]")
+    @file_option(
+        "--password-file", f"[env: {address.PASSWORD_FILE}, or the password in {address.PASSWORD}]"
     )
     @functools.wraps(function)
-    def command(
-        ca_file: Path | None, username: str | None, password_file: Path | None, **others: Any
-    ) -> Any:
-        return function(access=Access(ca_file, username, password_file), **others)
+    def command(**values: Any) -> Any:
+        access = Access(**{field.name: values.pop(field.name, None) for field in fields(Access)})
+        return function(access=access, **values)
 
     return command
 

@@ -8,6 +8,7 @@ from relaynet.cli.outcome import conclude
 from relaynet.emu.clients import fetch_results
 from relaynet.emu.mqtt.address import Access, parse_address
 from relaynet.emu.mqtt.connection import run_async
+from relaynet.emu.mqtt.refusals import maybe_elsewhere
 from relaynet.errors import InputError
 from relaynet.rundir.collect import collect, unended
 from relaynet.rundir.directory import RunDirectory
@@ -32,7 +33,7 @@ def command(
     their logs from the broker.
     """
     if access != Access() and not url:
-        raise InputError("a CA file, user name or password is for --broker")
+        raise InputError("a certificate, user name, password or topic prefix is for --broker")
     directory = RunDirectory(target)
     scenario = directory.unchanged_scenario()
     with directory.lock():
@@ -43,8 +44,15 @@ def command(
             wanted = {k for k in lacking if not directory.node_file(k, "checkpoint").exists()}
             address, run_id = parse_address(url, access), directory.run_id()
             fetch = fetch_results(address, run_id, fingerprint(scenario), wanted, patience)
-            for result in run_async(fetch):
+            results = run_async(fetch)
+            for result in results:
                 write_result(directory, result)
+            if len(results) < len(wanted):
+                click.echo(
+                    "relaynet: the broker lacks some results. If those nodes have ended, "
+                    f"{maybe_elsewhere(address)}, or name their directories",
+                    err=True,
+                )
         deadline = time.monotonic() + (0 if url else patience)
         while (missing := unended(directory, scenario)) and time.monotonic() < deadline:
             time.sleep(0.1)

@@ -3,14 +3,16 @@ from pathlib import Path
 
 import click
 
-from relaynet.cli.broker_options import patience_option
+from relaynet.cli.broker_options import patience_option, topic_prefix_option
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.compose import layout
 from relaynet.compose.generator import Line, can_build, compose_file
 from relaynet.compose.mounts import find_mounts
+from relaynet.emu.mqtt.address import Access
 from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
+from relaynet.emu.node.live.tun import check_mtu
 from relaynet.errors import InputError
-from relaynet.models.traffic import Udp
+from relaynet.models.traffic import Tun, Udp
 from relaynet.rundir.disk import replace_file
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
@@ -33,9 +35,15 @@ from relaynet.scenario.schema import Scenario
     metavar="PORT",
     help="Open the broker at this port of the host's loopback.",
 )
+@topic_prefix_option
 @patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or a neighbour.")
 def command(
-    choice: ScenarioChoice, out: Path, force: bool, publish: int | None, patience: float
+    choice: ScenarioChoice,
+    out: Path,
+    force: bool,
+    publish: int | None,
+    topic_prefix: str | None,
+    patience: float,
 ) -> None:
     """Write a compose file that runs SCENARIO, with a container for each node and the broker.
 
@@ -50,9 +58,13 @@ def command(
             "the ends of a UDP tunnel run on the host's network, and need a port of its loopback "
             f"to reach the broker; add --publish {layout.BROKER_PORT}"
         )
+    if isinstance(scenario.traffic, Tun):
+        for end in (scenario.traffic.left, scenario.traffic.right):
+            check_mtu(end, scenario.traffic.mtu)
     mounts = find_mounts(scenario, choice.path, choice.overrides)
-    text = compose_file(Line(scenario, choice.overrides, mounts, out.parent, patience, publish))
-    _write(out, text, force)
+    prefix = Access(topic_prefix=topic_prefix).rules().topic_prefix
+    line = Line(scenario, choice.overrides, mounts, out.parent, patience, publish, prefix)
+    _write(out, compose_file(line), force)
     for note in _notes(scenario):
         click.echo(f"relaynet: {note}", err=True)
     click.echo(click.format_filename(out))
@@ -79,4 +91,7 @@ def _notes(scenario: Scenario) -> Iterator[str]:
     if layout.contained(scenario) != scenario:
         yield "each end's container takes the place of its `netns`"
     if not can_build():
-        yield "build the image first, with `docker compose build` in a checkout of relaynet"
+        yield (
+            "this file uses the image relaynet:local, or the one that RELAYNET_IMAGE names; "
+            "if you have none, `docker compose build` in a checkout of relaynet makes it"
+        )

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from relaynet.cli.broker_options import access_options, patience_option
+from relaynet.cli.broker_options import access_options, max_packet_option, patience_option
 from relaynet.cli.outcome import conclude
 from relaynet.cli.scenario_options import ScenarioChoice, force_option, out_option, scenario_options
 from relaynet.cli.view import LineView
@@ -26,6 +26,7 @@ from relaynet.rundir.directory import RunDirectory
     metavar="auto|embedded|mosquitto|URL",
     help="auto starts Mosquitto if it is installed, and the embedded amqtt if not.",
 )
+@max_packet_option
 @access_options
 @patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or a neighbour.")
 def command(

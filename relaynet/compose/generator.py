@@ -11,6 +11,7 @@ import tomli_w
 
 from relaynet.compose import layout
 from relaynet.compose.mounts import Mounts
+from relaynet.emu.mqtt.address import DEFAULT_PREFIX, TOPIC_PREFIX
 from relaynet.models.traffic import Tun, Udp
 from relaynet.scenario.schema import Scenario
 
@@ -38,15 +39,19 @@ x-root-step: &root-step
   user: "0:{layout.GROUP}"
   cap_add: [CHOWN, DAC_OVERRIDE, FOWNER]
   network_mode: none
+"""
 
+_NODE: Final = """\
 x-node: &node
   <<: *step
   restart: on-failure:10
-  environment: {{RELAYNET_BROKER: "mqtt://broker:{layout.BROKER_PORT}"}}
+  {environment}
   depends_on:
     prepare: {{condition: service_completed_successfully}}
     broker: {{condition: service_healthy}}
+"""
 
+_VOLUMES: Final = """\
 volumes:
   board:  # Which run the line is on, and whether it is over.
 """
@@ -75,6 +80,7 @@ class Line:
     home: Path  # the directory of the compose file
     patience: float
     publish: int | None  # the broker's port on the host's loopback
+    topic_prefix: str = DEFAULT_PREFIX
 
 
 def compose_file(line: Line) -> str:
@@ -84,7 +90,8 @@ def compose_file(line: Line) -> str:
     if scenario.slots:  # If the line has no end, `up -d` should not wait for one.
         blocks.append(_DONE)
     networks = [] if line.publish else [_CLOSED_NETWORK]  # A closed one can publish nothing.
-    return "\n".join([_HEAD, *networks, "services:\n" + "\n".join(blocks)])
+    node = _NODE.format(environment=_environment(line, f"broker:{layout.BROKER_PORT}"))
+    return "\n".join([_HEAD, node, _VOLUMES, *networks, "services:\n" + "\n".join(blocks)])
 
 
 def can_build() -> bool:
@@ -146,7 +153,16 @@ def _node(line: Line, node: int) -> Iterator[str]:
         yield from ("cap_add: [NET_ADMIN, NET_RAW]", 'devices: ["/dev/net/tun:/dev/net/tun"]')
     if isinstance(traffic, Udp):
         yield "network_mode: host  # The scenario's addresses are the host's."
-        yield f'environment: {{RELAYNET_BROKER: "mqtt://127.0.0.1:{line.publish}"}}'
+        yield _environment(line, f"127.0.0.1:{line.publish}")
+
+
+def _environment(line: Line, broker: str) -> str:
+    """The broker's container has it too, for `docker compose exec broker relaynet inject`."""
+    values = {"RELAYNET_BROKER": f"mqtt://{broker}"}
+    if line.topic_prefix != DEFAULT_PREFIX:
+        values[TOPIC_PREFIX] = line.topic_prefix
+    pairs = ", ".join(f"{name}: {_quote(value)}" for name, value in values.items())
+    return f"environment: {{{pairs}}}"
 
 
 def _collect(line: Line) -> Iterator[str]:

@@ -1,7 +1,5 @@
-"""What an outsider can do through the broker: check it, watch, inject, and fetch results."""
+"""What an outsider can do through the broker: watch, inject, and fetch results."""
 
-import os
-import statistics
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,14 +8,15 @@ from typing import Final
 from relaynet.core.messages import Injection
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection
+from relaynet.emu.mqtt.probe import CONNECT_SECONDS
+from relaynet.emu.mqtt.refusals import maybe_elsewhere
 from relaynet.emu.protocol.control import Posted, Reply, Request
-from relaynet.emu.protocol.wire import Rejected, Wire
+from relaynet.emu.protocol.wire import Rejected, Wire, run_and_kind
 from relaynet.errors import InputError, RunError
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.results import Result
 from relaynet.rundir.status import Status
 
-_CONNECT_SECONDS: Final = 3.0
 _POLL: Final = 0.25
 _LISTEN_SECONDS: Final = 1.0
 _MAX_RESULT: Final = 2**26
@@ -26,42 +25,10 @@ _MAX_RESULT: Final = 2**26
 def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
     """Each status that has come, with its run's id."""
     for topic, data in connection.received():
-        if (parts := topic.split("/"))[2:3] == ["status"]:
+        run_id, kind = run_and_kind(topic)
+        if kind == "status":
             with suppress(Rejected):
-                yield parts[1], Wire(parts[1]).unseal(data, Status)
-
-
-async def check_broker(address: Address, patience: float = _CONNECT_SECONDS) -> str | None:
-    """Raise unless the broker lets us in. Return a warning if it holds small messages back.
-
-    Under Nagle's algorithm, a message that follows another to the same client waits for that
-    client's delayed ACK, about 40 ms. A client's own echo does not, as its publish was an ACK.
-    """
-    topic = f"relaynet/probe/{os.urandom(8).hex()}"
-    async with (
-        Connection(address, "probe", [topic]) as listener,
-        Connection(address, "probe", [f"{topic}/unused"]) as other,
-    ):
-        for connection in (listener, other):
-            await connection.wait_until_up(patience)
-        delays = []
-        for _ in range(7):
-            echo = await _transit_time(listener, listener, topic)
-            delays.append(await _transit_time(other, listener, topic) - echo)
-    if statistics.median(delays) < 0.02:
-        return None
-    return (
-        f"the broker at {address} delays small messages, so the run will be slow; "
-        "for Mosquitto, add `set_tcp_nodelay true` to its configuration"
-    )
-
-
-async def _transit_time(sender: Connection, listener: Connection, topic: str) -> float:
-    start = time.monotonic()
-    sender.publish(topic, b"probe")
-    while time.monotonic() - start < _POLL and topic not in dict(listener.received()):
-        await listener.wait(_POLL)
-    return time.monotonic() - start
+                yield run_id, Wire(run_id).unseal(data, Status)
 
 
 async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:
@@ -89,6 +56,8 @@ async def watch(
             if all(status.ending for status in nodes.values()) and silence > 1:
                 return [nodes[node] for node in sorted(nodes)]
             if silence > patience:
+                if not connection.is_steady:
+                    raise RunError(f"lost sight of run {run_id}: {connection.complaint()}")
                 raise RunError(f"run {run_id} has not ended, but was silent for {patience:g} s")
 
 
@@ -100,7 +69,7 @@ async def _discover(
     connection: Connection, run_id: str | None, patience: float
 ) -> tuple[str, dict[int, Status]]:
     found: dict[str, dict[int, Status]] = {}
-    await connection.wait_until_up(min(patience, _CONNECT_SECONDS))
+    await connection.wait_until_up(min(patience, CONNECT_SECONDS))
     deadline = time.monotonic() + patience
     while time.monotonic() < deadline and not (run_id and found):
         await connection.wait(_POLL)
@@ -112,8 +81,13 @@ async def _discover(
         runs = ", ".join(sorted(found))
         raise InputError(f"choose one with --run-id: {connection.address} has {runs}")
     if not found:
+        if not connection.is_steady:
+            raise RunError(connection.complaint())
         which = f"run {run_id} is not" if run_id else "no run is"
-        raise RunError(f"{which} under way on {connection.address}, after {patience:g} s")
+        address = connection.address
+        raise RunError(
+            f"{which} under way on {address}, after {patience:g} s; {maybe_elsewhere(address)}"
+        )
     return found.popitem()
 
 
@@ -135,6 +109,8 @@ async def inject(
                         return reply.injection
                     if reply.refusal:
                         raise InputError(reply.refusal)
+        if not await connection.hears_itself(wire.topic("echo", request.id)):
+            raise RunError(f"node {node} may not have the request: {connection.complaint()}")
     raise RunError(f"node {node} did not answer within {patience:g} s; it may still act on this")
 
 
@@ -144,8 +120,10 @@ async def fetch_results(
     """The results that nodes have left with the broker. Waits up to `patience` for `wanted`."""
     wire = Wire(run_id)
     results: dict[int, Result] = {}
-    async with Connection(address, "collect", [wire.topic("result", "+")]) as connection:
-        await connection.wait_until_up(max(patience, _CONNECT_SECONDS))
+    # Each by name, since RabbitMQ sends no retained message to a subscription with a wildcard.
+    topics = [wire.topic("result", node) for node in sorted(wanted)]
+    async with Connection(address, "fetch", topics) as connection:
+        await connection.wait_until_up(max(patience, CONNECT_SECONDS))
         deadline = time.monotonic() + max(patience, _LISTEN_SECONDS)
         while wanted - results.keys() and time.monotonic() < deadline:
             await connection.wait(_POLL)

@@ -11,6 +11,7 @@ from tests.support import ROOT, relaynet
 from tools import lab
 
 SCENARIOS = ROOT / "deploy" / "scenarios"
+SMALL_IPV6 = ["--set", "traffic.left.address=fd00::1/64", "--set", "traffic.mtu=1279"]
 
 
 def services(*arguments, **options):
@@ -71,6 +72,14 @@ def test_an_override_reaches_the_container_as_it_was(value):
     assert json.dumps(parse_value(generator._toml(value))) == json.dumps(value)
 
 
+def test_the_topic_prefix_reaches_the_broker_and_every_node():
+    line = services(SCENARIOS / "udp.toml", "--publish", 1883, "--topic-prefix", "lab/a$b/")
+    clients = [own for name, own in line.items() if name.startswith(("node-", "broker"))]
+    assert {own["environment"]["RELAYNET_TOPIC_PREFIX"] for own in clients} == {"lab/a$$b"}
+    brokers = {own["environment"]["RELAYNET_BROKER"] for own in clients}
+    assert brokers == {"mqtt://broker:1883", "mqtt://127.0.0.1:1883"}
+
+
 def test_only_the_ends_of_a_tun_line_are_given_privileges():
     line = services(SCENARIOS / "tun.toml")
     privileged = [name for name, own in line.items() if "NET_ADMIN" in own.get("cap_add", ())]
@@ -85,6 +94,8 @@ def test_only_the_ends_of_a_tun_line_are_given_privileges():
         (["--relays", 0], "relays"),
         (["--policy", "nobody:Nothing"], "nobody"),
         ([SCENARIOS / "udp.toml"], "--publish"),
+        (["--topic-prefix", "lab/#"], "topic prefix"),
+        ([SCENARIOS / "tun.toml", *SMALL_IPV6], "needs 1280 or more"),
         (["--out", "."], "not a regular file"),
     ],
 )

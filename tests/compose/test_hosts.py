@@ -2,15 +2,12 @@
 
 import os
 import shutil
-import socket
-import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from relaynet import load_scenario, read_run, simulate
-from relaynet.emu.mqtt.brokers import find_mosquitto, free_port
 from tests.compose.engine import BROKER, call, make_credentials
 from tests.emu.harness import assert_as_simulated, finish, slow
 from tests.support import relaynet
@@ -24,24 +21,10 @@ def keys(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def url(keys):
-    port = free_port()
     settings = (BROKER / "secure.conf").read_text()
     assert "listener 8883\n" in settings
-    settings = settings.replace("listener 8883\n", f"listener {port} 127.0.0.1\n")
-    # Only when started as root does Mosquitto heed this, and change user if not told otherwise.
-    (keys / "test.conf").write_text(f"{settings}user root\n")
-    command = [find_mosquitto(), "-c", "test.conf"]
-    with subprocess.Popen(command, cwd=keys, stderr=subprocess.DEVNULL) as mosquitto:
-        try:
-            lab.wait_for(lambda: is_listening(port), 30)
-            yield f"mqtts://127.0.0.1:{port}"
-        finally:
-            mosquitto.terminate()
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return not probe.connect_ex(("127.0.0.1", port))
+    with lab.mosquitto(settings.replace("listener 8883\n", ""), folder=keys) as port:
+        yield f"mqtts://127.0.0.1:{port}"
 
 
 @pytest.fixture

@@ -2,15 +2,16 @@
 
 import os
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from relaynet.emu.children import Children
-from relaynet.emu.clients import check_broker
 from relaynet.emu.launch.supervisor import Supervisor
 from relaynet.emu.mqtt.address import Access, Address, parse_address
 from relaynet.emu.mqtt.brokers import PRIVATE, PrivateBroker, allow_open_files, candidates
 from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE, run_async
+from relaynet.emu.mqtt.probe import check_broker
 from relaynet.emu.node.live.gateway import check_ports
+from relaynet.emu.node.resuming import check_resumable
 from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
 from relaynet.models.traffic import Tun, Udp
@@ -60,7 +61,7 @@ class Launcher:
             return Run(directory.path)
         self._prepare(scenario)
         with Interrupts() as interrupts:
-            return self._launch(scenario, directory, interrupts)
+            return self._launch(scenario, directory, interrupts, resumes=True)
 
     def _prepare(self, scenario: Scenario) -> None:
         """Find all that is wrong before anything is written."""
@@ -68,10 +69,11 @@ class Launcher:
         if isinstance(scenario.traffic, Udp | Tun):
             run_async(check_ports(scenario.traffic))
         self._warnings = sources.warnings(scenario)
+        self._rules = self.access.rules()
         self._outside: Address | None = None  # a broker that is not the launcher's own
         if self.broker in PRIVATE:
-            if self.access != Access():
-                raise InputError("a CA file, user name or password is for a broker given by URL")
+            if self.access.has_credentials:
+                raise InputError("a certificate, user name or password is for a broker's URL")
             candidates(self.broker)
             allow_open_files(len(scenario.node_ids))
             return
@@ -82,8 +84,16 @@ class Launcher:
         if slow := run_async(check_broker(self._outside)):
             self._warnings.append(slow)
 
-    def _launch(self, scenario: Scenario, directory: RunDirectory, interrupts: Interrupts) -> Run:
+    def _launch(
+        self,
+        scenario: Scenario,
+        directory: RunDirectory,
+        interrupts: Interrupts,
+        resumes: bool = False,
+    ) -> Run:
         with directory.lock():
+            if resumes:
+                check_resumable(directory, scenario)
             begin(directory, driver="run")
             status: RunStatus = "interrupted"
             start, error = time.monotonic(), ""
@@ -100,7 +110,7 @@ class Launcher:
     def _supervise(self, directory: RunDirectory, interrupts: Interrupts) -> None:
         with Children() as children:
             private = None if self._outside else self._start_broker(children, directory, interrupts)
-            address = private.address if private else self._outside
+            address = replace(private.address, rules=self._rules) if private else self._outside
             assert address is not None
             kind = f"{private.kind} " if private else ""
             self.progress.started(directory.run_id(), f"{directory.path}, {kind}broker {address}")

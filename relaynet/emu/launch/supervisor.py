@@ -51,7 +51,7 @@ class Supervisor:
         """Return when every node has ended, or on a signal. Raises RunError if the run fails."""
         topics = [self._wire.topic("status", "+")]
         try:
-            async with Connection(self.address, f"{self._wire.run_id}-run", topics) as connection:
+            async with Connection(self.address, "run", topics) as connection:
                 for node in self.scenario.node_ids:
                     if not self.interrupts.count:
                         self._start(node)

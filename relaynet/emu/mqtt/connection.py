@@ -4,42 +4,57 @@ import asyncio
 import logging
 import os
 import socket
-import ssl
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, Final, Self, TypeVar
 
 import aiomqtt
 
-from relaynet.emu.mqtt.address import PASSWORD, USERNAME, Address
+from relaynet.emu.mqtt import refusals
+from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.session import Session
-from relaynet.errors import InputError, RunError
+from relaynet.errors import RunError
 
 T = TypeVar("T")
 
 DEFAULT_PATIENCE: Final = 60.0
 
 _KEEPALIVE: Final = 10
-_BAD_CREDENTIALS: Final = (134, 135)  # paho's "bad user name or password" and "not authorized"
+_FIRST_PAUSE: Final = 0.02
+_LONGEST_PAUSE: Final = 2.0
+# A session this long has outlasted the pause of any client that could be taking our place.
+_STEADY_SECONDS: Final = 3 * _LONGEST_PAUSE
+_TOO_MANY_DROPS: Final = 5
+_ECHO_TRIES: Final = 4
+_ECHO_SECONDS: Final = 1.0
 
 _SILENT: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
 
 
 class Connection:
-    """One task owns it: that task calls `wait`, then takes what has been `received`."""
+    """One task owns it: that task calls `wait`, then takes what has been `received`.
+
+    Topics leave out the address's prefix.
+    """
 
     def __init__(self, address: Address, name: str, topics: Sequence[str]) -> None:
+        """`name` is a few letters or digits by which to know the client in a broker's log."""
         self.address = address
-        self.is_up = False
         self.sessions = 0
-        self.problem = "no answer"
         self._name = name
         self._topics = topics
-        self._incoming: deque[tuple[str, bytes]] = deque()
         self._session: Session | None = None
+        self._incoming: deque[tuple[str, bytes]] = deque()
         self._news = asyncio.Event()
+        self._echoes: dict[tuple[str, bytes], asyncio.Future[None]] = {}
+        self._problem = "no answer"
+        self._failures = 0  # attempts in a row that the broker did not accept
+        self._drops = 0  # sessions in a row that it accepted, and soon closed
+        self._accepted_at = 0.0
+        self._largest_packet = 0  # of those sessions
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())
@@ -51,19 +66,30 @@ class Connection:
             async with asyncio.timeout(1):  # Let the last words out.
                 while not self.is_idle:  # noqa: ASYNC110
                     await asyncio.sleep(0.01)
-        self._task.cancel()
-        await asyncio.wait([self._task], timeout=1)
         while not self._task.done():  # aiomqtt can swallow a cancellation.
             self._task.cancel()
-            await asyncio.wait([self._task], timeout=0.1)
+            await asyncio.wait([self._task], timeout=1)
         if not self._task.cancelled():
             self._task.exception()
+
+    @property
+    def is_up(self) -> bool:
+        return self._session is not None
 
     @property
     def is_idle(self) -> bool:
         return not self._session or self._session.is_idle
 
+    @property
+    def keeps_dropping(self) -> bool:
+        return self._drops >= _TOO_MANY_DROPS and not (self.is_up and self._has_lasted())
+
+    @property
+    def is_steady(self) -> bool:
+        return self.is_up and not self.keeps_dropping
+
     def publish(self, topic: str, data: bytes, retain: bool = False) -> None:
+        """While the connection is down, this does nothing."""
         if self._session:
             self._session.publish(topic, data, retain)
 
@@ -87,76 +113,117 @@ class Connection:
             self._task.result()
 
     async def wait_until_up(self, patience: float) -> None:
-        deadline = asyncio.get_running_loop().time() + patience
+        """An attempt that is under way may outlast `patience`, since only its end gives a cause."""
+        deadline = time.monotonic() + patience
         while not self.is_up:
-            if asyncio.get_running_loop().time() > deadline:
+            if time.monotonic() > deadline and (self._failures > 1 or self.keeps_dropping):
                 raise RunError(self.complaint())
             await self.wait(0.1)
 
+    async def hears_itself(self, topic: str) -> bool:
+        """Whether a message to `topic` comes back, and so all before it have reached the broker.
+
+        False means that the connection failed. Raises InputError if the broker goes on answering
+        but never passes the message on, which is all that a denial looks like in MQTT 3.1.1.
+        """
+        if not (session := self._session):
+            return False
+        try:
+            await session.subscribe([topic])
+            with self._expecting(topic) as (token, echo):
+                for _ in range(_ECHO_TRIES):
+                    session.publish(topic, token)
+                    await session.wait_for(echo, _ECHO_SECONDS)
+                    if not echo.done():  # However slow the link, this answer follows the echo.
+                        await session.subscribe([topic])
+                    if echo.done():
+                        return True
+        except aiomqtt.MqttError:
+            return False
+        raise refusals.no_access(self.address, "publish and hear itself")
+
+    async def echo(self, topic: str, count: int, seconds: float) -> None:
+        """Publish `count` small messages, and wait up to `seconds` for the last to come back."""
+        if session := self._session:
+            with self._expecting(topic) as (token, echo):
+                with session.one_segment():  # Sent apart, each would carry an ACK of the last echo.
+                    for data in [*[b""] * (count - 1), token]:
+                        session.publish(topic, data)
+                await session.wait_for(echo, seconds)
+
+    @contextmanager
+    def _expecting(self, topic: str) -> Iterator[tuple[bytes, asyncio.Future[None]]]:
+        token = os.urandom(8)
+        echo = self._echoes[topic, token] = asyncio.get_running_loop().create_future()
+        try:
+            yield token, echo
+        finally:
+            del self._echoes[topic, token]
+
     def complaint(self) -> str:
-        return f"cannot reach the broker at {self.address}: {self.problem}"
+        if self.keeps_dropping:
+            return refusals.keeps_closing(self.address, self._largest_packet)
+        problem = "it has stopped answering" if self.is_up else self._problem
+        return f"cannot reach the broker at {self.address}: {problem}"
 
     async def _stay_connected(self) -> None:
-        failures = 0
         while True:
             try:
-                async with _connected(self._client(timeout=min(2 + failures, 10))) as client:
+                async with _connected(self._client()) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                self._diagnose(error)
-            failures = 0 if self.is_up else failures + 1
-            self.is_up = False
-            self._session = None
-            await asyncio.sleep(min(0.02 * (1 + failures), 0.5))
+                self._problem = await refusals.why_not_connected(self.address, error)
+                self._failures, self._drops = self._failures + 1, 0
+                await asyncio.sleep(min(_FIRST_PAUSE * (1 + self._failures), 0.5))
+            else:
+                await asyncio.sleep(min(_FIRST_PAUSE * 2 ** min(self._drops, 10), _LONGEST_PAUSE))
 
-    def _deliver(self, topic: str, data: bytes) -> None:
-        self._incoming.append((topic, data))
-        self.wake()
-
-    def _client(self, timeout: float) -> aiomqtt.Client:
+    def _client(self) -> aiomqtt.Client:
         return aiomqtt.Client(
             self.address.host,
             self.address.port,
             username=self.address.username,
             password=self.address.password,
             tls_context=self.address.tls_context(),
-            # With an id of its own, no connection can evict another.
-            identifier=f"relaynet-{self._name}-{os.urandom(4).hex()}",
+            # A broker need only take 23 letters and digits. A fresh id evicts no other connection.
+            identifier=f"relaynet{self._name:.5}{os.urandom(5).hex()}",
             keepalive=_KEEPALIVE,
-            timeout=timeout,
+            timeout=min(2 + self._failures, 10),
             logger=_SILENT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:
-        session = Session(client, self._deliver)
-        codes = await client.subscribe([(topic, 0) for topic in self._topics])
-        if any(getattr(code, "is_failure", False) for code in codes):
-            raise InputError(f"the broker at {self.address} forbids subscribing under relaynet/")
-        session.write_at_once()
-        self._session = session
-        self.is_up = True
-        self.sessions += 1
-        self.wake()
-        # No message reaches the iterator, so it ends only with the connection.
-        await anext(client.messages)
-
-    def _diagnose(self, error: aiomqtt.MqttError) -> None:
-        """Note what went wrong, and raise if trying again cannot help."""
-        cause, where = error.__context__, f"the broker at {self.address}"
-        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _BAD_CREDENTIALS:
-            if self.address.password is None:
-                raise InputError(f"{where} wants a password; set {USERNAME} and {PASSWORD}")
-            raise InputError(f"{where} refused the password of user {self.address.username}")
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            raise InputError(f"cannot trust the certificate of {where}: {cause.verify_message}")
-        if self.is_up:
-            self.problem = "the connection was lost"
-        elif isinstance(cause, ConnectionResetError | ssl.SSLError) or "timed out" in str(error):
-            scheme = "mqtt" if self.address.tls else "mqtts"
-            self.problem = f"no MQTT answer; is that its port, or does it need {scheme}://?"
+        """Return when the connection is lost."""
+        session = Session(client, self.address, self._deliver)
+        self._failures, self._accepted_at = 0, time.monotonic()
+        try:
+            with suppress(aiomqtt.MqttError):
+                await session.subscribe(self._topics)
+                self._session = session
+                self.sessions += 1
+                self.wake()
+                await session.closed
+        finally:
+            was_up, self._session = self.is_up, None
+            session.closed.cancel()
+        self._problem = "the connection was lost"
+        if was_up and self._has_lasted():
+            self._drops = self._largest_packet = 0
         else:
-            self.problem = getattr(cause, "strerror", None) or str(error)
+            self._drops += 1
+            self._largest_packet = max(self._largest_packet, session.largest_packet)
+
+    def _has_lasted(self) -> bool:
+        return time.monotonic() - self._accepted_at > _STEADY_SECONDS
+
+    def _deliver(self, topic: str, data: bytes) -> None:
+        if self._echoes and (echo := self._echoes.get((topic, data))):
+            if not echo.done():
+                echo.set_result(None)
+        else:
+            self._incoming.append((topic, data))
+            self.wake()
 
 
 @asynccontextmanager

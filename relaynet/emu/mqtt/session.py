@@ -2,37 +2,91 @@
 
 aiomqtt spends a task on each message that it receives, and a future and two turns of the event loop
 on each that it sends. At QoS 0 there is nothing to wait for, and lock-step sends little else.
+
+Topics here leave out the prefix.
 """
 
 import asyncio
+import socket
 from collections import deque
-from collections.abc import Callable
-from typing import Final
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, Final
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
-_MAX_WAITING: Final = 4096  # What is lost here, as anywhere else, is asked for again.
+from relaynet.emu.mqtt import refusals
+from relaynet.emu.mqtt.address import Address
+
+_FILTERS_AT_ONCE: Final = 8  # Hosted brokers limit how many one SUBSCRIBE may hold.
+_SUBSCRIBE_SECONDS: Final = 10.0
 
 
 class Session:
-    def __init__(self, client: aiomqtt.Client, deliver: Callable[[str, bytes], None]) -> None:
+    def __init__(
+        self, client: aiomqtt.Client, address: Address, deliver: Callable[[str, bytes], None]
+    ) -> None:
+        self.largest_packet = 0
+        # No message reaches the iterator, so it ends only with the connection.
+        self.closed = asyncio.ensure_future(anext(client.messages))
+        self._client = client
+        self._address = address
+        self._deliver = deliver
+        self._prefix = f"{address.rules.topic_prefix}/"
+        # RabbitMQ turns each dot of a topic into a slash.
+        self._spellings = (self._prefix, self._prefix.replace(".", "/"))
+        self._waiting: deque[tuple[str, bytes, bool]] = deque()
         self._paho = paho = client._client
-        self._waiting: deque[tuple[str, bytes, bool]] = deque(maxlen=_MAX_WAITING)
         paho.disable_logger()
-        paho.on_message = lambda _client, _data, got: deliver(got.topic, bytes(got.payload))
+        paho.on_message = self._on_message
         paho.on_publish = None
-
-    def write_at_once(self) -> None:
-        """Without this callback, paho writes to the socket as soon as it is given a packet."""
-        self._paho.on_socket_register_write = None
+        paho.on_socket_register_write = None  # paho then writes each packet as it is given.
 
     @property
     def is_idle(self) -> bool:
         return not (self._waiting or self._paho.want_write())
 
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        """Raises MqttError if the broker does not answer, and InputError if it refuses."""
+        for start in range(0, len(topics), _FILTERS_AT_ONCE):
+            filters = [(self._prefix + t, 0) for t in topics[start : start + _FILTERS_AT_ONCE]]
+            request = self._client.subscribe(filters, timeout=_SUBSCRIBE_SECONDS)
+            answer = asyncio.ensure_future(request)
+            try:
+                await self.wait_for(answer)
+                if not answer.done():
+                    raise aiomqtt.MqttError("the connection was lost")
+                if any(getattr(code, "is_failure", False) for code in answer.result()):
+                    raise refusals.no_access(self._address, "subscribe")
+            finally:
+                answer.cancel()
+
+    async def wait_for(self, answer: asyncio.Future[Any], seconds: float | None = None) -> None:
+        """Return when it is done, or the connection has closed."""
+        either = [answer, self.closed]
+        await asyncio.wait(either, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+
     def publish(self, topic: str, data: bytes, retain: bool = False) -> None:
-        self._waiting.append((topic, data, retain))
+        self.largest_packet = max(self.largest_packet, len(data))
+        self._waiting.append((self._prefix + topic, data, retain))
         self._write()
+
+    @contextmanager
+    def one_segment(self) -> Iterator[None]:
+        """What is published in this block leaves together, on systems that can see to that."""
+        sock = self._paho.socket()
+
+        def cork(is_on: bool) -> None:
+            if isinstance(sock, socket.socket) and hasattr(socket, "TCP_CORK"):
+                with suppress(OSError):  # The connection has just closed.
+                    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
+
+        cork(True)
+        try:
+            yield
+        finally:
+            cork(False)
 
     def _write(self) -> None:
         paho = self._paho
@@ -46,3 +100,9 @@ class Session:
     def _resume(self) -> None:
         self._paho.loop_write()
         self._write()
+
+    def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
+        with suppress(UnicodeDecodeError):
+            # amqtt also sends the retained messages of topics that we have not asked for.
+            if (topic := message.topic).startswith(self._spellings):
+                self._deliver(topic[len(self._prefix) :], bytes(message.payload))

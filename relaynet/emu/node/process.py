@@ -1,6 +1,5 @@
 """`relaynet node`: the asyncio process around one node."""
 
-import asyncio
 import os
 import time
 from contextlib import ExitStack, closing, suppress
@@ -8,16 +7,16 @@ from dataclasses import dataclass
 from typing import Final, cast
 
 from relaynet.core.line import LEFT_END
-from relaynet.emu.clients import check_broker
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
+from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.node.checkpointer import Checkpointer
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
 from relaynet.emu.protocol.control import Claim, Control, Posted, Refusal, Reply, Request
 from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
-from relaynet.errors import InputError, RelaynetError, RunError
+from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.progress import Progress
@@ -28,6 +27,7 @@ from relaynet.scenario.storing import fingerprint
 
 _TICK: Final = 0.125
 _LEAVE_SECONDS: Final = 2.0
+_QUIET_STATUS_SECONDS: Final = 0.75
 
 
 @dataclass(frozen=True)
@@ -52,24 +52,27 @@ class _Process:
         self._setup = setup
         self._progress = progress
         self._interrupts = interrupts
-        self._wire = wire = Wire(setup.run_id)
+        rules = setup.address.rules
+        self._wire = wire = Wire.within(rules.max_packet, rules.topic_prefix, setup.run_id)
         self._me = me = NodeIdentity(
             wire, setup.id, setup.scenario.relays, fingerprint(setup.scenario)
         )
         self._senders = {wire.topic("air", k): k for k in me.neighbour_ids}
         self._control = wire.topic("control", me.id)
+        self._echo = wire.topic("echo", me.id)
         topics = [*self._senders, self._control]
-        self._connection = Connection(setup.address, f"{setup.run_id}-{me.id}", topics)
+        self._connection = Connection(setup.address, f"n{me.id}x", topics)
         air = wire.topic("air", me.id)
         self._driver = NodeDriver(
             setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
         )
         self._life, self._since = os.urandom(8).hex(), time.time()
         self._sessions = 0
+        self._has_checked_broker = not setup.stands_alone  # The launcher does that for its nodes.
         self._checkpointer = Checkpointer(self._driver, self._connection.wake)
         self._ticked_at = self._status_at = time.monotonic()
         self._waited = 0.0
-        self._slot_at_tick = -1
+        self._slot_at_tick = self._slot_at_status = -1
         self._noted: set[str] = set()
 
     async def run(self) -> Result:
@@ -80,12 +83,9 @@ class _Process:
                 driver.gateway = stack.enter_context(gateway)
             await self._checkpointer.save_now()  # From here on, a restart can tell that it is one.
             async with self._connection:
-                check = asyncio.create_task(self._check_broker())
                 try:
                     complaint = await self._work()
                 finally:
-                    check.cancel()
-                    await asyncio.wait([check])
                     await self._checkpointer.finish()
                 await self._checkpointer.save_now()
                 await self._take_leave()
@@ -99,7 +99,8 @@ class _Process:
         """Return why it gave up, if it did."""
         driver, connection = self._driver, self._connection
         while not self._interrupts.count:
-            self._greet()
+            if self._sessions != connection.sessions:
+                await self._greet()
             for topic, data in connection.received():
                 await self._dispatch(topic, data)
             pause = driver.advance(time.monotonic)
@@ -109,38 +110,54 @@ class _Process:
             now = time.monotonic()
             if now - self._ticked_at >= _TICK:
                 self._tick(now)
+                if driver.gateway and driver.gateway.port.failure:
+                    return driver.gateway.port.failure
                 if self._waited > self._setup.patience:
-                    return self._complaint(now)
+                    return await self._complaint()
             await connection.wait(min(pause, _TICK))
         return ""
 
-    def _greet(self) -> None:
-        if self._sessions == self._connection.sessions:
-            return
+    async def _greet(self) -> None:
+        connection = self._connection
         self._driver.stats.reconnects += self._sessions > 0
-        self._sessions = self._connection.sessions
-        self._connection.publish(self._control, self._wire.seal(self._claim()))
+        self._sessions = connection.sessions
+        if not self._has_checked_broker:
+            await self._check_broker()
+        connection.publish(self._control, self._wire.seal(self._claim()))
         self._driver.lockstep.call("hello", time.monotonic())
-        if self._setup.stands_alone and not self._driver.lockstep.done:
-            # An earlier run with this id may have left its result with the broker.
-            self._connection.publish(self._wire.topic("result", self._me.id), b"", retain=True)
 
     async def _check_broker(self) -> None:
-        setup = self._setup
-        if setup.stands_alone and setup.id == LEFT_END:
-            with suppress(RelaynetError):  # The node's own connection reports those.
-                if warning := await check_broker(setup.address, setup.patience):
-                    self._progress.note(warning)
+        connection = self._connection
+        if not await connection.hears_itself(self._echo):
+            return
+        self._has_checked_broker = True
+        if self._me.id == LEFT_END and (warning := await delay_warning(connection, self._echo)):
+            self._progress.note(warning)
+        if not self._driver.lockstep.done:
+            # An earlier run with this id may have left its result with the broker. This is tried
+            # only once, because a broker that retains nothing may close the connection over it.
+            connection.publish(self._wire.topic("result", self._me.id), b"", retain=True)
 
     async def _take_leave(self) -> None:
-        if self._driver.lockstep.done and not self._interrupts.count:
+        is_done = self._driver.lockstep.done
+        if is_done and not self._interrupts.count:
             with suppress(RunError):
                 await self._connection.wait_until_up(_LEAVE_SECONDS)
         self._driver.lockstep.call(None, time.monotonic())
         self._publish_status(time.monotonic())
-        if self._driver.lockstep.done and self._setup.stands_alone:
-            posted = self._wire.seal(Posted(self._me.fingerprint, self._driver.result()))
-            self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
+        if is_done and self._setup.stands_alone:
+            await self._post_result()
+
+    async def _post_result(self) -> None:
+        posted = self._wire.seal(Posted(self._me.fingerprint, self._driver.result()))
+        self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
+        with suppress(InputError):
+            if self._interrupts.count or await self._connection.hears_itself(self._echo):
+                return
+        self._progress.note(
+            "the broker did not take the result, and may not retain messages; "
+            "give `relaynet collect` the nodes' directories"
+        )
 
     # Messages
 
@@ -148,9 +165,8 @@ class _Process:
         try:
             if topic in self._senders:
                 self._checkpointer.heard_bytes += len(data)
-                is_idle = self._connection.is_idle
-                self._driver.lockstep.receive(self._senders[topic], data, time.monotonic(), is_idle)
-            elif topic == self._control:  # amqtt also sends retained messages of other topics.
+                self._driver.lockstep.receive(self._senders[topic], data, time.monotonic())
+            elif topic == self._control:
                 await self._obey(self._wire.unseal(data, cast(type[Control], Control)))
         except Rejected as rejected:
             dropped = self._driver.stats.dropped
@@ -194,13 +210,32 @@ class _Process:
         elapsed = min(now - self._ticked_at, 4 * _TICK)
         self._waited = self._waited + elapsed if awaited and not is_moving else 0.0
         self._ticked_at, self._slot_at_tick = now, driver.node.state.slot
-        if awaited and self._connection.is_up:
+        if awaited and self._connection.is_up and self._connection.is_idle:
             driver.lockstep.ask(awaited, self._waited, now)
+        self._warn()
+        if self._is_status_due(now):
+            self._publish_status(now)
+
+    def _warn(self) -> None:
+        driver = self._driver
         if driver.pacer and driver.pacer.is_falling_behind():
             length = f"{self._setup.scenario.slot_length_ms:g} ms"
             self._note_once(f"the line cannot keep to slots of {length}; most are beginning late")
-        if now - self._status_at >= max(2 * _TICK, len(self._setup.scenario.node_ids) / 40):
-            self._publish_status(now)
+        if driver.gateway and driver.gateway.port.warning:
+            self._note_once(driver.gateway.port.warning)
+        if self._connection.keeps_dropping:
+            self._note_once(self._connection.complaint(), "drops")
+        if driver.lockstep.outbox.max_body < self._wire.max_body:
+            self._note_once(
+                "large messages keep getting lost, so smaller ones are being sent; "
+                "if the broker limits their size, give that limit as --max-packet"
+            )
+
+    def _is_status_due(self, now: float) -> bool:
+        """On a slow link, statuses that say nothing new would crowd out the slots."""
+        has_moved = self._driver.node.state.slot != self._slot_at_status
+        least = 2 * _TICK if has_moved else _QUIET_STATUS_SECONDS
+        return now - self._status_at >= max(least, len(self._setup.scenario.node_ids) / 40)
 
     def _publish_status(self, now: float) -> None:
         """It goes out whether or not anyone watches, so watching changes nothing."""
@@ -209,22 +244,29 @@ class _Process:
         status.late_slots, status.overflow = driver.stats.late_slots, driver.stats.overflow
         if self._waited > 1 and (awaited := driver.awaited()):
             status.waiting_for = awaited.id
-        self._status_at = now
+        self._status_at, self._slot_at_status = now, status.slot
         self._connection.publish(self._wire.topic("status", self._me.id), self._wire.seal(status))
         self._progress.update(status)
 
-    def _complaint(self, now: float) -> str:
-        gave_up = f"gave up after {self._setup.patience:g} s"
-        if not self._connection.is_up:
-            return f"{gave_up}: {self._connection.complaint()}"
+    async def _complaint(self) -> str:
+        """A neighbour is blamed only if the broker still carries this node's messages."""
+        gave_up, connection = f"gave up after {self._setup.patience:g} s", self._connection
         awaited = cast(Neighbour, self._driver.awaited())
-        culprit = self._driver.lockstep.culprit(awaited, now)
+        culprit = self._driver.lockstep.culprit(awaited, time.monotonic())
+        try:
+            if not (connection.is_steady and await connection.hears_itself(self._echo)):
+                return f"{gave_up}: {connection.complaint()}"
+        except InputError as denial:
+            return f"{gave_up}: {denial}"
         reason = f", which is held up by node {culprit}" if culprit != awaited.id else ""
         if awaited.mismatch:
             reason = f": {awaited.mismatch}"
+        elif not awaited.is_met:
+            topic = f"{connection.address.rules.topic_prefix}/{self._wire.topic('air', awaited.id)}"
+            reason = f": nothing has come on {topic}"
         return f"{gave_up} waiting for node {awaited.id}{reason}"
 
-    def _note_once(self, text: str) -> None:
-        if text not in self._noted:
-            self._noted.add(text)
+    def _note_once(self, text: str, subject: str | None = None) -> None:
+        if (subject or text) not in self._noted:
+            self._noted.add(subject or text)
             self._progress.note(text)

@@ -1,8 +1,13 @@
 """Lock-step: gets every slot's message to both neighbours, through any real fault.
 
 - A node publishes to one topic, and only its neighbours subscribe: one publish is one broadcast.
-- Nothing reveals a message lost at QoS 0, so a node that is kept waiting asks on a timer, and says
-  hello on each new connection. Whatever arrives twice is dropped.
+- Slots are sent again only on evidence of loss, since on a slow link they may just be late. Each
+  message says how far its sender has published, and a broker keeps a sender's order. So an earlier
+  slot that has not come is lost, and the node asks for it. Whatever arrives twice is dropped.
+- Each time that a sender goes back, it starts a new round. It ignores evidence from an earlier
+  round, because those slots may be on their way already.
+- Nothing follows a last message to show that it was lost. So a node that is kept waiting asks on a
+  timer, and says hello on each new connection. The answer is a message with no slots.
 - A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
   neighbour back there.
 - A node says nothing of any slot until it has met its neighbours and they run the same scenario.
@@ -19,6 +24,7 @@ from msgspec import Struct, field
 from relaynet.core.line import Line, upstream
 from relaynet.core.messages import Message
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
+from relaynet.emu.protocol.outbox import Outbox
 from relaynet.emu.protocol.pacing import Pacer
 from relaynet.emu.protocol.wire import PROTOCOL, Call, Envelope, Piece, Rejected, Wire
 from relaynet.errors import InputError
@@ -48,6 +54,8 @@ class Neighbour:
     latest: Envelope | None = None
     heard_at: float = 0.0
     mismatch: str = ""
+    lost_in: int | None = None  # the round of its latest message, if that showed slots to be lost
+    asked_for: int = 0  # the slot that it was last asked for without waiting
 
     @property
     def is_met(self) -> bool:
@@ -86,24 +94,22 @@ class LockStep:
         self.saved = slot
         self.done = False
         self.progress_at = 0.0  # when a neighbour last had anything new to say
-        self._resend_buffer = state.resend_buffer
-        self._unsent = state.resend_buffer.end
+        self.outbox = Outbox(state.resend_buffer, me.wire.max_body)
         self._stats = stats
         self._pacer = pacer
         self._publish = publish
-        self._flushed_at = 0.0
         self._asked_at = 0.0
         self._told = (False, False, False)
 
     def state(self) -> LockStepState:
         ended = [k for k, neighbour in self.neighbours.items() if neighbour.inbox.has_ended]
         return LockStepState(
-            self._resend_buffer, ended, [k for k, n in self.neighbours.items() if n.done]
+            self.outbox.buffer, ended, [k for k, n in self.neighbours.items() if n.done]
         )
 
     # Hearing
 
-    def receive(self, sender: int, data: bytes, now: float, may_repeat: bool = True) -> None:
+    def receive(self, sender: int, data: bytes, now: float) -> None:
         """Raises Rejected for a message that is of no use."""
         neighbour = self.neighbours[sender]
         envelope = self._open(neighbour, data, now)
@@ -113,9 +119,16 @@ class LockStep:
         self._note_saved(neighbour, envelope)
         if self._pacer and envelope.clock is not None:
             self._pacer.follow(envelope.clock, now)
-        if envelope.call:
-            self._answer(neighbour, envelope, now, may_repeat)
-        self._file(neighbour.inbox, envelope, now)
+        try:
+            self._file(neighbour.inbox, envelope, now)
+        finally:
+            neighbour.lost_in = None if neighbour.inbox.has(envelope.sent - 1) else envelope.round
+            if envelope.call:
+                self._answer(neighbour, envelope, now)
+            # Once for a slot, so that one which never gets through is tried at the timer's pace.
+            if neighbour.lost_in is not None and neighbour.asked_for != neighbour.inbox.need:
+                neighbour.asked_for = neighbour.inbox.need
+                self.call("ask", now)
 
     def lacking(self, slot: int) -> Neighbour | None:
         """A neighbour that keeps the node from completing the slot after `slot`."""
@@ -161,7 +174,7 @@ class LockStep:
         neighbour.saved = max(neighbour.saved, envelope.saved)
         neighbour.done |= envelope.done
         wanted = (n.saved for n in self.neighbours.values() if not n.done)
-        self._resend_buffer.drop_before(min(min(wanted, default=self._unsent), self._unsent))
+        self.outbox.forget_before(min(wanted, default=self.outbox.sent))
         if not (self.done or neighbour.inbox.has(envelope.oldest - 1)):
             raise InputError(
                 f"refused: run {self.me.wire.run_id} has seen node {self.me.id} get further than "
@@ -185,16 +198,22 @@ class LockStep:
     # Speaking
 
     def add(self, message: Message) -> None:
-        self._resend_buffer.add(message)
+        self.outbox.buffer.add(message)
 
     @property
     def unsent(self) -> int:
-        return self._resend_buffer.end - self._unsent
+        return self.outbox.unsent
 
     def flush(self, now: float) -> None:
-        if self.unsent:
-            self._send_from(self._unsent, now)
-            self._flushed_at = now
+        if not self.outbox.unsent:
+            return
+        for parcel in self.outbox.parcels():
+            envelope = self._envelope(now)
+            if isinstance(parcel, Piece):
+                envelope.piece = parcel
+                self._send(envelope)
+            else:
+                self._send(envelope, parcel)
 
     def tell_changes(self, now: float) -> None:
         """Publish the flags that a neighbour may be waiting for, if they have changed."""
@@ -212,6 +231,10 @@ class LockStep:
     def call(self, call: Call | None, now: float, blames: int | None = None) -> None:
         envelope = self._envelope(now)
         envelope.call, envelope.blames = call, blames
+        left, right = self.left, self.right
+        lost = (left.lost_in if left else None, right.lost_in if right else None)
+        if call and lost != (None, None):
+            envelope.lost = lost
         self._send(envelope)
 
     def ask(self, neighbour: Neighbour, waited: float, now: float) -> None:
@@ -226,27 +249,17 @@ class LockStep:
             return neighbour.id
         return blamed
 
-    def _answer(self, neighbour: Neighbour, envelope: Envelope, now: float, repeat: bool) -> None:
+    def _answer(self, neighbour: Neighbour, envelope: Envelope, now: float) -> None:
+        my_side = 1 if neighbour is self.left else 0
+        need, outbox = envelope.need[my_side], self.outbox
+        is_behind = outbox.buffer.oldest <= need < outbox.sent and not neighbour.done
         if envelope.call == "hello":
             self.call("welcome", now)
-        elif envelope.call == "ask" and self.done and not neighbour.done:
+        if is_behind and envelope.lost and envelope.lost[my_side] == outbox.round:
+            outbox.go_back(need)
+            self.flush(now)
+        elif envelope.call == "ask" and (is_behind or (self.done and not neighbour.done)):
             self.call(None, now)
-        from_its_left, from_its_right = envelope.need
-        need = from_its_right if neighbour is self.left else from_its_left
-        # An ask that comes just after fresh slots went out has only crossed with them.
-        is_stale = envelope.call == "ask" and not (repeat and now - self._flushed_at > _FIRST_ASK)
-        if self._resend_buffer.oldest <= need < self._unsent and not (is_stale or neighbour.done):
-            self._send_from(need, now)
-
-    def _send_from(self, slot: int, now: float) -> None:
-        self._unsent = self._resend_buffer.end
-        for parcel in self._resend_buffer.parcels(slot):
-            envelope = self._envelope(now)
-            if isinstance(parcel, Piece):
-                envelope.piece = parcel
-                self._send(envelope)
-            else:
-                self._send(envelope, parcel)
 
     def _envelope(self, now: float) -> Envelope:
         left, right = self.left, self.right
@@ -255,7 +268,9 @@ class LockStep:
             self.me.fingerprint,
             need=(left.inbox.need if left else 0, right.inbox.need if right else 0),
             saved=self.saved,
-            oldest=self._resend_buffer.oldest,
+            oldest=self.outbox.buffer.oldest,
+            sent=self.outbox.sent,
+            round=self.outbox.round,
             done=self.done,
             ready=self.is_ready(),
             clock=self._pacer.reading(now) if self._pacer else None,

@@ -1,13 +1,14 @@
 """A node's slot messages, in and out, put in order and kept for as long as they may be needed."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 from msgspec import Struct, field
 
 from relaynet.core.messages import Message
-from relaynet.emu.protocol.wire import MAX_BODY, Piece, Rejected, pack_message, unpack_message
+from relaynet.emu.protocol.wire import Piece, Rejected, pack_message, unpack_message
 
 
 class Inbox:
@@ -18,22 +19,23 @@ class Inbox:
         self.has_ended = has_ended  # Its last message has been taken.
         self._window = window
         self._messages: dict[int, Message] = {}
-        self._pieces: dict[tuple[int, int], dict[int, bytes]] = {}
+        self._pieces: dict[int, dict[int, dict[int, bytes]]] = {}  # by slot, count and index
 
     def put(self, message: Message) -> None:
         self._check_is_new(message.slot)
         self._messages[message.slot] = message
+        self._pieces.pop(message.slot, None)
         while self.need in self._messages:
             self.need += 1
 
     def put_piece(self, piece: Piece) -> None:
         self._check_is_new(piece.slot)
-        parts = self._pieces.setdefault((piece.slot, piece.count), {})
+        parts = self._pieces.setdefault(piece.slot, {}).setdefault(piece.count, {})
         if piece.index in parts:
             raise Rejected("duplicate")
         parts[piece.index] = piece.data
         if len(parts) == piece.count:
-            del self._pieces[piece.slot, piece.count]
+            del self._pieces[piece.slot]
             self.put(unpack_message(b"".join(parts[i] for i in range(piece.count))))
 
     def has(self, slot: int) -> bool:
@@ -71,18 +73,18 @@ class ResendBuffer(Struct):
             self.packed.popleft()
             self.oldest += 1
 
-    def parcels(self, first: int) -> Iterator[list[bytes] | Piece]:
-        """The messages from slot `first` on, in as few publishes as a broker will take."""
+    def parcels(self, first: int, max_body: int) -> Iterator[list[bytes] | Piece]:
+        """The messages from slot `first` on, in as few bodies of `max_body` bytes as can be."""
         first = max(first, self.oldest)
         newest_first = list(islice(reversed(self.packed), max(self.end - first, 0)))
         batch: list[bytes] = []
         size = 0
         for slot, data in enumerate(reversed(newest_first), first):
-            if batch and size + len(data) > MAX_BODY:
+            if batch and size + len(data) > max_body:
                 yield batch
                 batch, size = [], 0
-            if len(data) > MAX_BODY:
-                yield from _split(slot, data)
+            if len(data) > max_body:
+                yield from _split(slot, data, max_body)
             else:
                 batch.append(data)
                 size += len(data)
@@ -90,7 +92,9 @@ class ResendBuffer(Struct):
             yield batch
 
 
-def _split(slot: int, data: bytes) -> Iterator[Piece]:
-    starts = range(0, len(data), MAX_BODY)
-    for index, start in enumerate(starts):
-        yield Piece(slot, index, len(starts), data[start : start + MAX_BODY])
+def _split(slot: int, data: bytes, max_body: int) -> Iterator[Piece]:
+    """The cuts depend on the count alone, so pieces sent under different limits cannot clash."""
+    count = math.ceil(len(data) / max_body)
+    cuts = (len(data) * k // count for k in range(count + 1))
+    for index, (start, end) in enumerate(pairwise(cuts)):
+        yield Piece(slot, index, count, data[start:end])

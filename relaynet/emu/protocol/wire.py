@@ -8,8 +8,7 @@ so that a node of another version can be told from noise and named.
 import re
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, Final, Literal, TypeVar
+from typing import Annotated, Any, Final, Literal, Self, TypeVar
 
 import msgpack
 import msgspec
@@ -17,19 +16,23 @@ from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
 from relaynet.core.messages import Message, Slot
-from relaynet.core.plain import from_plain, to_plain
+from relaynet.core.plain import from_plain
 from relaynet.errors import InputError
+from relaynet.limits import MAX_RELAYS
 
 T = TypeVar("T")
 
 PROTOCOL: Final = 2
-MAX_BODY: Final = 2**18  # Far below what brokers refuse: Mosquitto 2.1 stops at 2,000,000 bytes.
+MAX_BODY: Final = 2**18  # bytes of slots in one message, however much the broker allows
 MAX_MESSAGE: Final = 2 * MAX_BODY
 
+_MAX_OVERHEAD: Final = 512  # MQTT's header, and the fields of an envelope other than its slots
+_MAP_16: Final = 0xDE
+_SLOTS_KEY: Final[bytes] = msgpack.packb("slots")
 _CRC_HEAD: Final[bytes] = msgpack.packb("crc") + msgpack.packb(bytes(4))[:-4]
 
-# "hello" comes with each new connection, and is answered by "welcome". All three ask the neighbours
-# to send again whatever they have from `need` on.
+# "hello" comes with each new connection, and is answered by "welcome". "ask" is from a node that is
+# kept waiting. All three say, in `lost`, if slots have to be sent again.
 Call = Literal["hello", "welcome", "ask"]
 
 
@@ -50,8 +53,12 @@ class Envelope(Struct, omit_defaults=True):
     need: tuple[Count, Count]  # the first slot that it has yet to hear from each
     saved: Count  # It will never again need a slot before this one, even if it is killed.
     oldest: Count  # the first slot of its own that it can still send again
+    sent: Count = 0  # With this message, every slot of its own before this one has gone out.
+    round: Count = 0  # how many times it has gone back to send slots again
     done: bool = False  # It has ended, and saved that.
     call: Call | None = None
+    # For each neighbour whose `sent` is past `need`, the `round` of the message that showed it.
+    lost: tuple[Count | None, Count | None] | None = None
     blames: Count | None = None  # the node that, as far as it can tell, holds the line up
     ready: bool = False  # Paced runs: it and every node to its right are up.
     clock: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # Paced runs: s since slot 0
@@ -67,30 +74,38 @@ class Rejected(Exception):
         self.fields = fields or {}
 
 
-@dataclass(frozen=True)
+_ENVELOPES: Final = msgspec.msgpack.Decoder(Envelope)
+
+
 class Wire:
-    run_id: str
+    def __init__(self, run_id: str, max_body: int = MAX_BODY) -> None:
+        self.run_id = run_id
+        self.max_body = max_body
+        self._packer = msgpack.Packer()
+        self._head = b"".join(map(msgpack.packb, ("relaynet", PROTOCOL, "run", run_id)))
+
+    @classmethod
+    def within(cls, max_packet: int, topic_prefix: str, run_id: str) -> Self:
+        """A wire on which no MQTT packet of slots is larger than `max_packet`."""
+        topic = f"{topic_prefix}/{cls(run_id).topic('air', MAX_RELAYS + 1)}"
+        return cls(run_id, min(max_packet - len(topic.encode()) - _MAX_OVERHEAD, MAX_BODY))
 
     def topic(self, kind: str, name: int | str) -> str:
-        """`kind` is "air", "control", "status", "reply" or "result"."""
-        return f"relaynet/{self.run_id}/{kind}/{name}"
+        """Without the prefix. `kind` is "air", "control", "echo", "status", "reply" or "result"."""
+        # RabbitMQ takes a dot for a slash. No run id has a tilde.
+        return f"{self.run_id.replace('.', '~')}/{kind}/{name}"
 
     def seal(self, body: Struct, slots: Sequence[bytes] = ()) -> bytes:
         """`slots` are messages that `pack_message` has packed already."""
-        fields = {"relaynet": PROTOCOL, "run": self.run_id} | to_plain(body)
-        packer = msgpack.Packer()
-        parts = [packer.pack_map_header(len(fields) + bool(slots) + 1)]
-        parts += (packer.pack(item) for pair in fields.items() for item in pair)
+        count, fields = _open_map(msgspec.msgpack.encode(body))
+        parts = [self._packer.pack_map_header(count + bool(slots) + 3), self._head, fields]
         if slots:
-            parts += (packer.pack("slots"), packer.pack_array_header(len(slots)), *slots)
+            parts += (_SLOTS_KEY, self._packer.pack_array_header(len(slots)), *slots)
         data = b"".join((*parts, _CRC_HEAD))
         return data + zlib.crc32(data).to_bytes(4)
 
     def unseal(self, data: bytes, kind: type[T], limit: int = MAX_MESSAGE) -> T:
-        if len(data) > limit:
-            raise Rejected("oversized")
-        if zlib.crc32(memoryview(data)[:-4]).to_bytes(4) != data[-4:]:
-            raise Rejected("damaged")
+        _check_whole(data, limit)
         fields = _unpack(data)
         if not isinstance(fields, dict) or "relaynet" not in fields:
             raise Rejected("malformed")
@@ -101,17 +116,32 @@ class Wire:
         return _typed(fields, kind)
 
     def unseal_envelope(self, data: bytes) -> Envelope:
-        envelope = self.unseal(data, Envelope)
+        envelope = self._decode_at_once(data) or self.unseal(data, Envelope)
         for message in envelope.slots:
             _check_frames(message)
         if envelope.piece and envelope.piece.index >= envelope.piece.count:
             raise Rejected("malformed")
         return envelope
 
+    def _decode_at_once(self, data: bytes) -> Envelope | None:
+        """The usual message, in one pass. `unseal` reads any other, or says what is wrong."""
+        if not data.startswith(self._head, 1):
+            return None
+        _check_whole(data, MAX_MESSAGE)
+        try:
+            return _ENVELOPES.decode(data)
+        except (ValueError, RecursionError, msgspec.DecodeError):
+            return None
+
+
+def run_and_kind(topic: str) -> tuple[str, str]:
+    """The first two parts of what `Wire.topic` makes."""
+    run, kind, *_ = f"{topic}/".split("/")
+    return run.replace("~", "."), kind
+
 
 def pack_message(message: Message) -> bytes:
-    packed: bytes = msgpack.packb(to_plain(message))
-    return packed
+    return msgspec.msgpack.encode(message)
 
 
 def unpack_message(data: bytes) -> Message:
@@ -122,6 +152,20 @@ def check_run_id(run_id: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", run_id, re.ASCII):
         raise InputError(f"a run id is up to 64 letters, digits, '.', '_' and '-', not {run_id!r}")
     return run_id
+
+
+def _open_map(packed: bytes) -> tuple[int, bytes]:
+    """How many fields a packed struct has, and their bytes. Up to 15 have a header of one byte."""
+    if packed[0] == _MAP_16:
+        return int.from_bytes(packed[1:3]), packed[3:]
+    return packed[0] & 0x0F, packed[1:]
+
+
+def _check_whole(data: bytes, limit: int) -> None:
+    if len(data) > limit:
+        raise Rejected("oversized")
+    if zlib.crc32(memoryview(data)[:-4]).to_bytes(4) != data[-4:]:
+        raise Rejected("damaged")
 
 
 def _unpack(data: bytes) -> Any:

@@ -1,15 +1,10 @@
 """`relaynet node` by itself, with no launcher."""
 
 import signal
-import subprocess
-from pathlib import Path
 
 import pytest
 
 from relaynet import InputError
-from relaynet.emu.clients import check_broker
-from relaynet.emu.mqtt.address import Address
-from relaynet.emu.mqtt.brokers import find_mosquitto, free_port
 from relaynet.emu.protocol.lockstep import LockStep, LockStepState, NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.results import ProcessStats
@@ -86,9 +81,10 @@ def test_a_node_of_another_protocol_is_refused_by_name(monkeypatch):
         )
 
     old, new = [], []
-    settled, newcomer = lockstep(1, old), lockstep(0, new)
+    settled = lockstep(1, old)
     with monkeypatch.context() as patch:
         patch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 99)
+        newcomer = lockstep(0, new)
         newcomer.call("hello", 0)
     with pytest.raises(Rejected, match="other protocol"):
         settled.receive(0, new[0], 0)
@@ -103,20 +99,6 @@ def test_patience_ends_with_the_name_of_the_neighbour_or_the_broker(broker, url)
     broker.process.kill()
     with start_node(0, url, "--patience", 1) as node:
         assert f"cannot reach the broker at {url}" in finish(node, 1)
-
-
-@pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
-@pytest.mark.parametrize("no_delay", ["true", "false"])
-async def test_a_broker_that_delays_small_messages_is_pointed_out(no_delay):
-    port = free_port()
-    settings = f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay {no_delay}\n"
-    Path("broker.conf").write_text(settings)  # noqa: ASYNC240
-    with subprocess.Popen([find_mosquitto(), "-c", "broker.conf"]) as mosquitto:  # noqa: ASYNC220
-        try:
-            warning = await check_broker(Address("127.0.0.1", port), patience=30)
-        finally:
-            mosquitto.kill()
-    assert ("set_tcp_nodelay" in (warning or "")) == (no_delay == "false")
 
 
 def test_an_earlier_run_with_the_same_id_is_not_collected_as_this_one(url):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from relaynet import read_run
+from relaynet import InputError, build_scenario, emulate, read_run
 from tests.emu.harness import OUT, drain, finish, start, wait_until_running
 
 LEFT, RIGHT = "10.77.0.1", "10.77.0.2"
@@ -92,3 +92,18 @@ def test_without_the_privilege_it_says_what_is_missing():
         pytest.skip("setpriv is not installed")
     with start({"relays": 1, "traffic": traffic("none", "none")}, prefix=drop) as launch:
         assert "root or CAP_NET_ADMIN" in finish(launch, 2)
+
+
+def test_an_end_whose_device_is_deleted_stops_and_says_so(namespaces):
+    with start({"relays": 1, "traffic": traffic(*namespaces)}) as launch:
+        wait_until_running(launch)
+        subprocess.run(inside(namespaces[0], "ip", "link", "delete", "relaynet0"), check=True)
+        assert "node 0: the TUN device relaynet0 was deleted" in finish(launch, 1)
+    assert read_run(OUT).status == "failed"
+
+
+def test_ipv6_with_too_small_an_mtu_is_refused():
+    ends = {"left": {"address": "fd00::1/64"}, "right": {"address": "fd00::2/64"}}
+    with pytest.raises(InputError, match=r"fd00::1/64 needs 1280 or more, not 1279"):
+        emulate(build_scenario({"traffic": traffic("a", "b") | ends | {"mtu": 1279}}), OUT)
+    assert not OUT.exists()

@@ -1,14 +1,16 @@
+import asyncio
 import random
 import shutil
 import signal
 import socket
 import subprocess
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import pytest
 
 from relaynet import read_run
+from relaynet.emu.node.live.udp import Entrance
 from tests.emu.harness import (
     LOSSY,
     OUT,
@@ -162,3 +164,32 @@ def test_a_port_in_use_is_named():
         with start({"relays": 1, "traffic": traffic}) as launch:
             assert f"traffic.listen: cannot use {port}: Address already in use" in finish(launch, 2)
     assert not OUT.exists()
+
+
+@pytest.mark.parametrize("wildcard", ["0.0.0.0", "[::]"])
+async def test_a_reply_comes_from_the_address_that_the_client_used_even_after_a_restart(wildcard):
+    port, packets = free_udp_port(), asyncio.Queue()
+    if wildcard == "[::]":
+        try:
+            socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).close()
+        except OSError:
+            pytest.skip("this machine has no IPv6")
+    with udp() as client:
+        client.connect(("127.0.0.2", port))  # Left to itself, Linux would reply from 127.0.0.1.
+        with closing(Entrance(f"{wildcard}:{port}", packets.put_nowait)):
+            client.send(b"there and back")
+            packet = await packets.get()
+        with closing(Entrance(f"{wildcard}:{port}", packets.put_nowait)) as entrance:
+            entrance.send(packet)
+        assert client.recv(99) == b"there and back"
+
+
+def test_a_target_that_is_not_listening_is_pointed_out_once():
+    target = free_udp_port()
+    warning = f"node 2: nothing is listening at the UDP target {target}"
+    with tunnel(target, relays=1) as (launch, entrance), udp() as client:
+        for _ in range(3):
+            client.sendto(b"anyone?", entrance)
+        lab.wait_for(lambda: warning in launch.output())
+        drain(launch)
+    assert " ".join(read_run(OUT).summary["warnings"]).count(warning) == 1

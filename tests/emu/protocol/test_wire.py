@@ -7,7 +7,15 @@ import pytest
 from relaynet.core.frames import Packet, encode
 from relaynet.core.messages import FlowEnd, Injection, Message
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
-from relaynet.emu.protocol.wire import MAX_MESSAGE, Envelope, Piece, Rejected, Wire, pack_message
+from relaynet.emu.protocol.wire import (
+    MAX_MESSAGE,
+    Envelope,
+    Piece,
+    Rejected,
+    Wire,
+    pack_message,
+    run_and_kind,
+)
 from tests.emu.harness import resealed
 
 WIRE = Wire("run")
@@ -88,7 +96,7 @@ def test_a_slot_too_large_for_a_broker_travels_in_pieces_in_any_order():
     frames = tuple(encode(Packet.new(seq, 1, bytes(60_000)), None) for seq in range(20))
     resend_buffer, inbox = ResendBuffer(), Inbox(need=1, has_ended=False, window=10)
     resend_buffer.add(Message(1, (0, None), frames))
-    pieces = list(resend_buffer.parcels(1))
+    pieces = list(resend_buffer.parcels(1, WIRE.max_body))
     assert len(pieces) > 1
     assert all(isinstance(piece, Piece) for piece in pieces)
     for piece in reversed(pieces):
@@ -107,3 +115,33 @@ def test_the_inbox_drops_duplicates_and_what_is_absurdly_early():
     for slot, why in ((2, "duplicate"), (99, "too far ahead")):
         with pytest.raises(Rejected, match=why):
             inbox.put(Message(slot, (0, 0)))
+
+
+def test_pieces_cut_under_different_limits_do_not_clash():
+    frames = (encode(Packet.new(0, 1, random.Random(1).randbytes(1500)), None),)
+    resend_buffer, inbox = ResendBuffer(), Inbox(need=1, has_ended=False, window=10)
+    resend_buffer.add(Message(1, (0, None), frames))
+    (first, _), (_, second) = (resend_buffer.parcels(1, limit) for limit in (900, 1400))
+    inbox.put_piece(first)
+    inbox.put_piece(second)
+    assert inbox.take(1).frames == frames
+
+
+def test_the_fullest_envelope_stays_under_the_packet_limit_and_reads_back():
+    prefix, most = "p" * 128, 2**40
+    wire = Wire.within(1024, prefix, "r" * 64)
+    piece = Piece(10**9, 2**20 - 1, 2**20, bytes(wire.max_body))
+    numbers = dict.fromkeys(("saved", "oldest", "sent", "round", "blames"), most)
+    pairs = dict.fromkeys(("need", "lost"), (most, most))
+    others = {"done": True, "call": "welcome", "ready": True, "clock": 0.1, "piece": piece}
+    envelope = Envelope(255, "f" * 12, **numbers, **pairs, **others)
+    data = wire.seal(envelope)
+    mqtt_header = 7
+    assert mqtt_header + len(f"{prefix}/{wire.topic('air', 255)}") + len(data) <= 1024
+    assert wire.unseal_envelope(data) == envelope
+
+
+def test_no_topic_has_a_dot_and_the_run_id_can_be_read_from_it():
+    topic = Wire("v1.2").topic("status", 0)
+    assert "." not in topic
+    assert run_and_kind(topic) == ("v1.2", "status")

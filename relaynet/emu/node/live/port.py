@@ -1,7 +1,8 @@
 """What a live end node needs of the outside world."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Final, Protocol, TypeVar
+from typing import Final, TypeVar
 
 T = TypeVar("T")
 
@@ -10,11 +11,16 @@ Offer = Callable[[bytes], None]
 _GULP: Final = 64
 
 
-class Port(Protocol):
+class Port(ABC):
     """It passes each packet that comes in to an `Offer`."""
 
+    failure = ""  # why it can carry nothing more
+    warning = ""  # something that the user should put right
+
+    @abstractmethod
     def send(self, payload: bytes) -> None: ...
 
+    @abstractmethod
     def close(self) -> None: ...
 
 
@@ -23,5 +29,5 @@ def read_some(read: Callable[[], T]) -> Iterator[T]:
     for _ in range(_GULP):
         try:
             yield read()
-        except OSError:  # Nothing is left, or an ICMP error came back for an earlier datagram.
+        except BlockingIOError:
             return

@@ -1,7 +1,9 @@
 """A Linux TUN device. It lasts as long as the node that made it."""
 
 import asyncio
+import errno
 import fcntl
+import ipaddress
 import os
 import shutil
 import struct
@@ -9,7 +11,7 @@ import subprocess
 from contextlib import suppress
 from typing import Final
 
-from relaynet.emu.node.live.port import Offer, read_some
+from relaynet.emu.node.live.port import Offer, Port, read_some
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.models.traffic import TunEnd
@@ -20,10 +22,14 @@ _IFF_TUN: Final = 0x0001
 _IFF_NO_PI: Final = 0x1000
 _IFREQ: Final = struct.Struct("16sH22x")
 
+_IPV6_MTU: Final = 1280
 
-class TunDevice:
+
+class TunDevice(Port):
     def __init__(self, end: TunEnd, mtu: int, offer: Offer) -> None:
+        check_mtu(end, mtu)
         self._offer = offer
+        self._device = end.device
         self._descriptor, name = _create()
         try:
             _configure(name, end, mtu)
@@ -41,8 +47,21 @@ class TunDevice:
         os.close(self._descriptor)
 
     def _read(self) -> None:
-        for packet in read_some(lambda: os.read(self._descriptor, MAX_PAYLOAD)):
-            self._offer(packet)
+        try:
+            for packet in read_some(lambda: os.read(self._descriptor, MAX_PAYLOAD)):
+                self._offer(packet)
+        except OSError as error:  # The descriptor stays readable, and fails each time.
+            asyncio.get_running_loop().remove_reader(self._descriptor)
+            what = "was deleted" if error.errno == errno.EBADFD else f"failed: {error.strerror}"
+            self.failure = f"the TUN device {self._device} {what}; resuming makes a new one"
+
+
+def check_mtu(end: TunEnd, mtu: int) -> None:
+    """Below the least that IPv6 allows, Linux takes the address off the device in silence."""
+    if ipaddress.ip_interface(end.address).version == 6 and mtu < _IPV6_MTU:
+        raise InputError(
+            f"traffic.mtu: the IPv6 address {end.address} needs {_IPV6_MTU} or more, not {mtu}"
+        )
 
 
 def _create() -> tuple[int, str]:

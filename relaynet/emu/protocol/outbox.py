@@ -1,0 +1,49 @@
+"""How far a node has published its own slots, and going back when a neighbour has missed some."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from relaynet.emu.protocol.mailbox import ResendBuffer
+from relaynet.emu.protocol.wire import Piece
+
+_SMALLEST_BODY: Final = 512
+_PLAIN_TRIES: Final = 2
+
+
+class Outbox:
+    def __init__(self, buffer: ResendBuffer, max_body: int) -> None:
+        self.buffer = buffer
+        self.max_body = max_body
+        self.sent = buffer.end  # Every slot before this one has gone out.
+        self.round = 0  # how many times it has gone back
+        self._missed = 0  # the slot that it last went back to
+        self._tries = 0  # how many times in a row
+        self._largest = 0  # body since then
+
+    @property
+    def unsent(self) -> int:
+        return self.buffer.end - self.sent
+
+    def parcels(self) -> Iterator[list[bytes] | Piece]:
+        """What is unsent. `sent` counts each parcel by the time that it is handed over."""
+        for parcel in self.buffer.parcels(self.sent, self.max_body):
+            if isinstance(parcel, Piece):
+                self.sent += parcel.index + 1 == parcel.count
+                size = len(parcel.data)
+            else:
+                self.sent += len(parcel)
+                size = sum(map(len, parcel))
+            self._largest = max(self._largest, size)
+            yield parcel
+
+    def go_back(self, slot: int) -> None:
+        """A slot that is lost time after time is probably in a packet that the broker refuses."""
+        self._tries = self._tries + 1 if slot == self._missed else 1
+        if self._tries > _PLAIN_TRIES and self._largest > 2 * _SMALLEST_BODY:
+            self.max_body = self._largest // 2
+        self.sent = self._missed = slot
+        self.round += 1
+        self._largest = 0
+
+    def forget_before(self, slot: int) -> None:
+        self.buffer.drop_before(min(slot, self.sent))
