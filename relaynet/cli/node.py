@@ -6,7 +6,13 @@ from typing import Final
 import click
 
 from relaynet.cli import INTERRUPTED
-from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
+from relaynet.cli.broker_options import (
+    access_options,
+    max_packet_option,
+    patience_option,
+    run_id_option,
+    url_option,
+)
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.core.line import LEFT_END
 from relaynet.core.records import NodeTotals
@@ -69,6 +75,7 @@ def _describe(status: Status) -> str:
 @url_option()
 @run_id_option(required=True, help="The same for every node of a run, and new for each run.")
 @click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@max_packet_option
 @access_options
 @patience_option(DEFAULT_PATIENCE, "How long to wait for the broker or a neighbour.")
 @click.option("--supervised", is_flag=True, hidden=True)  # `relaynet run` shows and collects.
