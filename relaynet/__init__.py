@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from relaynet.core.scheduler import Policy
     from relaynet.emu.launch.launcher import emulate
     from relaynet.errors import InputError, RelaynetError, RunError
+    from relaynet.experiments.compare import compare
     from relaynet.rundir.run import Run, read_run
     from relaynet.scenario.loading import build_scenario, load_scenario
     from relaynet.scenario.schema import Scenario
@@ -29,6 +30,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "build_scenario",
+    "compare",
     "constraint_sets",
     "emulate",
     "load_scenario",
@@ -43,6 +45,7 @@ _HOMES = {
     "core.scheduler": ["Policy"],
     "emu.launch.launcher": ["emulate"],
     "errors": ["InputError", "RelaynetError", "RunError"],
+    "experiments.compare": ["compare"],
     "rundir.run": ["Run", "read_run"],
     "scenario.loading": ["build_scenario", "load_scenario"],
     "scenario.schema": ["Scenario"],

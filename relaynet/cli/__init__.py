@@ -16,6 +16,7 @@ INTERRUPTED: Final = 130
 COMMANDS: Final = {
     "run": "Run a line of node processes over an MQTT broker.",
     "simulate": "Run the same nodes in one process.",
+    "compare": "Say whether coding is worth it, and with which policy.",
     "node": "Run one node, against any broker.",
     "inject": "Switch a channel off or on, or make a link lossy, during a run.",
     "watch": "Show a run on a broker as it goes.",

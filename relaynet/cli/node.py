@@ -60,7 +60,8 @@ def _describe(status: Status) -> str:
         parts += [f"holding {status.holding}", f"total cost {status.total_cost}"]
     else:
         parts.append(f"delivered {status.delivered}")
-    extras = {"lost": status.lost, "late": status.late_slots, "overflow": status.overflow}
+    extras = {"lost": status.lost, "collisions": status.collisions, "dropped": status.dropped}
+    extras |= {"late": status.late_slots, "turned away": status.overflow}
     parts += [f"{name} {count}" for name, count in extras.items() if count]
     if status.off:
         parts.append("OFF")

@@ -2,13 +2,34 @@
 
 import shlex
 from collections.abc import Iterator
+from typing import Final
 
+from msgspec import UNSET
+from msgspec.structs import asdict
 from rich.table import Table
 
 from relaynet.cli import INTERRUPTED
 from relaynet.cli.terminal import console, table
+from relaynet.rundir.caveats import caveats, turned_away
 from relaynet.rundir.run import Run, summary_of
 from relaynet.rundir.summary import RelaySummary, Summary
+
+_FLOW_KEYS: Final = (
+    *("flow", "turned_away", "injected", "delivered", "dropped", "queued", "intact"),
+    *("throughput", "mean_delay", "p99_delay"),
+)
+# These columns are left out when they hold only zeros.
+_WHEN_ANY: Final = ("repeats", "dropped", "collisions", "airtime_ms", "energy_mj")
+_WHEN_ANY_FLOW: Final = ("turned_away", "dropped", "queued")
+_TITLES: Final = {
+    "total_cost": "total cost",
+    "saved": "frames saved",
+    "airtime_ms": "airtime (ms)",
+    "energy_mj": "energy (mJ)",
+    "turned_away": "turned away",
+    "mean_delay": "mean delay (slots)",
+    "p99_delay": "p99 delay",
+}
 
 
 def conclude(run: Run) -> int:
@@ -29,26 +50,35 @@ def conclude(run: Run) -> int:
 
 def _relays(relays: list[RelaySummary]) -> Table:
     keys = ["coded", "uncoded", "holding", "total_cost", "saved"]
-    if any(relay.repeats for relay in relays):
-        keys.append("repeats")
+    keys += (key for key in _WHEN_ANY if any(getattr(relay, key) for relay in relays))
     rows = [[relay.id, relay.policy, *(getattr(relay, key) for key in keys)] for relay in relays]
     if len(relays) > 1:
         rows.append(["all", "", *(sum(getattr(relay, key) for relay in relays) for key in keys)])
-    titles = {"total_cost": "total cost", "saved": "frames saved"}
-    return table(["relay", "policy", *(titles.get(key, key) for key in keys)], rows, text_columns=2)
+    return table(
+        ["relay", "policy", *(_TITLES.get(key, key) for key in keys)], rows, text_columns=2
+    )
 
 
 def _flows(summary: Summary) -> Table:
-    keys = ["injected", "delivered", "intact", "mean_delay", "p99_delay"]
-    rows = [[name, *(getattr(flow, key) for key in keys)] for name, flow in summary.flows.items()]
-    return table(["flow", *keys[:3], "mean delay (slots)", "p99 delay"], rows)
+    refused = turned_away(summary.hosts)
+    rows = [
+        asdict(flow) | {"flow": name, "turned_away": refused[name]}
+        for name, flow in summary.flows.items()
+    ]
+    for row in rows:
+        row["intact"] = "not checked" if row["intact"] is None else row["intact"]
+        row["throughput"] = None if row["throughput"] is None else f"{row['throughput']:.3f}"
+    keys = [key for key in _FLOW_KEYS if key not in _WHEN_ANY_FLOW or any(r[key] for r in rows)]
+    return table([_TITLES.get(key, key) for key in keys], [[r[key] for key in keys] for r in rows])
 
 
 def _remarks(summary: Summary) -> Iterator[str]:
-    hosts = summary.hosts
-    if worst := max((host.worst_lateness_ms for host in hosts), default=0):
-        late = max(host.late_slots for host in hosts)
+    if summary.collisions:
+        yield f"collisions: {summary.collisions:,} packets lost on a hop, the ends included"
+    if summary.airtime_ms is not UNSET:
+        used = f"{summary.airtime_ms:,.2f} ms of airtime and {summary.energy_mj:,.2f} mJ"
+        yield f"radio: {used}, the ends included"
+    if worst := max((host.worst_lateness_ms for host in summary.hosts), default=0):
+        late = max(host.late_slots for host in summary.hosts)
         yield f"pacing: {late:,} late slots at the worst node; worst lateness {worst:.1f} ms"
-    for host in hosts:
-        if host.overflow:
-            yield f"node {host.id} turned away {host.overflow:,} packets at its full inlet"
+    yield from caveats(summary)

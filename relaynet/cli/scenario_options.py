@@ -83,6 +83,23 @@ def split_setting(setting: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
+def split_values(flag: str, text: str) -> list[Any]:
+    """Split at the commas that are outside any TOML list, table or string."""
+    values, pieces = [], []
+    for piece in text.split(","):
+        pieces.append(piece)
+        item = ",".join(pieces).strip()
+        if not item:
+            raise InputError(f"{flag}: a value is empty")
+        value = parse_value(item)
+        if value != item or item[0] not in "[{\"'":
+            values.append(value)
+            pieces.clear()
+    if pieces:
+        raise InputError(f"{flag}: {','.join(pieces)!r} is not a TOML value")
+    return values
+
+
 out_option = click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new one in runs/]"
 )

@@ -1,23 +1,27 @@
 """The line as it runs: a live table on a terminal, and plain lines in a pipe."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Iterator
 from typing import Final, Self
 
 from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
 
-from relaynet.cli.terminal import console, table
-from relaynet.core.line import FLOW_NAMES, flow_from
+from relaynet.cli.terminal import console, figure, table
+from relaynet.core.line import FLOW_NAMES, flow_from, flow_to
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.status import Status
 
 _PIPE_SECONDS: Final = 2.0
 _RATE_SECONDS: Final = 3.0
-_HEADER: Final = ("node", "channel", "Q1 \u2192", "\u2190 Q2", "coded share", "lost", "cost", "")
+_OTHER_LINES: Final = 7  # the headline, the bar, the table's head, and some to spare
+_Q1, _Q2 = "Q1 \N{RIGHTWARDS ARROW}", "\N{LEFTWARDS ARROW} Q2"
+_WHEN_ANY: Final = ("collisions", "dropped")
+_LEAST_NEEDED: Final = ("coded share", "lost", "", "channel", "collisions", "cost", "dropped")
 
 
 class LineView(Progress):
@@ -65,7 +69,10 @@ class LineView(Progress):
         if late := max(node.late_slots for node in nodes):
             parts.append(f"{late:,} late slots")
         if overflow := sum(node.overflow for node in nodes):
-            parts.append(f"inlet overflow {overflow:,}")
+            parts.append(f"{overflow:,} packets turned away")
+        for key in _WHEN_ANY:
+            if count := sum(getattr(node, key) for node in nodes):
+                parts.append(f"{count:,} {key}")
         return "   ".join(parts)
 
     def _rate(self) -> float:
@@ -78,29 +85,51 @@ class LineView(Progress):
             return Text("waiting for the nodes")
         ahead = max(nodes, key=lambda node: node.slot)
         bar = ProgressBar(ahead.slots, ahead.slot, width=min(60, self._console.width))
-        grid = table(_HEADER, self._rows(nodes), text_columns=2)
-        return Group(Text(self._headline()), bar, "", "", grid)
-
-    def _rows(self, nodes: list[Status]) -> Iterator[list[object]]:
-        fits = max(self._console.height - 8, 3)
-        if len(nodes) <= fits:
-            yield from map(_row, nodes)
-        else:
-            yield from map(_row, nodes[: fits - 2])
-            yield [f"({len(nodes) - fits + 1} more)"]
-            yield _row(nodes[-1])
+        grid = node_table(nodes, self._console.width, self._console.height - _OTHER_LINES)
+        return Group(Text(self._headline()), bar, "", grid)
 
 
-def _row(status: Status) -> list[object]:
-    channel = "OFF" if status.off else "on"
-    remark: str = status.ending or ""
-    if status.waiting_for is not None:
-        remark = f"waits for node {status.waiting_for}"
-    if status.is_relay:
-        share = f"{status.coded / max(status.coded + status.uncoded, 1):.0%}"
-        figures = [status.q1, status.q2, share, status.lost, round(status.total_cost)]
-        return [f"{status.node} relay", channel, *figures, remark]
-    side = FLOW_NAMES[flow_from(status.node)]
-    queues = [status.q1, ""] if side == "left" else ["", status.q2]
-    remark = remark or f"{status.delivered:,} delivered"
-    return [f"{status.node} {side} end", channel, *queues, "", status.lost, "", remark]
+def node_table(nodes: list[Status], width: int, height: int) -> Table:
+    """If the rows do not fit, neighbouring relays share one. If the columns do not, some go."""
+    relays = [node for node in nodes if node.is_relay]
+    size = max(math.ceil(len(relays) / max(height - 2, 1)), 1)
+    groups = [relays[start : start + size] for start in range(0, len(relays), size)]
+    groups += ([node] for node in nodes if not node.is_relay)
+    rows = [_row(group) for group in sorted(groups, key=lambda group: group[0].node)]
+    titles = [title for title in rows[0] if title not in _WHEN_ANY or any(r[title] for r in rows)]
+    for title in _LEAST_NEEDED:
+        widths = (max(len(t), *(len(figure(row[t])) for row in rows)) + 2 for t in titles)
+        if sum(widths) > width and title in titles:
+            titles.remove(title)
+    return table(titles, [[row[title] for title in titles] for row in rows])
+
+
+def _row(group: list[Status]) -> dict[str, object]:
+    """One end node, or the sums of some relays."""
+    first, last = group[0], group[-1]
+    coded, uncoded, off = (
+        sum(getattr(s, key) for s in group) for key in ("coded", "uncoded", "off")
+    )
+    awaited = [status.waiting_for for status in group if status.waiting_for is not None]
+    endings = {status.ending for status in group}
+    ending = "stuck" if "stuck" in endings else "done" if endings == {"done"} else ""
+    row: dict[str, object] = {
+        "node": f"{first.node} relay" if first is last else f"{first.node}-{last.node} relays",
+        "channel": "on" if not off else "OFF" if first is last else f"{off} OFF",
+        _Q1: sum(status.q1 for status in group),
+        _Q2: sum(status.q2 for status in group),
+        "coded share": f"{coded / max(coded + uncoded, 1):.0%}",
+        **{key: sum(getattr(status, key) for status in group) for key in ("lost", *_WHEN_ANY)},
+        "cost": round(sum(status.total_cost for status in group)),
+        "": f"waits for node {awaited[0]}" if awaited else ending,
+    }
+    if first.is_relay:
+        return row
+    flow = flow_from(first.node)
+    return row | {
+        "node": f"{first.node} {FLOW_NAMES[flow]} end",
+        (_Q1, _Q2)[flow_to(first.node)]: "",
+        "coded share": "",
+        "cost": "",
+        "": row[""] or f"{first.delivered:,} delivered",
+    }

@@ -14,11 +14,13 @@ class Estimate(NamedTuple):
 
 def estimate(samples: Sequence[float]) -> Estimate:
     """The mean and its 95% interval, from Student's t."""
-    from scipy.special import stdtrit  # Imported here, to spare the workers.
-
     mean, seeds = statistics.fmean(samples), len(samples)
     if seeds == 1:
         return Estimate(mean)
+    if min(samples) == max(samples):  # The mean of equal floats may not be quite that float.
+        return Estimate(samples[0], samples[0], samples[0])
+    from scipy.special import stdtrit  # Imported here, to spare the workers.
+
     margin = float(stdtrit(seeds - 1, 0.975)) * statistics.stdev(samples) / math.sqrt(seeds)
     return Estimate(mean, mean - margin, mean + margin)
 

@@ -19,9 +19,9 @@ Style = tuple[str, str]  # colour and marker
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. There are seven, against six
 # markers, so that 42 series differ.
-_COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS: Final = "os^vDP"
-MAX_SERIES: Final = len(_COLOURS) * len(_MARKERS)
+COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS: Final = "os^vDP"
+MAX_SERIES: Final = len(COLOURS) * len(MARKERS)
 
 
 def plot(
@@ -33,7 +33,7 @@ def plot(
     y_ticks: Sequence[float] = (),
 ) -> bytes:
     """Series are styled by their place in `labels`. With `y_ticks`, the axis is logarithmic."""
-    styles = dict(zip(labels, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+    styles = dict(zip(labels, zip(cycle(COLOURS), cycle(MARKERS)), strict=False))
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size

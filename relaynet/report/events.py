@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
 from typing import Final
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE, flow_from
@@ -18,6 +19,8 @@ KINDS: Final = (
     "loss",
     "corruption",
     "outage",
+    "collision",
+    "dropped",
 )
 UNCODED: Final = -1  # in place of a partner
 
@@ -47,12 +50,12 @@ class Events:
 
 
 def read_events(
-    records: Iterable[EndRecord], node: int, window: range, allowance: int
+    records: Iterable[EndRecord], node: int, is_end: bool, window: range, allowance: int
 ) -> tuple[Events, range]:
     """Return the events, and as much of `window` as fits. An event counts 1, as does a slot."""
     events, spent = Events(), 0
     window = window[:allowance]
-    for slot, happened in _by_slot(records, node, window):
+    for slot, happened in _by_slot(records, node, is_end, window):
         if spent + len(happened) + (slot - window.start + 1) > allowance:
             window = window[: slot - window.start]
             break
@@ -63,21 +66,30 @@ def read_events(
 
 
 def _by_slot(
-    records: Iterable[EndRecord], node: int, window: range
+    records: Iterable[EndRecord], node: int, is_end: bool, window: range
 ) -> Iterator[tuple[int, list[Event]]]:
     starts_here = flow_from(node)  # A relay's records inject and deliver nothing.
     unsent, delivered = [0, 0], 0
+    undelivered: list[int] = []  # a heap; drops leave holes, so the numbers cannot be counted off
     for record in records:
         if record.slot >= window.stop:
             return
+        if is_end:
+            for _, seq in record.received:
+                heappush(undelivered, seq)
+        arrived = [heappop(undelivered) for _ in range(record.delivered - delivered)]
         if record.slot >= window.start:
-            heard, sent = _heard(record), _sent(record, unsent)
-            yield record.slot, [*heard, *_at_end(record, starts_here, delivered), *sent]
+            at_end, drops = _at_end(record, starts_here, arrived), _dropped(record)
+            yield record.slot, [*_heard(record), *at_end, *drops, *_sent(record, unsent)]
         delivered = record.delivered
         for frame in record.sent:
-            for flow in FLOWS:
-                if frame[flow] == unsent[flow]:
-                    unsent[flow] += 1
+            for flow, seq in enumerate(frame):
+                if seq is not None and seq >= unsent[flow]:
+                    unsent[flow] = seq + 1
+
+
+def _dropped(record: EndRecord) -> Iterator[Event]:
+    return ((FLOW_NAMES.index(name), "dropped", seq, UNCODED) for name, seq in record.dropped)
 
 
 def _heard(record: EndRecord) -> Iterator[Event]:
@@ -87,10 +99,10 @@ def _heard(record: EndRecord) -> Iterator[Event]:
         yield FLOW_NAMES.index(name), cause, seq, UNCODED
 
 
-def _at_end(record: EndRecord, starts_here: int, delivered: int) -> Iterator[Event]:
+def _at_end(record: EndRecord, starts_here: int, delivered: list[int]) -> Iterator[Event]:
     for seq in range(record.injected - len(record.sizes), record.injected):
         yield starts_here, "injected", seq, UNCODED
-    for seq in range(delivered, record.delivered):
+    for seq in delivered:
         yield OPPOSITE[starts_here], "delivered", seq, UNCODED
 
 

@@ -42,7 +42,8 @@ def read_history(overview: RunOverview, first: int, allowance: Allowance) -> His
     window, events = range(first, overview.slots + 1), {}
     for node in overview.logged:  # One at a time, so that a long line needs no more open files.
         records = read_log(directory.log(node), EndRecord)
-        events[node], window = read_events(records, node, window, share.detail)
+        is_end = node not in scenario.relay_ids
+        events[node], window = read_events(records, node, is_end, window, share.detail)
     step = math.ceil(overview.slots / min(_MOST_STEPS, share.overview or 1))
     edges = _edges(overview.slots, step, window)
     nodes = []

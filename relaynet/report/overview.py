@@ -15,6 +15,7 @@ from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.line import FLOWS
 from relaynet.core.records import NodeTotals
 from relaynet.errors import InputError, RelaynetError
+from relaynet.report.baselines import Baselines, run_baselines
 from relaynet.report.totals import Counts
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.results import read_result
@@ -56,12 +57,19 @@ class RunOverview:
     costs: dict[int, Cost]
     no_optimum: str  # why, if there is none
     delays: tuple[dict[int, int] | None, ...]  # by flow: slots -> packets
+    baselines: Baselines | None
 
     @property
     def line_cost(self) -> Cost:
-        transmission, holding, *others = zip(*self.costs.values(), strict=True)
-        sums = (None if None in costs else tidy(sum(costs)) for costs in others)
-        return Cost(tidy(sum(transmission)), sum(holding), *sums)
+        """The relays' own optima and never-waits do not add up to those of a line."""
+        costs = list(self.costs.values())
+        paid = tidy(sum(cost.transmission for cost in costs)), sum(cost.holding for cost in costs)
+        line = self.baselines and self.baselines.never_wait
+        return Cost(*paid, never_wait=line.total_cost if line else None)
+
+    @property
+    def is_partly_audited(self) -> bool:
+        return any(cost.is_partly_audited for cost in self.costs.values())
 
     @property
     def summary_is_behind(self) -> bool:
@@ -82,8 +90,9 @@ def gather(run: Run) -> RunOverview:
     }
     sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
     delays = tuple(sink.delays if sink else None for sink in sinks)
+    baselines = run_baselines(scenario, summary, totals)
     return RunOverview(
-        run, summary, slots, logged if slots else {}, ledgers, costs, no_optimum, delays
+        run, summary, slots, logged if slots else {}, ledgers, costs, no_optimum, delays, baselines
     )
 
 

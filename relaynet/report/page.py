@@ -16,6 +16,7 @@ from relaynet.report.events import KINDS
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, tag
 from relaynet.report.overview import Cost, RunOverview, delay_bars
+from relaynet.rundir.caveats import caveats
 
 # Each may use those before it.
 _SCRIPTS: Final = ("plot", "history", "packets", "summary", "timeline", "traces", "diagram", "main")
@@ -51,9 +52,14 @@ def _comparison(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
         for name, one in zip(names, overviews, strict=True)
         if one.run.status != "complete"
     )
+    lacks = (
+        tag("p", tag("strong", name), f": {caveat}.", css="note")
+        for name, one in zip(names, overviews, strict=True)
+        for caveat in caveats(one.summary)
+    )
     return _fill(
         "comparison.html",
-        warnings=join(*notes),
+        warnings=join(*notes, *lacks),
         runs=tables.runs(overviews, names),
         differences=tables.differences(overviews, names),
         options=join(*(tag("option", name) for name in names)),
@@ -64,11 +70,13 @@ def _section(overview: RunOverview, history: History) -> Html:
     return _fill(
         "run.html",
         setting=sentences.setting(overview),
-        answer=sentences.answer(overview.line_cost, len(overview.costs)),
+        answer=sentences.answer(overview),
+        verdict=overview.baselines.verdict if overview.baselines else "",
         warnings=join(*(tag("p", warning, css="note") for warning in sentences.warnings(overview))),
         relays=tables.relays(overview),
         left_out=sentences.left_out(overview, history),
         flows=tables.flows(overview),
+        medium=tables.medium(overview),
         scenario=tables.scenario(overview),
     )
 

@@ -7,7 +7,8 @@ from itertools import groupby
 from relaynet.core.line import FLOW_NAMES
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
-from relaynet.report.overview import Cost, RunOverview
+from relaynet.report.overview import RunOverview
+from relaynet.rundir.caveats import caveats
 
 
 def counted(number: int, noun: str) -> str:
@@ -26,22 +27,45 @@ def setting(overview: RunOverview) -> str:
         policies(overview),
         f"C = {' to '.join(dict.fromkeys(map(show, (min(prices), max(prices)))))}",
         f"capacity {scenario.capacity}",
+        *([str(scenario.mac.__struct_config__.tag)] if scenario.mac else []),
+        *([f"buffer {scenario.buffer:,}"] if scenario.buffer else []),
         f"seed {scenario.seed}",
         f"{overview.run.status} after {counted(overview.slots, 'slot')}",
     ]
     return " · ".join(parts)
 
 
-def answer(cost: Cost, relays: int) -> Html:
+def answer(overview: RunOverview) -> Html:
+    cost, relays = overview.line_cost, len(overview.costs)
     who = "The relay" if relays == 1 else f"The {relays} relays"
     split = f": {show(cost.transmission)} for transmission and {show(cost.holding)} for holding."
     paid = join(f"{who} paid ", tag("strong", show(cost.total)), split)
-    if not (cost.ratio and cost.audited and cost.never_wait):
-        return paid
-    optimum = tag("strong", f"{cost.ratio:.2f} times the offline optimum")
-    never_wait = tag("strong", f"{_difference(cost.audited / cost.never_wait - 1)} never-wait")
-    what = f" The {show(cost.audited)} that can be audited" if cost.is_partly_audited else " That"
-    return join(paid, what, " is ", optimum, ", and ", never_wait, ".")
+    return join(paid, *_against_never_wait(overview), *_against_optima(overview))
+
+
+def _against_never_wait(overview: RunOverview) -> Iterator[str]:
+    cost = overview.line_cost
+    if not (overview.baselines and cost.never_wait):
+        return
+    if extra := overview.baselines.extra_drops:
+        drops = f"{abs(extra):,} {'fewer' if extra > 0 else 'more'}"
+        yield (
+            f" A line of never-wait pays {show(cost.never_wait)}, but it drops {drops} packets,"
+            " so the two costs cannot be compared."
+        )
+    else:
+        difference = tag("strong", f"{_difference(cost.total / cost.never_wait - 1)} never-wait")
+        yield join(" That is ", difference, ", run as a whole line on the same traffic and faults.")
+
+
+def _against_optima(overview: RunOverview) -> Iterator[str]:
+    ratios = sorted(cost.ratio for cost in overview.costs.values() if cost.ratio)
+    if ratios:
+        spread = " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (ratios[0], ratios[-1])))
+        who = "it" if len(overview.costs) == 1 else "each relay by itself"
+        scope = " as far as it can be audited" if overview.is_partly_audited else ""
+        optimum = tag("strong", f"{spread} times the offline optimum")
+        yield join(f" On the arrivals that it saw, {who} paid ", optimum, f"{scope}.")
 
 
 def warnings(overview: RunOverview) -> Iterator[str]:
@@ -49,7 +73,7 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     if overview.run.status != "complete":
         reason = f": {summary.error}" if summary.error else ""
         yield f"This run did not complete ({overview.run.status}){reason}. Costs are those so far."
-    if overview.line_cost.is_partly_audited:
+    if overview.is_partly_audited:
         yield (
             "The offline optimum and never-wait reach only the last slot that left a relay's "
             "queues empty. Set them against the audited cost, which is what it had paid by then."
@@ -71,6 +95,7 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     for name, delays in zip(FLOW_NAMES, overview.delays, strict=True):
         if delays is None and overview.summary.flows[name].delivered:
             yield f"The {name} flow's delay distribution is missing: its sink's result is not here."
+    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in caveats(summary))
     yield from summary.warnings
 
 

@@ -4,13 +4,22 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final
 
-from relaynet.report.markup import Html, show, table, tag
+from relaynet.report.markup import Html, join, show, table, tag
 from relaynet.report.overview import Cost, RunOverview
 from relaynet.report.sentences import policies
+from relaynet.rundir.caveats import turned_away
 from relaynet.rundir.summarise import percentile
+from relaynet.rundir.summary import EndSummary, RelaySummary
 from relaynet.scenario.storing import to_table
 
 _COUNTS: Final = ("Coded frames", "Uncoded", "Repeats")
+_MEDIUM: Final = {
+    "collisions": "Packets lost to collisions",
+    "dropped": "Dropped",
+    "airtime_ms": "Airtime (ms)",
+    "energy_mj": "Energy (mJ)",
+}
+_WHEN_ANY: Final = ("Optimum", "Ratio to optimum", "Dropped")
 _LONGEST_VALUE: Final = 200  # A traffic pattern may have a million counts.
 
 
@@ -30,20 +39,47 @@ def runs(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
     rows = [
         {"Run": name, "Policy": policies(one), "Status": one.run.status, "Slots": one.slots}
         | _costs(one.line_cost)
+        | {"Dropped": sum(flow.dropped for flow in one.summary.flows.values())}
         for name, one in zip(names, overviews, strict=True)
     ]
     return _cost_table(rows, (one.line_cost for one in overviews), text_columns=3)
 
 
 def flows(overview: RunOverview) -> Html:
-    rows = []
+    refused, rows = turned_away(overview.summary.hosts), []
     for (name, flow), delays in zip(overview.summary.flows.items(), overview.delays, strict=True):
-        # Only a flow that has all arrived can be checked against its source's digest.
-        intact = flow.intact or (False if overview.run.status == "failed" else None)
-        spread = [percentile(delays or {}, 0.5), flow.p99_delay, flow.max_delay]
-        rows.append([name, flow.injected, flow.delivered, intact, flow.mean_delay, *spread])
-    header = ["Flow", "Injected", "Delivered", "Intact", "Mean delay", "Median", "p99", "Longest"]
-    return table(header, rows)
+        row = {
+            "Flow": name,
+            "Turned away": refused[name],
+            "Injected": flow.injected,
+            "Delivered": flow.delivered,
+            "Dropped": flow.dropped,
+            "Intact": flow.intact,
+            "Mean delay": flow.mean_delay,
+            "Median": percentile(delays or {}, 0.5),
+            "p99": flow.p99_delay,
+            "Longest": flow.max_delay,
+            "Throughput": None if flow.throughput is None else f"{flow.throughput:.3f}",
+        }
+        rows.append(row)
+    return _table_without_empty(rows, ("Turned away", "Dropped", "Throughput"))
+
+
+def medium(overview: RunOverview) -> Html:
+    """Each node's share of the medium. Nothing, in the paper's model."""
+    summary = overview.summary
+    nodes: list[EndSummary | RelaySummary] = [*summary.ends, *summary.relays]
+    keys = [key for key in _MEDIUM if getattr(summary, key)]
+    if not keys:
+        return join()
+    rows = [[n.id, *(getattr(n, key) for key in keys)] for n in sorted(nodes, key=lambda n: n.id)]
+    rows.append(["all", *(getattr(summary, key) for key in keys)])
+    return join(tag("h2", "The medium"), table(["Node", *(_MEDIUM[key] for key in keys)], rows))
+
+
+def _table_without_empty(rows: Sequence[Mapping[str, object]], optional: Sequence[str]) -> Html:
+    header = [t for t in rows[0] if t not in optional or any(row[t] for row in rows)]
+    return table(header, ([row[title] for title in header] for row in rows))
 
 
 def scenario(overview: RunOverview) -> Html:
@@ -74,7 +110,7 @@ def _costs(cost: Cost) -> dict[str, Any]:
 
 
 def _cost_table(rows: list[dict[str, Any]], costs: Iterable[Cost], text_columns: int) -> Html:
-    header = list(rows[0])
+    header = [t for t in rows[0] if t not in _WHEN_ANY or any(row[t] for row in rows)]
     if not any(cost.is_partly_audited for cost in costs):
         header.remove("Audited")  # It would repeat the total.
     return table(header, ([row[title] for title in header] for row in rows), text_columns)

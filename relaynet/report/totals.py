@@ -7,6 +7,7 @@ them. So one series serves for the whole run in coarse steps and for a window sl
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, count, islice, pairwise, repeat
+from operator import not_
 from typing import Final
 
 from msgspec import Struct
@@ -44,7 +45,9 @@ def fault_totals(scenario: Scenario, node: int, edges: Sequence[int]) -> Columns
     """
     conditions = NodeConditions(scenario, node)
     causes = [_loss_causes(scenario, conditions, sender, node) for sender in upstream(node)]
-    slots = zip(conditions.rooms(), *causes, strict=False)
+    # On a shared medium, a slot without room may only be another node's turn.
+    is_off = map(conditions.is_off, count(1)) if scenario.mac else map(not_, conditions.rooms())
+    slots = zip(is_off, *causes, strict=False)
     totals = {fault: [0] for fault in _FAULTS}
     for before, edge in pairwise(edges):
         for column in totals.values():
@@ -78,6 +81,6 @@ def _loss_causes(
     return repeat(None)  # The same, and far faster.
 
 
-def _faults_in(room: int, from_left: Cause | None, from_right: Cause | None) -> Iterable[str]:
+def _faults_in(is_off: bool, from_left: Cause | None, from_right: Cause | None) -> Iterable[str]:
     is_outage = "outage" in (from_left, from_right)
-    return ["outage"] if is_outage else compress(_FAULTS, (not room, from_left, from_right))
+    return ["outage"] if is_outage else compress(_FAULTS, (is_off, from_left, from_right))

@@ -10,16 +10,18 @@ from relaynet.scenario.schema import Scenario
 
 
 def caveats(summary: Summary) -> list[str]:
-    """Those that the summary lists, and a sentence for each flow that overflowed its inlet."""
-    notes = list(summary.caveats)
+    return [*summary.caveats, *overflow_caveats(summary)]
+
+
+def overflow_caveats(summary: Summary) -> Iterator[str]:
+    """These come from `hosts`, which every format has."""
     for name, refused in turned_away(summary.hosts).items():
         if refused:
             offered = refused + summary.flows[name].injected
-            notes.append(
+            yield (
                 f"the {name} end turned away {refused:,} of {offered:,} packets "
-                f"({refused / offered:.0%}) at its full inlet; the figures leave them out"
+                f"({refused / offered:.1%}) at its full inlet; the other figures leave them out"
             )
-    return notes
 
 
 def turned_away(hosts: Sequence[HostSummary]) -> dict[FlowName, int]:

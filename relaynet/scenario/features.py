@@ -7,6 +7,8 @@ from typing import Final
 
 from msgspec.structs import asdict
 
+from relaynet.models.medium import Tdma
+from relaynet.models.traffic import Csv, File, Flows, Pattern, Pcap, Silent
 from relaynet.scenario.schema import Scenario
 
 # The keys of the paper's own model, and those that change no ledger.
@@ -27,3 +29,12 @@ def features(scenario: Scenario) -> set[str]:
         keys |= {key for key, value in asdict(own).items() if value is not None}
     keys |= {f"injected.{fault.kind}" for fault in scenario.injected if fault.rate != 0}
     return keys - {"relay", "injected"}
+
+
+def has_random_conditions(scenario: Scenario) -> bool:
+    """False only where it is certain that the seed changes nothing but the policies."""
+    traffic = scenario.traffic
+    flows = (traffic.left, traffic.right) if isinstance(traffic, Flows) else (traffic,)
+    has_fixed_traffic = all(isinstance(f, Csv | Pcap | File | Pattern | Silent) for f in flows)
+    fixed = BASIC | {"buffer", "outage"} | ({"mac"} if isinstance(scenario.mac, Tdma) else set())
+    return not (has_fixed_traffic and features(scenario) <= fixed)

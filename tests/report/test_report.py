@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from relaynet import InputError, build_scenario, read_run, report, simulate
+from relaynet import InputError, build_scenario, compare, read_run, report, simulate
 from relaynet.audit.relays import audit
 from relaynet.report import write_report
 from relaynet.report.overview import delay_bars
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.results import ProcessStats, read_result, write_result
 from tests.report.report_runs import FAULTED, STUCK, run_of, without_logs
 from tests.support import bernoulli, pattern, relaynet
 
@@ -74,7 +75,45 @@ def test_one_packet_that_waited_in_vain():
     keys = {"relays": 1, "slots": 9, "traffic": {"left": pattern(1), "right": pattern(0)}}
     page = Page(write_report([run_of(keys | {"policy": {"name": "c-threshold"}}, "run")]))
     assert "paid 18: 10 for transmission and 8 for holding" in page.text
-    assert "1.80 times the offline optimum, and 80.0% more than never-wait" in page.text
+    assert "1.80 times the offline optimum" in page.text
+    assert "80.0% more than never-wait" in page.text
+
+
+def test_the_headline_comes_from_a_whole_line_and_not_from_its_relays_one_by_one():
+    """Holding at one relay parts packets that would have met at the other."""
+    traffic = {"left": pattern(1), "right": pattern(0, 1)}
+    keys = {"relays": 2, "slots": 20, "traffic": traffic, "policy": "never-wait"}
+    held = run_of(keys | {"relay": {"1": {"policy": {"name": "timeout", "hold": 5}}}}, "held")
+    line = run_of(keys, "line").summary["total_cost"]
+    assert sum(relay["alternatives"]["never-wait"] for relay in audit(held)["relays"]) != line
+    page = Page(write_report([held]))
+    assert f"{held.summary['total_cost'] / line - 1:.1%} more than never-wait" in page.text
+    assert page.rows[2][6] == str(line)
+
+
+def test_collisions_and_drops_happen_to_packets_with_their_own_numbers():
+    mac = {"kind": "tdma", "frame": [[0, 2], [1], [0], [2]]}
+    traffic = {"left": pattern(2, 0, 0, 0, 0, 0, 0, 1), "right": pattern(1)}
+    keys = {"relays": 1, "slots": 12, "mac": mac, "buffer": 1, "policy": "never-wait"}
+    page = Page(write_report([run_of(keys | {"traffic": traffic}, "run")]))
+    assert page.events(0, 0, "dropped") == [(1, 1)]
+    assert page.events(1, 0, "collision") == [(2, 0)]
+    assert [seq for _, seq in page.events(2, 0, "delivered")] == [0, 2]
+    assert [seq for _, seq in page.events(0, 0, "repeated")] == [0]
+    assert not any("off" in node["totals"] for node in page.data["nodes"])
+
+
+def test_packets_turned_away_are_named_wherever_the_result_is_shown(run):
+    directory = RunDirectory(run.path)
+    result = read_result(directory, 0)
+    result.stats = ProcessStats(overflow=4 * run.flows["left"]["injected"])
+    write_result(directory, result)
+    said = f"left end turned away {result.stats.overflow:,} of"
+    assert said in Page(write_report([collect(directory)])).text
+    assert "(80.0%)" in compare(run.path, ["never-wait"], seeds=1)["warnings"][0]
+    for command in ("collect", "audit"):
+        done = relaynet(command, run.path)
+        assert said in done.stdout + done.stderr
 
 
 def test_faults_are_shaded_in_their_own_slots_even_where_the_log_is_silent():

@@ -135,6 +135,7 @@ function button(text, onclick) {
 function outcome(legs) {
   const [first, last] = [legs[0], legs.at(-1)];
   if (first.kind !== "injected") return "injected before the detail begins";
+  if (isDrop(last)) return "dropped at a full buffer";
   if (last.kind !== "delivered") return "not seen to arrive";
   return `delivered after ${counted(last.to - first.from, "slot")}`;
 }

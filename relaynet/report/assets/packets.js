@@ -2,6 +2,7 @@
 //
 // A journey is a list of legs, each with { flow, seq, node, from, to } and one of these kinds:
 //   injected, delivered   at an end node; they take no time
+//   dropped               at a full buffer; it takes no time either
 //   wait                  `afterLoss`; `open` and `unfinished` if its start and its end are not seen
 //   hop                   `partner` if it was coded, `repeat`, and `lost` with the cause
 
@@ -19,8 +20,8 @@ class Packets {
     });
     const all = this.journeys.flatMap((journeys) => [...journeys.values()]);
     this.legs = all.flat();
-    // The first loss of each packet that had one.
-    this.losses = all.flatMap((legs) => legs.find((leg) => leg.lost) ?? []).sort((a, b) => a.from - b.from);
+    // The first loss or the drop of each packet that had one.
+    this.losses = all.flatMap((legs) => legs.find((leg) => leg.lost || isDrop(leg)) ?? []).sort((a, b) => a.from - b.from);
   }
 
   during([from, to]) {
@@ -57,7 +58,7 @@ function legsOf(run, flow, seq, events) {
     if (kind === "sent" || kind === "repeated") {
       endWait(slot);
       add("hop", node, slot, slot + 1, { partner, repeat: kind === "repeated" });
-    } else if (kind === "delivered") {
+    } else if (kind === "delivered" || kind === "dropped") {
       endWait(slot);
       add(kind, node, slot, slot);
     } else if (kind === "injected" || kind === "received") {
@@ -76,9 +77,13 @@ function legsOf(run, flow, seq, events) {
 
 const packetName = (flow, seq) => `${FLOWS[flow].name} packet ${seq}`;
 const receiverOf = (hop) => hop.node + FLOWS[hop.flow].direction;
+const isDrop = (leg) => leg.kind === "dropped";
 const isCoded = (leg) => leg.kind === "hop" && leg.partner !== UNCODED;
 
-const LOSSES = { loss: "lost on the link", corruption: "corrupted on the link", outage: "lost to an outage" };
+const LOSSES = {
+  loss: "lost on the link", corruption: "corrupted on the link", outage: "lost to an outage",
+  collision: "lost in a collision",
+};
 
 // What happened in a leg, as pieces of a sentence. `mention` makes the piece for another packet.
 function describe(run, leg, mention = packetName) {
@@ -92,6 +97,7 @@ function describe(run, leg, mention = packetName) {
       leg.unfinished ? ", and is last seen there" : "",
     ];
   }
+  if (isDrop(leg)) return [`dropped at ${place(leg.node)}, whose buffer is full`];
   if (leg.kind !== "hop") return [`${leg.kind} at ${place(leg.node)}`];
   return [
     `${leg.repeat ? "repeated" : "sent"} from ${place(leg.node)} to ${place(receiverOf(leg))}, `,

@@ -6,16 +6,16 @@ const FIXED = { fixedrange: true };
 
 // For each label, the cost paid in two parts, beside the optimum and never-wait.
 function drawCosts(chart, labels, costs) {
-  const isRoomy = costs.length <= 8;
+  const isRoomy = costs.length * 130 <= chart.clientWidth;
   const bars = (name, key, color, offset, text) => ({
     type: "bar", name, marker: { color }, offset, width: BAR,
     x: costs.map((_, i) => i), y: costs.map((cost) => cost[key]),
     customdata: labels.map(asLabel), hovertemplate: `%{customdata}<br>${name}: %{y:,.10~g}<extra></extra>`,
-    text: isRoomy && text ? costs.map((cost) => figure(text(cost))) : [],
+    text: isRoomy && text ? costs.map(text).map((cost) => (cost === null ? "" : figure(cost))) : [],
     textposition: "outside", cliponaxis: false, constraintext: "none",
   });
-  const hasOptimum = costs.some((cost) => cost.optimum !== null);
-  const offset = hasOptimum ? -1.55 * BAR : -BAR / 2;
+  const hasOthers = costs.some((cost) => cost.optimum !== null || cost.neverWait !== null);
+  const offset = hasOthers ? -1.55 * BAR : -BAR / 2;
   const traces = [
     bars("paid for transmission", "transmission", COLOURS.transmission, offset),
     {
@@ -25,11 +25,12 @@ function drawCosts(chart, labels, costs) {
       hovertemplate: "%{customdata}<br>paid for holding: %{hovertext}<extra></extra>",
     },
   ];
-  if (hasOptimum) {
-    traces.push(
-      bars("offline optimum", "optimum", COLOURS.optimum, -BAR / 2, (cost) => cost.optimum ?? ""),
-      bars("never-wait", "neverWait", COLOURS.neverWait, 0.55 * BAR, (cost) => cost.neverWait ?? ""),
-    );
+  if (hasOthers) {
+    const others = [
+      bars("offline optimum", "optimum", COLOURS.optimum, -BAR / 2, (cost) => cost.optimum),
+      bars("never-wait", "neverWait", COLOURS.neverWait, 0.55 * BAR, (cost) => cost.neverWait),
+    ];
+    traces.push(...others.filter((trace) => trace.y.some((cost) => cost !== null)));
   }
   const partial = [...costs.keys()].filter((i) => costs[i].audited !== null);
   if (partial.length) {

@@ -53,10 +53,14 @@ function packetTraces(run, legs, opacity) {
 }
 
 function signs(run, legs, size, more) {
-  const lost = legs.filter((leg) => leg.lost);
+  const lost = legs.filter((leg) => leg.lost && leg.lost !== "collision");
+  const collided = legs.filter((leg) => leg.lost === "collision");
+  const color = COLOURS.lost;
   return [
     markers(run, "coded frame", legs.filter(isCoded), 0, { symbol: "diamond", color: COLOURS.coded, size }, more),
-    markers(run, "lost", lost, 1, { symbol: "x", color: COLOURS.lost, size: size + 2 }, more),
+    markers(run, "lost", lost, 1, { symbol: "x", color, size: size + 2 }, more),
+    markers(run, "collision", collided, 1, { symbol: "star", color, size: size + 3 }, more),
+    markers(run, "dropped", legs.filter(isDrop), 0, { symbol: "triangle-down", color, size: size + 2 }, more),
   ];
 }
 
