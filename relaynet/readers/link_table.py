@@ -86,16 +86,13 @@ class LinkTable:
         above = next((i for i in range(len(start)) if _is_values(start, i)), 0)
         if not above:
             return 0, self._commented_header(start)
-        (number, text), width = start[above - 1], len(cells(start[above][1]))
+        (number, text), first_row = start[above - 1], start[above][1]
         names = [name.lower() for name in cells(text)]
-        if len(names) != width and not re.search("[,;\t|]", text):
-            names = [text.strip("\"' ").lower()]  # one name, perhaps of several words
-        is_header = len(names) == width or (
-            len(names) == 1
-            and re.fullmatch(r"\d+,\d+", start[above][1])
-            and " " not in text.strip()
-        )
-        return number, names if is_header else []
+        if _delimiter(text) == _delimiter(first_row) and len(names) == len(cells(first_row)):
+            return number, names
+        if _delimiter(text) is None and re.fullmatch(r"[^\s,;|]+(,\d+)?", first_row):
+            return number, [text.strip("\"'").lower()]  # one name, perhaps of several words
+        return number, []
 
     def _commented_header(self, start: list[Line]) -> list[str]:
         """numpy writes its header as a comment."""
@@ -115,11 +112,15 @@ def _content_lines(text: str) -> Iterator[Line]:
 
 def cells(text: str) -> list[str]:
     """A comma is a decimal mark where something else parts the cells."""
-    mark = next((mark for mark in ";\t|," if mark in text), None)
-    found = [cell.strip().strip("\"'") for cell in text.split(mark)]
+    found = [cell.strip().strip("\"'") for cell in text.split(_delimiter(text))]
     while found and not found[-1]:
         found.pop()
     return found
+
+
+def _delimiter(text: str) -> str | None:
+    """None stands for spaces."""
+    return next((mark for mark in ";\t|," if mark in text), None)
 
 
 def _is_values(lines: list[Line], index: int) -> bool:

@@ -124,7 +124,7 @@ def _bits(table: LinkTable, line: int, text: str) -> str:
     if found := _BIT.fullmatch(text):
         return found[1]
     bits = _WORDS.get(text.lower()) or re.sub(r"[\s,;]", "", text)
-    if not re.fullmatch("[01]+", bits):
+    if not re.fullmatch("[01]" if len(table.names) > 1 else "[01]+", bits):
         hint = "; the key column picks one column" if text.isdecimal() and not table.names else ""
         raise table.error(line, f"expected 0 or 1, found {text[:20]!r}{hint}")
     return bits

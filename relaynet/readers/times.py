@@ -18,7 +18,7 @@ _UNITS: Final = {
     **dict.fromkeys(("us", "\u00b5s", "\u03bcs", "usec", "microsecond", "microseconds"), -6),
     **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), -9),
 }
-_NAME: Final = re.compile(r"(?:time|timestamp|datetime)[ _./-]*(?:in[ _])?[(\[]?(\w*)[)\]]?")
+_NAME: Final = re.compile(r"(?:timestamp|datetime|time)[ _./-]*(?:in[ _])?[(\[]?(\w*)[)\]]?")
 _STAMP: Final = re.compile(
     r"(?P<date>\d{4}-\d\d-\d\d[T ])?(?P<clock>\d\d:\d\d(:\d\d)?)"
     r"((?<=:\d\d:\d\d)[.,](?P<fraction>\d{1,30}))? ?(?P<zone>Z|UTC|[+-]\d\d(:?\d\d)?)?",
