@@ -91,9 +91,9 @@ class Comparison:
         self._lines = _lines(scenario, policies)
         self.names = list(self._lines)
         self._lines.setdefault(NO_CODING, with_policy(scenario, NO_CODING))  # for the savings
-        self._draws = {name: seeds if _is_random(line) else 1 for name, line in self._lines.items()}
+        self._draws = {name: seeds if is_random(line) else 1 for name, line in self._lines.items()}
         self.runs = sum(self._draws.values())
-        self.is_exact = not any(map(_is_random, self._lines.values()))
+        self.is_exact = not any(map(is_random, self._lines.values()))
 
     def run(self, jobs: int) -> Generator[Outcome, None, None]:
         """A line in which nothing is random is run once, since every seed would give the same."""
@@ -172,7 +172,7 @@ def _describe(table: PolicyTable) -> str:
     return f"{table['name']}({', '.join(keys)})" if keys else str(table["name"])
 
 
-def _is_random(line: Scenario) -> bool:
+def is_random(line: Scenario) -> bool:
     tables = map(line.policy_table, line.relay_ids)
     return has_random_conditions(line) or any(t["name"] not in _DETERMINISTIC for t in tables)
 
@@ -190,7 +190,7 @@ def _row(name: str, runs: Runs, no_coding: Runs) -> dict[str, Any]:
     """A stuck run has paid for only part of its traffic, so its line has no figures."""
     is_stuck = any(run.status == "stuck" for run in runs)
     row: dict[str, Any] = {"policy": name, "status": "stuck" if is_stuck else "complete"}
-    intervals = {}
+    intervals: dict[str, Any] = {}
     for key in FIGURES:
         samples = savings(runs, no_coding) if key == "saving" else [getattr(r, key) for r in runs]
         if UNSET in samples:

@@ -1,7 +1,7 @@
 """The sentence that sums a comparison up. It claims nothing that the seeds cannot tell from noise.
 
-Lines are compared seed by seed. Frames are counted for each packet delivered, and costs are compared
-only with a line that dropped no fewer packets, so that dropping never looks like saving.
+Lines are compared seed by seed. Frames are counted for each packet delivered, and a line that
+drops more than another is never called the cheapest. So dropping cannot pass for saving.
 """
 
 from collections.abc import Mapping, Sequence
@@ -140,4 +140,8 @@ def _drops(runs: Runs, baseline: Runs) -> str:
     if not more.sign:
         return ""
     share = percent(more.mean / fmean(run.delivered for run in baseline))
-    return f", and delivers {share} more" if more.sign > 0 else f", but delivers {share} less"
+    return (
+        f", and delivers {share} more packets"
+        if more.sign > 0
+        else f", but delivers {share} fewer packets"
+    )

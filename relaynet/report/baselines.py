@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
-from relaynet.experiments.compare import known_slot_ms, with_policy
+from relaynet.experiments.compare import is_random, known_slot_ms, with_policy
 from relaynet.experiments.verdict import NEVER_WAIT, NO_CODING, verdict
 from relaynet.rundir.summarise import line_figures
 from relaynet.rundir.summary import LineFigures, Summary
-from relaynet.scenario.features import has_random_conditions
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.memory import run_in_memory
 
@@ -37,7 +36,7 @@ def run_baselines(
     sentence = verdict(
         {name: [figures] for name, figures in lines.items()},
         known_slot_ms(scenario),
-        is_one_draw=len(lines) > 2 or has_random_conditions(scenario),
+        is_one_draw=is_random(scenario),
     )
     is_complete = never_wait.status == "complete"
     return Baselines(

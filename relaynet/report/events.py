@@ -83,9 +83,9 @@ def _by_slot(
             yield record.slot, [*_heard(record), *at_end, *drops, *_sent(record, unsent)]
         delivered = record.delivered
         for frame in record.sent:
-            for flow, seq in enumerate(frame):
-                if seq is not None and seq >= unsent[flow]:
-                    unsent[flow] = seq + 1
+            for flow, sent in enumerate(frame):
+                if sent is not None and sent >= unsent[flow]:
+                    unsent[flow] = sent + 1
 
 
 def _dropped(record: EndRecord) -> Iterator[Event]:

@@ -93,7 +93,7 @@ def test_a_line_is_never_called_cheaper_because_it_dropped_more():
     assert "waiting saves no more" in sentence
     assert "cheapest" not in sentence
     sentence = verdict(lines(no_coding=PLAIN, mine=[(50, 50, 1.0, 500)] * 3), None)
-    assert sentence == "Coding with mine saves no frames, but delivers 50% less."
+    assert sentence == "Coding with mine saves no frames, but delivers 50% fewer packets."
 
 
 def test_lines_that_are_stuck_or_empty_have_no_saving():
