@@ -1,101 +1,39 @@
-"""An online policy that is told no rates. docs/policies.md has its figures and the proof.
+"""An online policy that is told no rates: it follows whichever simple policy has lately paid least.
 
-- Never-wait, some threshold pairs, some timeouts and primal-dual run in its *shadow*: on the
-  relay's arrivals and room, each with queues of its own, on counts alone.
-- It follows the *leader*, the shadow with the lowest discounted cost, by holding no more than that
-  shadow holds. A challenger must be ahead by C, which is about what a change costs.
-- Holding is paid for out of a *credit*, which earns a twentieth of what never-wait pays, and C for
-  each frame that waiting has saved. It holds only what the credit covers.
-
-Floats are only added, multiplied and divided, so every platform decides alike.
+Those are never-wait, some threshold pairs, some timeouts and primal-dual. `guard` has the rules.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Final
 
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import Policy
+from relaynet.policies.guard import Guarded
 from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.threshold import Threshold
 from relaynet.policies.timeout import Timeout
 
-MARGIN: Final = 0.05  # the share of never-wait's cost that it may lose
-OPENING_CREDIT: Final = 10  # times C
 
-
-@dataclass(slots=True)
-class Shadow:
-    """Where a policy would be now, had it run this relay from the start."""
-
-    q1: int = 0
-    q2: int = 0
-    score: float = 0.0  # its discounted cost
-
-
-@dataclass(slots=True)
-class Adaptive:
+@dataclass(slots=True, kw_only=True)
+class Adaptive(Guarded):
     """Make one with `Adaptive.new`."""
 
-    prices: Prices
-    discount: float
     thresholds: list[Threshold]  # Never-wait is the first.
     timeouts: list[Timeout]
     primal_dual: PrimalDual
-    shadows: list[Shadow]  # one for each of those policies, in that order
-    credit: float
-    leader: int = 0
 
     @classmethod
     def new(cls, prices: Prices, u: float) -> "Adaptive":
-        """For C > 1; below that, waiting never pays."""
-        cost = prices.saving
-        thresholds = [Threshold(*pair) for pair in _pairs(_rungs(cost))]
-        timeouts = [Timeout(hold) for hold in _rungs(cost)]
+        rungs = _rungs(prices.saving)
         return cls(
             prices=prices,
-            discount=1 - 1 / max(1000, 100 * cost),  # Longer waits take longer to judge.
-            thresholds=thresholds,
-            timeouts=timeouts,
-            primal_dual=PrimalDual.new(cost, u),
-            shadows=[Shadow() for _ in range(len(thresholds) + len(timeouts) + 1)],
-            credit=OPENING_CREDIT * cost,
+            thresholds=[Threshold(*pair) for pair in _pairs(rungs)],
+            timeouts=[Timeout(hold) for hold in rungs],
+            primal_dual=PrimalDual.new(prices.saving, u),
         )
 
-    def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
-        self._earn(q1, q2, a1, a2)
-        self._run_shadows(a1, a2, room)
-        leader, covered = self.shadows[self.leader], max(int(self.credit), 0)
-        wanted = max(min(q1, q2), q1 - min(leader.q1, covered), q2 - min(leader.q2, covered))
-        frames = min(wanted, room)
-        # Packets that never-wait holds too, for lack of room, are no loss against it.
-        never_wait = self.shadows[0]
-        self.credit -= max(q1 - frames, 0) + max(q2 - frames, 0) - never_wait.q1 - never_wait.q2
-        return frames
-
-    def _earn(self, q1: int, q2: int, a1: int, a2: int) -> None:
-        """The frames that a pair of queues needs are as many as the longer one has packets."""
-        prices, never_wait = self.prices, self.shadows[0]
-        n1, n2 = never_wait.q1, never_wait.q2
-        its_frames = max(n1 + a1, n2 + a2) - max(n1, n2)
-        own_frames = max(q1, q2) - max(q1 - a1, q2 - a2)
-        its_cost = (a1 + a2 - its_frames) * prices.coded
-        its_cost += (2 * its_frames - a1 - a2) * prices.uncoded
-        self.credit += MARGIN * its_cost + prices.saving * (its_frames - own_frames)
-
-    def _run_shadows(self, a1: int, a2: int, room: int) -> None:
-        cost, discount = self.prices.saving, self.discount
-        policies: list[Policy] = [*self.thresholds, *self.timeouts, self.primal_dual]
-        scores = []
-        for policy, shadow in zip(policies, self.shadows, strict=True):
-            q1, q2 = shadow.q1 + a1, shadow.q2 + a2
-            frames = policy.decide(q1, q2, a1, a2, room)
-            shadow.q1 = q1 = q1 - frames if q1 > frames else 0
-            shadow.q2 = q2 = q2 - frames if q2 > frames else 0
-            shadow.score = score = discount * shadow.score + cost * frames + q1 + q2
-            scores.append(score)
-        if (best := min(scores)) + cost < scores[self.leader]:
-            self.leader = scores.index(best)
+    def candidates(self) -> list[Policy]:
+        return [*self.thresholds, *self.timeouts, self.primal_dual]
 
 
 def _rungs(cost: float) -> list[int]:

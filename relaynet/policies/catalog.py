@@ -12,6 +12,7 @@ from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError, RunError
 from relaynet.limits import MAX_CAPACITY
 from relaynet.policies.adaptive import Adaptive
+from relaynet.policies.forecast import Forecast
 from relaynet.policies.no_coding import NoCoding
 from relaynet.policies.optimized import best_limits
 from relaynet.policies.primal_dual import PrimalDual, Wait
@@ -84,6 +85,13 @@ class AdaptiveOptions(Options, frozen=True):
         return Adaptive.new(setting.prices or Prices(setting.cost, setting.cost), setting.u)
 
 
+class ForecastOptions(Options, frozen=True):
+    def build(self, setting: Setting) -> Policy:
+        if setting.cost <= 1:
+            return Threshold(0, 0)
+        return Forecast.new(setting.prices or Prices(setting.cost, setting.cost))
+
+
 class TimeoutOptions(Options, frozen=True):
     hold: Limit
 
@@ -106,6 +114,7 @@ class NoCodingOptions(Options, frozen=True):
 CATALOG: dict[str, type[Options]] = {
     "primal-dual": PrimalDualOptions,
     "adaptive": AdaptiveOptions,
+    "forecast": ForecastOptions,
     "threshold": ThresholdOptions,
     "optimized-threshold": OptimizedThresholdOptions,
     "c-threshold": CThresholdOptions,

@@ -35,7 +35,9 @@ def test_saving_and_restoring_in_every_slot_changes_no_decision(table, prices):
     assert killed.policy == steady.policy
 
 
-@pytest.mark.parametrize("name", ["primal-dual", "adaptive", "optimized-threshold"])
+@pytest.mark.parametrize(
+    "name", ["primal-dual", "adaptive", "forecast", "random-timeout", "optimized-threshold"]
+)
 @pytest.mark.parametrize("prices", [{"cost": 1}, {"cost": 0}, {"cost": 3, "coded_cost": 9}])
 def test_nothing_waits_where_waiting_cannot_pay(name, prices):
     assert build_policy(build_scenario({"policy": name, **prices}), 1) == Threshold(0, 0)

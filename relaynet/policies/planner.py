@@ -1,0 +1,125 @@
+"""Plans how many packets with no partner to hold, from the chances that `rhythm` gives.
+
+The *worth* of n packets of one flow is what ending a slot with them should save over holding none.
+A plan supposes that the coming slots are quiet, and steps back from the last of them to now. For an
+arrival that breaks the silence, it takes the worths last planned for the ages that this leads to.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Final
+
+from msgspec import Struct
+
+from relaynet.core.line import LEFT, OPPOSITE, RIGHT
+from relaynet.policies.rhythm import BANDS, Chances, Rhythm, band
+
+Worths = list[float]  # of 0, 1, 2 and so on packets
+
+_MAX_HORIZON: Final = 64  # slots. It bounds time and memory at any C.
+_UNLIKELY: Final = 0.01  # A plan stops at a silence with less than this chance.
+_UNPLANNED_WORTH: Final = -3.0  # of each packet, where no plan reaches
+# While both flows fill every slot, a held packet may find no room, and real bursts can last long.
+# So each packet is charged extra for such a slot: at first this much, and half of it after so many.
+_CAUTION: Final = 3.0
+_CAUTION_HALVED_AFTER: Final = 50
+# Chances settle as their ages recur, so a plan is used once more for each so many visits.
+_VISITS_PER_REUSE: Final = 32
+
+
+class Plan(Struct, array_like=True):
+    """The latest for one pair of bands."""
+
+    worths: tuple[Worths, Worths]  # by flow
+    visits: int = 0
+    reuses: int = 0  # that it has left
+
+
+@dataclass(slots=True)
+class Planner:
+    """Make one with `Planner.new`."""
+
+    cost: float
+    horizon: int
+    plans: list[list[Plan]]  # by the bands of the left and the right age
+    rhythm: Rhythm = field(default_factory=Rhythm)
+
+    @classmethod
+    def new(cls, cost: float) -> "Planner":
+        horizon = min(math.floor(cost), _MAX_HORIZON)
+        plans = [[Plan(_unplanned(horizon)) for _ in range(BANDS)] for _ in range(BANDS)]
+        return cls(cost, horizon, plans)
+
+    def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
+        self.rhythm.observe(a1 > 0, a2 > 0)
+        if not (q1 or q2):
+            return 0
+        choices = self._worths_now()[LEFT if q1 > q2 else RIGHT][: abs(q1 - q2) + 1]
+        held = choices.index(max(choices))  # the fewest, on a tie
+        return min(room, max(q1, q2) - held)
+
+    def _worths_now(self) -> tuple[Worths, Worths]:
+        plan = self.plans[band(self.rhythm.left_age)][band(self.rhythm.right_age)]
+        plan.visits += 1
+        if plan.reuses:
+            plan.reuses -= 1
+        else:
+            plan.worths = self._plan()
+            plan.reuses = min(plan.visits // _VISITS_PER_REUSE, self.horizon)
+        return plan.worths
+
+    def _plan(self) -> tuple[Worths, Worths]:
+        rhythm, worths = self.rhythm, _unplanned(self.horizon)
+        for ahead, chances in reversed(list(enumerate(self._likely_silence(), 1))):
+            after_left = self.plans[0][band(rhythm.right_age + ahead)]
+            after_right = self.plans[band(rhythm.left_age + ahead)][0]
+            worths = (
+                self._step_back(LEFT, chances, worths[LEFT], after_left, after_right),
+                self._step_back(RIGHT, chances, worths[RIGHT], after_right, after_left),
+            )
+        return worths
+
+    def _likely_silence(self) -> list[Chances]:
+        """The chances for each coming slot, if those before it are quiet."""
+        slots: list[Chances] = []
+        still_quiet = 1.0
+        while len(slots) < self.horizon and still_quiet >= _UNLIKELY:
+            _, _, p_quiet = chances = self.rhythm.chances(len(slots))
+            slots.append(chances)
+            still_quiet *= p_quiet
+        return slots
+
+    def _step_back(
+        self, flow: int, chances: Chances, if_quiet: Worths, after_own: Plan, after_other: Plan
+    ) -> Worths:
+        """A flow's worths, from what the next slot may bring and the worths at its end."""
+        # Conditionals stand in for max(): this is where the policy spends its time.
+        other, after_both = OPPOSITE[flow], self.plans[0][0]
+        p_alone, p_both, p_quiet = chances
+        p_own, p_other = p_alone[flow], p_alone[other]
+        if_own, if_other = after_own.worths[flow], after_other.worths[flow]
+        if_both = after_both.worths[flow]
+        caution = _CAUTION / (1 + after_both.visits / _CAUTION_HALVED_AFTER)
+        # With nothing held, the new packet could wait instead. That saving is forgone.
+        own_alone, other_alone = if_own[1], after_other.worths[other][1]
+        forgone = own_alone if own_alone > 0 else 0
+        pairing = self.cost - other_alone if other_alone > 0 else self.cost
+        worths, most = [0.0], len(if_quiet) - 1
+        for n in range(1, most + 1):
+            # The room for one frame lets the relay send one packet, or keep it.
+            quiet = if_quiet[n] if if_quiet[n] > if_quiet[n - 1] else if_quiet[n - 1]
+            own = if_own[n + 1] if n < most and if_own[n + 1] > if_own[n] else if_own[n]
+            worths.append(
+                p_quiet * quiet
+                + p_own * (own - forgone)
+                + p_other * (pairing + if_other[n - 1])
+                + p_both * (if_both[n] - caution * n)
+                - n
+            )
+        return worths
+
+
+def _unplanned(horizon: int) -> tuple[Worths, Worths]:
+    """The most that it pays to hold grows with the square root of C."""
+    worths = [_UNPLANNED_WORTH * n for n in range(math.isqrt(horizon) + 1)]
+    return worths, worths

@@ -1,0 +1,103 @@
+"""Learns the chances of what the next slot brings, from how long each flow has been silent.
+
+A flow's *age* is the slots since its last arrival, and ages fall into *bands*. Against a quiet
+slot, the odds of a left arrival, a right one and both are each a product of factors, one from each
+of six *rows*. The rows that apply to many slots learn soon, and those for few slots add detail.
+
+Floats are only added, multiplied and divided, so every platform learns alike.
+"""
+
+from dataclasses import dataclass, field
+from typing import Final
+
+from msgspec import Struct
+
+# Of an arrival of each flow alone, of both flows, and of a quiet slot.
+Chances = tuple[tuple[float, float], float, float]
+
+# The band of each age up to 33. All greater ages are in the last band too.
+_BAND_OF_AGE: Final = (*range(9), *[9] * 8, *[10] * 16, 11)
+_LONG_AGO: Final = len(_BAND_OF_AGE) - 1
+BANDS: Final = _BAND_OF_AGE[-1] + 1
+
+_FIRST_ODDS: Final = (0.1, 0.1, 0.02)
+_LEAST_FACTOR: Final = 1e-6
+_GREATEST_FACTOR: Final = 1e6
+
+
+def band(age: int) -> int:
+    return _BAND_OF_AGE[age if age < _LONG_AGO else _LONG_AGO]
+
+
+class Row(Struct, array_like=True):
+    left: float = 1.0
+    right: float = 1.0
+    both: float = 1.0
+    lessons: int = 0  # the slots with an arrival that it has learnt from
+
+
+def _rows(count: int) -> list[Row]:
+    return [Row() for _ in range(count)]
+
+
+@dataclass(slots=True)
+class Rhythm:
+    left_age: int = _LONG_AGO
+    right_age: int = _LONG_AGO
+    always: Row = field(default_factory=Row)
+    by_left: list[Row] = field(default_factory=lambda: _rows(BANDS))
+    by_right: list[Row] = field(default_factory=lambda: _rows(BANDS))
+    by_younger: list[Row] = field(default_factory=lambda: _rows(BANDS))
+    by_pair: list[Row] = field(default_factory=lambda: _rows(BANDS * BANDS))
+    by_last_heard: list[Row] = field(default_factory=lambda: _rows(3))  # left, right or both
+
+    def chances(self, quiet_slots: int) -> Chances:
+        """For the slot that follows this many more quiet ones."""
+        return _chances(self._rows_after(quiet_slots))
+
+    def observe(self, left: bool, right: bool) -> None:
+        """Learn from whether each flow had an arrival in this slot, and move the ages on."""
+        rows = self._rows_after(0)
+        (p_left, p_right), p_both, _ = _chances(rows)
+        left_surprise = (left and not right) - p_left
+        right_surprise = (right and not left) - p_right
+        both_surprise = (left and right) - p_both
+        for row in rows:
+            rate = 0.02 + 10 / (20 + row.lessons)  # quick at first, and never quite still
+            row.left = _nudged(row.left, rate * left_surprise)
+            row.right = _nudged(row.right, rate * right_surprise)
+            row.both = _nudged(row.both, rate * both_surprise)
+            row.lessons += left or right
+        self.left_age = 0 if left else self.left_age + 1
+        self.right_age = 0 if right else self.right_age + 1
+
+    def _rows_after(self, quiet_slots: int) -> tuple[Row, ...]:
+        left, right = self.left_age + quiet_slots, self.right_age + quiet_slots
+        x, y = band(left), band(right)
+        return (
+            self.always,
+            self.by_left[x],
+            self.by_right[y],
+            self.by_younger[x if x < y else y],
+            self.by_pair[x * BANDS + y],
+            self.by_last_heard[0 if left < right else 1 if right < left else 2],
+        )
+
+
+def _chances(rows: tuple[Row, ...]) -> Chances:
+    left, right, both = _FIRST_ODDS
+    for row in rows:
+        left *= row.left
+        right *= row.right
+        both *= row.both
+    total = 1 + left + right + both
+    return (left / total, right / total), both / total, 1 / total
+
+
+def _nudged(factor: float, step: float) -> float:
+    """About factor * exp(step), but exp() does not give the same bits everywhere."""
+    if step > 0:
+        factor *= 1 + step
+        return factor if factor < _GREATEST_FACTOR else _GREATEST_FACTOR
+    factor /= 1 - step
+    return factor if factor > _LEAST_FACTOR else _LEAST_FACTOR
