@@ -1,7 +1,6 @@
 """When a relay is covered by a theorem: the paper's for primal-dual, or that of random-timeout."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE
 from relaynet.scenario.conditions import NodeConditions
@@ -23,8 +22,12 @@ def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str
         yield "C is at most 1"
     if scenario.capacity != "unlimited":
         yield "capacity is limited"
-    if 0 in islice(NodeConditions(scenario, relay).rooms(), slots):
+    if any(map(NodeConditions(scenario, relay).is_off, range(1, slots + 1))):
         yield "there are OFF slots"
+    if scenario.mac:
+        yield "the medium is shared"
+    if "buffer" in features(scenario):
+        yield "buffers are finite"
     if features(scenario) & LOST_FRAMES:
         yield "frames can be lost"
 

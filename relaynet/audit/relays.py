@@ -9,6 +9,7 @@ from typing import Any, Final
 
 import msgspec
 
+from relaynet.audit.caveats import audit_caveats
 from relaynet.audit.conditions import unmet_conditions
 from relaynet.audit.guarantees import guarantee
 from relaynet.audit.optimum import optimal_ledger
@@ -43,7 +44,8 @@ def audit(
         if name not in offered:
             raise InputError(f"alternatives: {name!r} is not one of {', '.join(offered)}")
     relays = [_audit_relay(run, relay, names, advance) for relay in run.scenario.relay_ids]
-    return {"format": FORMAT, "status": run.status, "relays": relays}
+    caveats = list(audit_caveats(run))
+    return {"format": FORMAT, "status": run.status, "relays": relays, "caveats": caveats}
 
 
 def ratio(cost: float, optimum: float) -> float | None:
@@ -63,17 +65,21 @@ def _audit_relay(run: Run, relay: int, names: Sequence[str], advance: Advance) -
         # What waits behind a gap has not arrived yet, and costs every schedule the same.
         return tidy(ledger.total_cost(prices) + seen.held_back)
 
-    rooms = list(tee(NodeConditions(scenario, relay).rooms(), len(policies) + 1))
+    rooms = list(tee(seen.rooms(NodeConditions(scenario, relay)), len(policies) + 1))
     optimum = priced(optimal_ledger(track(seen.arrivals()), rooms.pop(), prices.saving))
     last_slot = scenario.last_slot if complete else min(scenario.last_slot, seen.slots)
     ledgers = {
         name: replay(policy, track(seen.arrivals()), rooms.pop(), last_slot, scenario.drain_limit)
         for name, policy in policies.items()
     }
+    own = scenario.policy_table(relay)["name"]
+    if seen.turns and own in ledgers:
+        # The log lacks turns that came when it had nothing, though its policy was told of them.
+        ledgers[own] = seen.ledger
     theorem, unmet = _theorem(scenario, relay, seen) if complete else (None, ["the run stopped"])
     return {
         "id": relay,
-        "policy": scenario.policy_table(relay)["name"],
+        "policy": own,
         "slots": seen.slots,
         "total_cost": total_cost,
         "optimum": optimum,

@@ -1,8 +1,9 @@
 """What one relay saw and paid, read from its log."""
 
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import chain, islice, repeat
 
 import msgspec
 
@@ -11,16 +12,19 @@ from relaynet.audit.progress import Tracker
 from relaynet.core.frames import Count
 from relaynet.core.ledger import Ledger
 from relaynet.core.messages import Slot
+from relaynet.core.scheduler import UNLIMITED
 from relaynet.errors import InputError
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.log import read_log
 from relaynet.rundir.run import Run, summary_of
+from relaynet.scenario.conditions import NodeConditions
 
 
 class _LogLine(msgspec.Struct):
     """The fields of a `RelayRecord` that an audit reads. Skipping the rest saves half the time."""
 
     slot: Slot
+    room: Count | None = None
     a1: Count = 0
     a2: Count = 0
     q1: Count = 0
@@ -41,6 +45,8 @@ class Seen:
     ledger: Ledger = field(default_factory=Ledger)
     held_back: int = 0
     repeats: int = 0
+    # Only under csma: the room in each slot, to the end of the log. A slot with no line has none.
+    turns: "array[int]" = field(default_factory=lambda: array("q"))
 
     @property
     def slots(self) -> int:
@@ -49,12 +55,17 @@ class Seen:
     def arrivals(self) -> Arrivals:
         return zip(self.left, self.right, strict=True)
 
+    def rooms(self, conditions: NodeConditions) -> Iterator[int]:
+        """Once its log has ended, a relay that still held packets is taken to win every slot."""
+        return chain(self.turns, islice(conditions.rooms(), len(self.turns), None))
+
 
 def read_relay(run: Run, relay: int, track: Tracker) -> Seen:
     path = RunDirectory(run.path).log(relay)
     if not path.exists():
         raise InputError(f"{run.path} has no {path.name}; an audit needs each relay's per-slot log")
     seen, held_back, end = Seen(), 0, 0
+    is_contended = NodeConditions(run.scenario, relay).is_contended
     for line in track(read_log(path, _LogLine)):
         idle = line.slot - 1 - seen.slots
         if idle < 0:
@@ -64,6 +75,8 @@ def read_relay(run: Run, relay: int, track: Tracker) -> Seen:
             seen.right.extend(repeat(0, idle))
         seen.left.append(line.a1)
         seen.right.append(line.a2)
+        if is_contended:
+            seen.turns.extend([*repeat(0, idle), UNLIMITED if line.room is None else line.room])
         held_back += line.held_back
         if not (line.q1 or line.q2):
             end, seen.held_back, seen.repeats = line.slot, held_back, line.repeats

@@ -46,6 +46,8 @@ def command(directory: Path, as_json: bool) -> int:
     else:
         for part in _parts(result["relays"], result["status"] == "complete"):
             console().print(part, "", sep="\n")
+        for caveat in result["caveats"]:
+            console().print(f"Note: {caveat}.")
     if result["status"] == "complete":
         return 0
     limit = "each relay is audited only up to the last slot that left its queues empty"
