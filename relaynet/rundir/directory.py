@@ -15,6 +15,7 @@ from relaynet.rundir.disk import locked, read_json, write_json, writing
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.manifest import is_plain_file, is_taken, not_ours
 from relaynet.rundir.ownership import node_files, own_files, unedited
+from relaynet.scenario import legacy
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
 from relaynet.scenario.policies import policy_modules
@@ -48,7 +49,7 @@ class RunDirectory(RunLayout):
     def check_is_of(self, scenario: Scenario, run_id: str) -> None:
         if self.run_id() != run_id:
             raise InputError(f"{self.path} holds run {self.run_id()}, not {run_id}")
-        if read_json(self.identity).get("scenario") != fingerprint(scenario):
+        if read_json(self.identity).get("scenario") != legacy.fingerprint_in(self.path, scenario):
             raise InputError(f"run {run_id} in {self.path} began with a different scenario")
 
     def check_holds(self, scenario: Scenario, run_id: str) -> None:

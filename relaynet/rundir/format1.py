@@ -14,9 +14,9 @@ from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.disk import read_json
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import tabulate_arrivals
+from relaynet.scenario import legacy
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
-from relaynet.scenario.storing import fingerprint
 from relaynet.scenario.tables import Table
 
 _COSTS_HEADER: Final = (
@@ -31,10 +31,9 @@ def candidates(layout: RunLayout) -> set[Path]:
 
 
 def is_format_1(layout: RunLayout) -> bool:
-    try:
-        return bool(read_json(layout.identity)["format"] == 1)
-    except InputError:  # It was killed as it was created.
-        return not layout.manifest.path.exists()
+    if layout.identity.exists():
+        return legacy.is_format_1(layout.path)
+    return not layout.manifest.path.exists()  # It was killed as it was created.
 
 
 def wrote(layout: RunLayout, file: Path) -> bool:
@@ -65,7 +64,8 @@ def _wrote(layout: RunLayout, file: Path) -> bool:
         return _is_live(started) and _are_arrivals(layout, started, summary, data)
     scenario = load_scenario(layout.started)
     is_input = any(file.samefile(copy) for _, copy in input_files(scenario))
-    return is_input and fingerprint(scenario) == read_json(layout.identity)["scenario"]
+    stored = read_json(layout.identity)["scenario"]
+    return is_input and legacy.fingerprint_in(layout.path, scenario) == stored
 
 
 def _summary(layout: RunLayout) -> dict[str, Any]:

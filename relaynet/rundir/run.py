@@ -13,7 +13,7 @@ from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import read_json
 from relaynet.rundir.log import read_log
 from relaynet.rundir.summary import Summary
-from relaynet.scenario.loading import load_scenario
+from relaynet.scenario.loading import load_recorded
 from relaynet.scenario.schema import Scenario
 
 
@@ -46,7 +46,7 @@ class Run:
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario that replays the run, with its injected faults and live arrivals."""
-        return load_scenario(self._directory.replay)
+        return load_recorded(self._directory.replay, self.path)
 
     def log(self, node: int) -> Iterator[dict[str, Any]]:
         return read_log(self._directory.log(node), dict[str, Any])

@@ -55,7 +55,7 @@ class Bench:
                 stage()
 
     def run_until(self, condition):
-        for _ in range(100_000):
+        for _ in range(5000):
             if condition():
                 return
             self.now += self.scenario.slot_length_ms / 1000

@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relaynet import InputError, build_scenario
+from relaynet.core.records import EndRecord
 from relaynet.emu.node import deltas
 from relaynet.emu.node.checkpoints import read_checkpoint
 from relaynet.emu.protocol.control import Request
 from relaynet.rundir.collect import collect
+from relaynet.rundir.log import read_log
 from tests.emu.harness import LOSSY, OUT, assert_as_simulated
 from tests.emu.node.bench import Bench
 from tests.support import contents, pattern
@@ -103,7 +105,8 @@ def test_a_restarted_live_end_gives_new_packets_no_slot_that_it_may_have_spoken(
     line.start(0)
     line.offer["left"](b"it comes during the replay")
     line.run_to(100)
-    run = drain(line)
-    (slot,) = [record["slot"] for record in run.log(0) if record["sizes"]]
+    line.save(0)
+    (slot,) = [r.slot for r in read_log(line.directory.log(0), EndRecord) if r.sizes]
     assert slot > spoken
+    drain(line)
     assert assert_as_simulated().flows["left"]["delivered"] == 1

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import InputError, build_scenario
+from relaynet.emu.launch.launcher import Launcher
 from relaynet.emu.node.resuming import check_resumable
 from relaynet.rundir.directory import RunDirectory
 from tests.emu.harness import OUT
@@ -39,7 +40,7 @@ def interrupted(monkeypatch, **keys):
 def assert_refused(complaint):
     before, directory = contents(OUT), RunDirectory(OUT)
     with pytest.raises(InputError, match=complaint):
-        check_resumable(directory, directory.scenario())
+        Launcher("embedded", patience=5).resume(directory)
     assert contents(OUT) == before
 
 
@@ -59,6 +60,7 @@ def append(file, text="# edited\n"):
         (lambda: (OUT / "state/node-2.checkpoint").write_text("x"), "node-2.checkpoint"),
         (lambda: go_back("node-2.jsonl"), "node-2.jsonl is shorter"),
         (lambda: (OUT / "node-2.jsonl").unlink(), "node-2.jsonl is shorter"),
+        (lambda: append(OUT / "scenario.toml"), "would overwrite out/scenario.toml"),
     ],
 )
 def test_a_line_is_checked_whole_before_any_node_starts(damage, complaint, monkeypatch):
