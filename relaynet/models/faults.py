@@ -82,6 +82,7 @@ class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
 class Mahimahi(Kind, frozen=True, tag="mahimahi"):
     file: Path
     column: Column | None = None
+    room: bool | None = None  # A slot's deliveries take the place of the node's capacity.
 
     def read(self) -> Sequence[int]:
         from relaynet.readers.link_traces import read_mahimahi

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Final
 
 from relaynet.errors import InputError
-from relaynet.readers.files import read_text
+from relaynet.readers.files import as_cp1252, read_text
 from relaynet.readers.layouts import EXPECTED, lacking_from_export, layouts, own_layouts
 
 _DELIMITERS: Final = ",;\t| "
@@ -20,7 +21,7 @@ _DATA: Final = re.compile(r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|righ
 GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
 _SLIPS: Final = {
     r"(?i)^(grand )?(total|sum)": "remove the row of totals",
-    r"(?i)^[(\[]?(m?s|sec\w*|bytes?|packets?|units?)[)\]]?$": "remove the row of units",
+    r"(?i)^[(\[]?(m?s|sec\w*|bytes?|packets?|units?|-)[)\]]?$": "remove any row of units",
     r"\d[\s'.,]\d{3}\b": "write it without thousands separators",
     r"[\uff10-\uff19]": "it has full-width digits",
 }
@@ -36,7 +37,7 @@ class CsvTable:
     def __init__(self, path: Path, legacy: bool = False) -> None:
         self.path = path
         self._layouts = own_layouts if legacy else layouts
-        self._lines = io.StringIO(read_text(path, any_code_page=True))
+        self._lines = io.StringIO(read_text(path, otherwise=as_cp1252))
         self._header_line, self._delimiter, self.names = self._find_header()
         fitting = self._layouts(self.names)
         self.columns, self.is_export = fitting[0]
@@ -97,7 +98,8 @@ class CsvTable:
             tried.append((number, line))
         if not tried:
             raise InputError(f"{self.path} is empty; it needs the header {EXPECTED}")
-        raise self._no_header(*tried[-1])
+        worded = [(number, line) for number, line in tried if not re.search(r"\d[-:.,]\d", line)]
+        raise self._no_header(*(worded or tried[:1])[-1])
 
     def _is_header(self, names: list[str], delimiter: str) -> bool:
         fitting = self._layouts(names)
@@ -167,7 +169,7 @@ def _is_packet(line: str) -> bool:
 def _column_names(line: str, delimiter: str) -> list[str]:
     text = line[:10_000].removeprefix("#").strip(" ")  # numpy writes its header as a comment.
     cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    return [_trim(cell).lower() for cell in cells]
+    return [unicodedata.normalize("NFKC", _trim(cell)).lower() for cell in cells]
 
 
 def _trim(cell: str) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+from collections.abc import Callable
 from pathlib import Path
 
 from relaynet.errors import InputError, describe
@@ -22,7 +23,6 @@ PCAPNG_MAGIC = b"\n\r\r\n"
 PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
 _START = 2**16
 _MOST_UNPACKED_TEXT = 32 * 2**20  # A small file must not unpack to minutes of parsing.
-_BINARY = re.compile(r"[\0-\x08\x0e-\x19]")
 _FENCED = re.compile(r"\s*```\w*(\n.*\n)```\s*", re.DOTALL)
 
 
@@ -70,29 +70,46 @@ def unpack_whole(path: Path, data: bytes, limit: int) -> Unpacked:
     return unpacked
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES, *, any_code_page: bool = False) -> str:
+def read_text(
+    path: Path, limit: int = MAX_FILE_BYTES, *, otherwise: Callable[[bytes], str] = bytes.decode
+) -> str:
     """The file's text, unpacked, with no byte-order mark and every line ending made a newline.
 
-    `any_code_page` is for files in which only ASCII has a meaning. What is not Unicode is then read
-    as cp1252, and a wrong guess spoils no more than a title.
+    `otherwise` decodes a file that is not Unicode, or raises UnicodeDecodeError.
     """
     data = _text_bytes(path, limit)
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = _decode(data, encoding, otherwise)
     except UnicodeDecodeError as error:
-        if _BINARY.search(sample_text(data[:_START])):
+        if _is_binary(data):
             raise InputError(f"{path} is neither text nor a pcap or pcapng file") from None
-        if not (any_code_page and encoding == "utf-8"):
-            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(
-                f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
-            ) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     fenced = _FENCED.fullmatch(text)  # as copied from a README
     return fenced[1] if fenced else text
+
+
+def as_cp1252(data: bytes) -> str:
+    """For files in which only ASCII has a meaning, so that a wrong guess spoils only a title."""
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+
+
+def _decode(data: bytes, encoding: str, otherwise: Callable[[bytes], str]) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8" or _is_binary(data):
+            raise
+        return otherwise(data)
+
+
+def _is_binary(data: bytes) -> bool:
+    return bool(re.search(r"[\0-\x08\x0e-\x19]", sample_text(data[:_START])))
 
 
 def _text_bytes(path: Path, limit: int) -> bytes:

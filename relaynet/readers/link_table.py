@@ -3,11 +3,12 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Final
 
 from relaynet.errors import InputError
+from relaynet.readers.csv_table import whole
 
 Line = tuple[int, str]  # its number, and its text
 
@@ -20,8 +21,9 @@ _INDEXES: Final = ("", "index", "unnamed: 0")  # pandas' names for its row numbe
 
 
 class LinkTable:
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self._text = path, text
+    def __init__(self, path: Path, text: str, values: str) -> None:
+        """`values` says what the file should hold, for an error."""
+        self.path, self._text, self._values = path, text, values
         self._header_line, self.names = self._find_header()
 
     def error(self, line: int, problem: object) -> InputError:
@@ -66,9 +68,10 @@ class LinkTable:
         return self.names.index(name.strip().lower())
 
     def _slot(self, line: int, text: str) -> int:
-        if not (found := re.fullmatch(r"([0-9]{1,12})([.,]0{1,2})?", text)):
-            raise self.error(line, f"slot must be a whole number, not {text[:20]!r}")
-        return int(found[1])
+        try:
+            return whole("slot", text)
+        except ValueError as error:
+            raise self.error(line, error) from None
 
     def _cells(self, place: int) -> Iterator[Line]:
         for number, text in self.lines():
@@ -83,12 +86,16 @@ class LinkTable:
     def _find_header(self) -> tuple[int, list[str]]:
         """The last line above the values, and its names if it is a header rather than a title."""
         start = list(islice(_content_lines(self._text), _TITLE_LINES))
-        above = next((i for i in range(len(start)) if _is_values(start, i)), 0)
+        above = next((i for i in range(len(start)) if _is_values(start, i)), None)
+        if above is None:
+            raise InputError(f"{self.path} has no {self._values} in its first {_TITLE_LINES} lines")
         if not above:
             return 0, self._commented_header(start)
         (number, text), first_row = start[above - 1], start[above][1]
-        names = [name.lower() for name in cells(text)]
-        if _delimiter(text) == _delimiter(first_row) and len(names) == len(cells(first_row)):
+        names, width = [name.lower() for name in cells(text)], len(cells(first_row))
+        if len(names) == width - 1 and text[-1] in ",;":  # pandas' index has no name.
+            names.append("")
+        if _delimiter(text) == _delimiter(first_row) and len(names) == width:
             return number, names
         if _delimiter(text) is None and re.fullmatch(r"[^\s,;|]+(,\d+)?", first_row):
             return number, [text.strip("\"'").lower()]  # one name, perhaps of several words
@@ -124,10 +131,16 @@ def _delimiter(text: str) -> str | None:
 
 
 def _is_values(lines: list[Line], index: int) -> bool:
-    first = next(chain(filter(None, row := cells(lines[index][1])), [""]))
+    """Whether the values begin at this line. A spoilt one must not pass for a title."""
+    row = cells(lines[index][1])
+    first = next(filter(None, row), "")
+    below = [(cells(text) or [""])[0] for _, text in lines[index + 1 : index + 3]]
     if _ON_OR_OFF.fullmatch(first):  # It is a header above numbers, and a value among its like.
-        return all(_ON_OR_OFF.fullmatch(cells(text)[0]) for _, text in lines[index:][:2])
+        return bool(below and _ON_OR_OFF.fullmatch(below[0]))
     if row == ["", "0"]:  # pandas' header for a column without a name
-        numbers = [cells(text)[0] for _, text in lines[index + 1 :][:2]]
-        return numbers != ["0", "1"]
-    return bool(_STARTS_WITH_VALUE.match(first))
+        return below != ["0", "1"]
+    is_under_header = index > 0 and not re.search(r"[ :=]", lines[index - 1][1])
+    if is_under_header and any(word[0].isdigit() for cell in row for word in cell.split()):
+        return True
+    has_only_numbers_after = len(row) > 2 and all(cell[:1].isdigit() for cell in row[1:])
+    return first in ("", "-") or has_only_numbers_after or bool(_STARTS_WITH_VALUE.match(first))

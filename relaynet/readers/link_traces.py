@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Final
 
 from relaynet.errors import InputError
-from relaynet.readers.files import read_text
+from relaynet.readers.files import as_cp1252, read_text
 from relaynet.readers.link_table import Line, LinkTable, cells
 from relaynet.readers.times import is_time, scaled, unit_of
 from relaynet.readers.trace import SlotClock
@@ -25,7 +25,7 @@ _MEANS_OFF: Final = ("off", "down", "loss", "lost", "drop", "dropped", "outage",
 
 def read_mahimahi(path: Path, column: int | str | None = None) -> Sequence[int]:
     """The times at which the link can deliver a packet."""
-    table = LinkTable(path, read_text(path, any_code_page=True))
+    table = LinkTable(path, read_text(path, otherwise=as_cp1252), "times")
     column = column or _column_of_times(table)
     name = table.names[column - 1 : column] if isinstance(column, int) else [column or ""]
     unit = unit_of("".join(name).lower())
@@ -81,18 +81,25 @@ def _deliveries_before(times: Sequence[int], now: int) -> int:
 
 def read_bits(path: Path, column: int | str | None = None) -> str:
     """One character a slot: 1 for ON and 0 for OFF."""
-    text = read_text(path, any_code_page=True)
+    text = read_text(path, otherwise=as_cp1252)
     if column is None and re.fullmatch(r"[01\n]*", text):  # Long traces are mostly this plain.
         return _joined(path, [text.replace("\n", "")])
-    table = LinkTable(path, text)
+    table = LinkTable(path, text, "0s or 1s")
     table.refuse_spreadsheet_errors()
     if column := column or _column_of_bits(table):
         return _joined(path, (_bits(table, *cell) for cell in table.column(column)))
     if all(re.fullmatch(r'"?[01],0+"?[;\t]*', line) for _, line in table.lines()):
         return _joined(path, (line.lstrip('"')[0] for _, line in table.lines()))
     _refuse_two_columns(table)
-    rows = ((number, cells(line)) for number, line in table.lines())
-    return _joined(path, (_bits(table, n, cell) for n, row in rows for cell in row if cell))
+    return _joined(path, (bits for line in table.lines() for bits in _side_by_side(table, *line)))
+
+
+def _side_by_side(table: LinkTable, line: int, text: str) -> Iterator[str]:
+    row = cells(text)
+    filled = [cell for cell in row if cell]
+    if not row or (len(row) > len(filled) > 1 and "\t" not in text):
+        raise table.error(line, "a cell is empty, and its slot must not vanish")
+    return (_bits(table, line, cell) for cell in filled)
 
 
 def _column_of_bits(table: LinkTable) -> str | None:

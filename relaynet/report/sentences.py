@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from relaynet.core.line import FLOW_NAMES
+from relaynet.models.faults import Mahimahi
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
 from relaynet.report.overview import RunOverview
@@ -22,11 +23,13 @@ def policies(overview: RunOverview) -> str:
 def setting(overview: RunOverview) -> str:
     scenario = overview.run.scenario
     prices = {scenario.prices(relay).saving for relay in scenario.relay_ids}
+    has_rate = any(isinstance(c.model, Mahimahi) and c.model.room for c in scenario.channel)
     parts = [
         counted(scenario.relays, "relay"),
         policies(overview),
         f"C = {' to '.join(dict.fromkeys(map(show, (min(prices), max(prices)))))}",
         f"capacity {scenario.capacity}",
+        *(["room from a link trace"] if has_rate else []),
         *([str(scenario.mac.__struct_config__.tag)] if scenario.mac else []),
         *([f"buffer {scenario.buffer:,}"] if scenario.buffer else []),
         f"seed {scenario.seed}",

@@ -26,6 +26,9 @@ def check(scenario: Scenario) -> None:
         if isinstance(table, Mahimahi | Bits):
             table.read()  # Now, rather than in a node that is already running.
     _check_mac(scenario)
+    for i, loss in enumerate(scenario.loss, 1):
+        if isinstance(loss.model, Mahimahi) and loss.model.room:
+            raise InputError(f"loss[{i}].room: only a [[channel]] gives a node its room")
     _check_payload(scenario)
     _check_live(scenario)
     needed = sources.slots_for_files(scenario)

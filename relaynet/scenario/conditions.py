@@ -8,7 +8,7 @@ from relaynet.core.line import hops, upstream
 from relaynet.core.medium import Request
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
-from relaynet.models.faults import Fault, in_windows
+from relaynet.models.faults import Fault, Mahimahi, in_windows
 from relaynet.models.medium import Aloha, Csma, Tdma
 from relaynet.models.streams import Cursor, Stream
 from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
@@ -57,6 +57,9 @@ class NodeConditions:
         self._injections: list[Injection] = []
         models = [entry.model for entry in scenario.channel if entry.node == node]
         self._channel = [self._process(m, f"channel/{node}/{i}") for i, m in enumerate(models)]
+        rates = [m.deliveries(self.slot_ms) for m in models if isinstance(m, Mahimahi) and m.room]
+        least = (min(deliveries) for deliveries in zip(*rates, strict=True))
+        self._deliveries: Cursor[int] | None = Cursor(least) if rates else None
         self._links = {sender: list(self._link(sender)) for sender in upstream(node)}
         own = tuple(w for outage in scenario.outage if outage.node == node for w in outage.off)
         # Two cursors, because an end node may speak many slots ahead of what it has heard.
@@ -72,7 +75,11 @@ class NodeConditions:
     def room(self, slot: int) -> int:
         if self._turns and not self._turns.at(slot):
             return 0
-        return 0 if self.is_off(slot) else self._full_room
+        if self.is_off(slot):
+            return 0
+        if self._deliveries and not self._injected(None, slot):
+            return self._deliveries.at(slot)
+        return self._full_room
 
     def rooms(self) -> Iterator[int]:
         """The room in slots 1, 2, and so on. Under `csma`, that is if the node wins the slot."""

@@ -48,6 +48,8 @@ def load_recorded(
     try:
         return _build(override(table, overrides or {}), file.parent, is_legacy)
     except InputError as error:
+        if str(error).startswith(str(file.absolute())):  # A capture or a table stood for itself.
+            raise
         raise InputError(f"{file}: {error}") from None
 
 

@@ -27,6 +27,7 @@ _SELECTOR: Final = re.compile(
     r"(relay\.\w+\.)?policy\.name|(mac|traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
 )
 _POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
+_STRING_OR_COMMENT: Final = re.compile(rb"""("[^"\r\n]*"|'[^'\r\n]*')|#[^\r\n]*""")
 _TYPING_SLIPS: Final = {
     "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where plain ones belong",
     "[\u00a0\u200b\u202f]": "it has a no-break or invisible space",
@@ -48,7 +49,7 @@ def read_table(path: Path) -> Table:
     if kind := traffic_kind(path):
         name = f"./{path.name}" if path.name.startswith("~") else path.name
         return {"traffic": {"kind": kind, "file": name}}
-    text = read_text(path, MAX_SCENARIO_BYTES)
+    text = read_text(path, MAX_SCENARIO_BYTES, otherwise=_without_comments)
     if not text.strip():
         raise InputError(f"{path} is empty; to run the defaults, name no scenario")
     is_json = text.lstrip().startswith("{")
@@ -95,6 +96,11 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
         except ValueError as error:
             raise InputError(f"cannot set {key}: {error}") from None
     return result
+
+
+def _without_comments(data: bytes) -> str:
+    """A comment may be in any code page. A value may not, since a wrong guess would change it."""
+    return _STRING_OR_COMMENT.sub(rb"\1", data).decode()
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> Table:

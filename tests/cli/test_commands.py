@@ -14,6 +14,8 @@ from relaynet.cli import COMMANDS, cli
 from tests.support import relaynet
 from tools.lab import RELAYNET
 
+PARSERS = [f"relaynet.readers.{name}" for name in ("capture_files", "csv_table", "link_table")]
+
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help(name):
@@ -26,7 +28,7 @@ def test_every_command_has_help(name):
     ("module", "spared"),
     [
         ("relaynet.cli", {"asyncio", "msgspec", "numpy", "rich"}),
-        ("relaynet.cli.node", {"amqtt", "dpkt", "matplotlib", "numpy", "plotly", "scipy"}),
+        ("relaynet.cli.node", {"amqtt", "matplotlib", "numpy", "plotly", "scipy", *PARSERS}),
     ],
 )
 def test_help_and_nodes_import_only_what_they_need(module, spared):

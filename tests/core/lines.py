@@ -1,5 +1,7 @@
 """Random lines, and a way to play them."""
 
+from pathlib import Path
+
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
@@ -26,6 +28,8 @@ faults = st.one_of(
     st.just({"kind": "gilbert-elliott", "to_bad": 0.1, "to_good": 0.3}),
     st.just({"kind": "periodic", "on": 3, "off": 2}),
 )
+_TRACE = Path(__file__).parent.parent / "readers" / "inputs" / "link.mahimahi"
+channels = faults | st.just({"kind": "mahimahi", "file": str(_TRACE), "room": True})
 sources = st.one_of(
     st.sampled_from([0.2, 0.5, 0.9]).map(lambda rate: {"kind": "bernoulli", "rate": rate}),
     st.just({"kind": "on-off", "mean_on": 5, "mean_off": 8}),
@@ -113,7 +117,7 @@ def optional_keys(relays):
             st.integers(1, relays).map(str), st.fixed_dictionaries({}, optional=of_a_relay)
         ),
         "traffic": st.fixed_dictionaries({"left": sources, "right": sources}),
-        "channel": st.lists(st.builds(lambda k, f: {"node": k, **f}, nodes, faults), max_size=2),
+        "channel": st.lists(st.builds(lambda k, f: {"node": k, **f}, nodes, channels), max_size=2),
         "loss": st.lists(losses, max_size=4),
         "outage": st.lists(st.fixed_dictionaries({"node": nodes, "off": windows}), max_size=1),
         "injected": st.lists(injections, max_size=2),

@@ -109,3 +109,23 @@ def test_a_bad_trace_is_refused_on_loading(kind, text, message):
     Path("trace").write_text(text)
     with pytest.raises(InputError, match=message):
         build_scenario({"channel": [{"node": 1, "kind": kind, "file": "trace"}]})
+
+
+RATE = {"kind": "mahimahi", "file": "trace", "room": True}
+
+
+def test_a_slots_deliveries_can_be_its_room():
+    def rooms(*others, **keys):
+        channel = [{"node": 1, **model} for model in (RATE, *others)]
+        return list(
+            islice(NodeConditions(build_scenario({"channel": channel, **keys}), 1).rooms(), 6)
+        )
+
+    Path("trace").write_text("1\n1\n9\n25\n25\n40\n")
+    Path("steady").write_text("5\n")
+    assert rooms() == rooms(capacity="unlimited") == [3, 0, 2, 0, 4, 0]
+    assert rooms({"kind": "schedule", "off": [[3, 3]]}) == [3, 0, 0, 0, 4, 0]
+    assert rooms(RATE | {"file": "steady"}) == [1, 0, 2, 0, 2, 0]
+    assert rooms(injected=[{"kind": "on", "node": 1, "first": 2, "last": 3}]) == [3, 1, 1, 0, 4, 0]
+    with pytest.raises(InputError, match=r"loss\[1\].room"):
+        lost(RATE, 1)

@@ -26,7 +26,15 @@ MEMORY = 768 * 2**20
 FOLDER = Path(__file__).parent / "inputs"
 INPUTS = [FOLDER / case["file"] for case in json.loads((FOLDER / "expected.json").read_text())]
 FRAMES = [*WRAPPED.values(), *((230, frame) for frame, _ in LOWPAN.values())]
-PIECES = [b"\0", b"\xff", b"\xff" * 4, b"9" * 30, b"e999", *(bytes([c]) for c in b'01,;.:"#\t\n -')]
+PIECES = [
+    b"\0",
+    b"\xff",
+    b"\xff" * 4,
+    b"9" * 30,
+    b"e999",
+    b'""\n',
+    *(bytes([c]) for c in b'01,;.:"#\t\n -'),
+]
 
 
 def read_as_capture(path):

@@ -34,3 +34,11 @@ def test_a_broken_scenario_is_still_a_scenario(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match="is not TOML"):
         load_scenario(tmp_path / name)
+
+
+def test_only_a_scenarios_comments_may_be_in_a_code_page(tmp_path):
+    (file := tmp_path / "s.toml").write_bytes(b"relays = 2 # d\xe9j\xe0 'vu\n")
+    assert load_scenario(file).relays == 2
+    file.write_bytes(b"# \xe9\npolicy = 'no #\xe9'\n")
+    with pytest.raises(InputError, match="line 2: this is not UTF-8"):
+        load_scenario(file)
