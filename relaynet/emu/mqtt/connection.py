@@ -15,6 +15,7 @@ import aiomqtt
 
 from relaynet.emu.mqtt import refusals
 from relaynet.emu.mqtt.address import Address
+from relaynet.emu.mqtt.alarm import Alarm
 from relaynet.emu.mqtt.session import Session
 from relaynet.errors import RunError
 
@@ -48,7 +49,7 @@ class Connection:
         self._topics = topics
         self._session: Session | None = None
         self._incoming: deque[tuple[str, bytes]] = deque()
-        self._news = asyncio.Event()
+        self._news = Alarm()
         self._echoes: dict[tuple[str, bytes], asyncio.Future[None]] = {}
         self._problem = "no answer"
         self._failures = 0  # attempts in a row that the broker did not accept
@@ -98,17 +99,11 @@ class Connection:
             yield self._incoming.popleft()
 
     def wake(self) -> None:
-        self._news.set()
+        self._news.ring()
 
     async def wait(self, seconds: float) -> None:
-        """Return on any news, or after `seconds`. Raises if the broker refuses to let us in."""
-        if seconds > 0 and not self._news.is_set():
-            timer = asyncio.get_running_loop().call_later(seconds, self.wake)
-            await self._news.wait()
-            timer.cancel()
-        else:
-            await asyncio.sleep(0)
-        self._news.clear()
+        """Return on any news, or within `seconds`. Raises if the broker refuses to let us in."""
+        await self._news.wait(seconds)
         if self._task.done():
             self._task.result()
 

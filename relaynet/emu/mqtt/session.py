@@ -102,7 +102,6 @@ class Session:
         self._write()
 
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
-        with suppress(UnicodeDecodeError):
-            # amqtt also sends the retained messages of topics that we have not asked for.
-            if (topic := message.topic).startswith(self._spellings):
-                self._deliver(topic[len(self._prefix) :], bytes(message.payload))
+        # amqtt also sends the retained messages of topics that we have not asked for.
+        if (topic := message.topic).startswith(self._spellings):
+            self._deliver(topic[len(self._prefix) :], bytes(message.payload))
