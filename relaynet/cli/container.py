@@ -36,7 +36,9 @@ def step() -> None:
 @scenario_options
 @click.option("--shape", required=True)
 def prepare(choice: ScenarioChoice, shape: str) -> None:
-    scenario = layout.contained(choice.load())
+    scenario = steps.unfinished_scenario(
+        _VOLUME, layout.WORK / layout.RUNS, lambda run: layout.contained(choice.load_to_join(run))
+    ) or layout.contained(choice.load())
     if layout.shape(scenario) != shape:
         raise InputError(
             f"the scenario has {layout.shape(scenario)}, but the compose file was written for "

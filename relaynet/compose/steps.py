@@ -6,7 +6,7 @@ They run as root, with no network, because only root can give files to the host'
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final
@@ -40,6 +40,17 @@ def prepare(volume: StatusVolume, runs: Path, scenario: Scenario) -> tuple[RunDi
     begin(directory)
     volume.open(directory.run_id())
     return directory, choice
+
+
+def unfinished_scenario(
+    volume: StatusVolume, runs: Path, load_to_join: Callable[[Path], Scenario]
+) -> Scenario | None:
+    """The scenario, read as the current run read it, if that run is of it and has not ended."""
+    with suppress(InputError):
+        scenario = load_to_join(current_run(volume, runs).path)
+        if (last := _last_run_of(scenario, volume, runs)) and unended(last, scenario):
+            return scenario
+    return None
 
 
 def current_run(volume: StatusVolume, runs: Path) -> RunDirectory:

@@ -6,7 +6,7 @@ import pytest
 
 from relaynet import InputError, build_scenario, simulate
 from relaynet.compose.status_volume import StatusVolume
-from relaynet.compose.steps import prepare, see_out
+from relaynet.compose.steps import prepare, see_out, unfinished_scenario
 
 RUNS = Path("runs")
 SCENARIO = build_scenario({"slots": 20})
@@ -76,3 +76,12 @@ def test_the_last_step_gives_up_when_no_node_is_left(volume, first, monkeypatch)
 def test_a_last_step_that_is_started_again_does_not_wait_for_a_stopped_line(volume, first):
     volume.close()
     assert "has been stopped" in see_out(volume, first, patience=1000).summary["error"]
+
+
+def test_only_an_unfinished_run_decides_how_its_scenario_is_read(volume):
+    assert unfinished_scenario(volume, RUNS, lambda _: SCENARIO) is None
+    directory, _ = prepare(volume, RUNS, SCENARIO)
+    assert unfinished_scenario(volume, RUNS, {directory.path: SCENARIO}.get) is SCENARIO
+    assert unfinished_scenario(volume, RUNS, lambda _: CHANGED) is None
+    end_every_node(directory)
+    assert unfinished_scenario(volume, RUNS, lambda _: SCENARIO) is None
