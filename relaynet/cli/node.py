@@ -13,7 +13,7 @@ from relaynet.cli.broker_options import (
     run_id_option,
     url_option,
 )
-from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
+from relaynet.cli.scenario_options import ScenarioChoice, logs_option, scenario_options
 from relaynet.core.line import LEFT_END
 from relaynet.core.records import NodeTotals
 from relaynet.emu.mqtt.address import Access, parse_address
@@ -23,6 +23,7 @@ from relaynet.emu.node.process import NodeSetup, run_node
 from relaynet.errors import InputError, RelaynetError, RunError
 from relaynet.rundir.collect import collect, unended
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.layout import Logs
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.status import Status
 from relaynet.scenario import sources
@@ -76,6 +77,7 @@ def _describe(status: Status) -> str:
 @url_option()
 @run_id_option(required=True, help="The same for every node of a run, and new for each run.")
 @click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR")
+@logs_option
 @max_packet_option
 @access_options
 @patience_option(DEFAULT_PATIENCE, "How long to wait for the broker or a neighbour.")
@@ -86,6 +88,7 @@ def command(
     url: str,
     run_id: str,
     out: Path,
+    logs: Logs | None,
     access: Access,
     patience: float,
     supervised: bool,
@@ -102,7 +105,7 @@ def command(
     try:
         if not supervised:
             build_node(scenario, node)  # Bad input shows before anything is written.
-            directory.join(scenario, run_id)
+            directory.join(scenario, run_id, logs)
             for warning in sources.warnings(scenario) if node == LEFT_END else ():
                 lines.note(warning)
         setup = NodeSetup(scenario, node, address, run_id, directory, patience, not supervised)

@@ -9,6 +9,7 @@ from typing import Any, Final
 import click
 
 from relaynet.errors import InputError
+from relaynet.rundir.layout import LOGS
 from relaynet.scenario.loading import build_scenario, load_recorded, load_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import override, parse_value
@@ -104,3 +105,8 @@ out_option = click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: a new one in runs/]"
 )
 force_option = click.option("--force", is_flag=True, help="Replace an earlier run in DIR.")
+logs_option = click.option(
+    "--logs",
+    type=click.Choice(LOGS),
+    help="How to keep the per-slot logs, which audits and reports read.  [default: plain]",
+)

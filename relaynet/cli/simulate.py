@@ -3,8 +3,15 @@ from pathlib import Path
 import click
 
 from relaynet.cli.outcome import conclude
-from relaynet.cli.scenario_options import ScenarioChoice, force_option, out_option, scenario_options
+from relaynet.cli.scenario_options import (
+    ScenarioChoice,
+    force_option,
+    logs_option,
+    out_option,
+    scenario_options,
+)
 from relaynet.cli.view import LineView
+from relaynet.rundir.layout import Logs
 from relaynet.sim.driver import run_simulation
 
 
@@ -12,12 +19,13 @@ from relaynet.sim.driver import run_simulation
 @scenario_options
 @out_option
 @force_option
-def command(choice: ScenarioChoice, out: Path | None, force: bool) -> int:
+@logs_option
+def command(choice: ScenarioChoice, out: Path | None, force: bool, logs: Logs | None) -> int:
     """Run the nodes of SCENARIO in one process. The result is that of `relaynet run`.
 
     SCENARIO is a TOML file, or a run directory to replay.
     """
     scenario = choice.load()
     with LineView() as view:
-        run = run_simulation(scenario, out, force, view)
+        run = run_simulation(scenario, out, force, view, logs or "plain")
     return conclude(run)

@@ -21,7 +21,7 @@ from relaynet.rundir.summarise import line_figures
 from relaynet.rundir.summary import LineFigures
 from relaynet.scenario import sources
 from relaynet.scenario.features import has_random_conditions
-from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.given import Given, as_scenario
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import resolve
 from relaynet.scenario.schema import PolicyTable, Scenario
@@ -40,7 +40,7 @@ FIGURES: Final = (
     *("mean_delay", "p99_delay", "airtime_ms", "energy_mj"),
 )
 
-PolicyChoice = str | Mapping[str, Any]  # a name, or the keys of a [policy] table
+PolicyChoice = str | type | Mapping[str, Any]  # a name, a class, or the keys of a [policy] table
 
 
 class Outcome(NamedTuple):
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 def compare(
-    scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str],
+    scenario: Given,
     policies: Sequence[PolicyChoice] | None = None,
     *,
     seeds: int = 5,
@@ -58,12 +58,8 @@ def compare(
 
     `scenario` may also be a scenario's keys, or the path of anything that the command takes.
     """
-    notes: list[str] = []
-    if isinstance(scenario, str | os.PathLike):
-        notes, scenario = caveats_of_source(Path(scenario)), load_scenario(scenario)
-    elif not isinstance(scenario, Scenario):
-        scenario = build_scenario(scenario)
-    comparison = Comparison(scenario, policies, seeds, notes)
+    notes = caveats_of_source(Path(scenario)) if isinstance(scenario, str | os.PathLike) else []
+    comparison = Comparison(as_scenario(scenario), policies, seeds, notes)
     return comparison.result(comparison.run(jobs=1))
 
 
@@ -124,7 +120,7 @@ class Comparison:
 
 def with_policy(scenario: Scenario, choice: PolicyChoice) -> Scenario:
     """The same line with this policy at every relay."""
-    table = {"name": choice} if isinstance(choice, str) else choice
+    table = {"name": choice} if isinstance(choice, str | type) else choice
     if not isinstance(table, Mapping):
         raise InputError(f"policies: expected a policy's name or table, got {choice!r:.60}")
     relays = {key: replace(own, policy=None) for key, own in scenario.relay.items()}
@@ -138,7 +134,7 @@ def known_slot_ms(scenario: Scenario) -> float | None:
 
 
 def _lines(scenario: Scenario, policies: Sequence[PolicyChoice] | None) -> dict[str, Scenario]:
-    if isinstance(policies, str) or (policies is not None and not policies):
+    if isinstance(policies, str | type) or (policies is not None and not policies):
         raise InputError('policies: expected a list, such as ["never-wait", "adaptive"]')
     lines = [_own_or_new(scenario, choice) for choice in policies or ()]
     if policies is None:

@@ -12,6 +12,7 @@ from typing import Any, cast
 
 from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError, origin
+from relaynet.policies import classes
 from relaynet.policies.source import places
 
 
@@ -24,9 +25,10 @@ def find_class(name: str, folder: Path) -> type:
     module, _, attribute = name.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), attribute)):
         raise InputError(f'{name!r} is not a policy; name your own as "my_module:MyPolicy"')
-    _make_importable(module.partition(".")[0], folder)
     try:
-        found = getattr(_import(module), attribute)
+        found = classes.find(name, folder) or getattr(_import(module, folder), attribute)
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
         reason = f"{type(error).__name__}: {error}{origin(error)}"
         raise InputError(f"cannot load {name}: {reason}") from error
@@ -46,8 +48,9 @@ def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Pol
         raise InputError(f"cannot make a {kind.__name__}: {error}{origin(error)}") from error
 
 
-def _import(module: str) -> ModuleType:
+def _import(module: str, folder: Path) -> ModuleType:
     """Leave no __pycache__ in a run directory, nor one that could hide a quick edit."""
+    _make_importable(module.partition(".")[0], folder)
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         return importlib.import_module(module)

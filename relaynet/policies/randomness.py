@@ -1,8 +1,15 @@
 """Spots, in a policy's source, random numbers that do not come from the scenario's seed."""
 
 import ast
+import inspect
+import sys
+import textwrap
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from types import FunctionType
 from typing import Final
+
+from relaynet.policies.classes import outer_names
 
 _MODULES: Final = ("random", "numpy.random")
 # These make a generator of the policy's own, which repeats if it is given a seed.
@@ -23,6 +30,23 @@ def unseeded_uses(tree: ast.AST, imported: Mapping[str, str] = {}) -> Iterator[t
                 yield node.lineno, name
         elif isinstance(node, ast.ImportFrom) and node.module in _MODULES:
             yield from ((node.lineno, node.module) for alias in node.names if alias.name == "*")
+
+
+def unseeded_uses_in(function: FunctionType) -> Iterator[str]:
+    """For code that has no file, such as a notebook's."""
+    with suppress(OSError, SyntaxError):  # Python has not kept its source.
+        tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
+        imported = {name: _home(value) for name, value in outer_names(function).items()}
+        yield from (name for _, name in unseeded_uses(tree, imported))
+
+
+def _home(value: object) -> str:
+    """The full name of a module, or of a function of one of the global generators."""
+    if inspect.ismodule(value):
+        return value.__name__
+    name = getattr(value, "__name__", "") if callable(value) else ""
+    homes = (m for m in _MODULES if name and getattr(sys.modules.get(m), name, None) is value)
+    return next((f"{home}.{name}" for home in homes), "")
 
 
 def _is_bare(call: ast.Call) -> bool:

@@ -1,23 +1,21 @@
 """What the report says of a run as a whole: its costs, its delays, and what its directory lacks."""
 
 import math
-import mmap
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
-import msgspec
-
 from relaynet.audit.relays import audit
 from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.line import FLOWS
 from relaynet.core.records import NodeTotals
-from relaynet.errors import InputError, RelaynetError
+from relaynet.errors import RelaynetError
 from relaynet.report.baselines import Baselines, run_baselines
 from relaynet.report.totals import Counts
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.log import last_record
 from relaynet.rundir.results import read_result
 from relaynet.rundir.run import Run, summary_of
 from relaynet.rundir.summary import RelaySummary, Summary
@@ -117,18 +115,8 @@ def _totals(directory: RunDirectory, node: int) -> NodeTotals:
 
 
 def _last_record(path: Path) -> Counts | None:
-    """The last whole line, without reading the rest. None if there is no log."""
-    if not path.is_file():
-        return None
-    if not path.stat().st_size:
-        return Counts(slot=0)
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        end = text.rfind(b"\n") + 1
-        line = text[text.rfind(b"\n", 0, max(end - 1, 0)) + 1 : end]
-    try:
-        return msgspec.json.decode(line, type=Counts) if line else Counts(slot=0)
-    except msgspec.DecodeError as error:
-        raise InputError(f"the last line of {path} is damaged: {error}") from None
+    """None if there is no log."""
+    return (last_record(path, Counts) or Counts(slot=0)) if path.is_file() else None
 
 
 def _ledger(summed: RelaySummary, latest: Counts | None) -> Ledger:

@@ -10,6 +10,8 @@ from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
 from relaynet.report.overview import RunOverview
 from relaynet.rundir.caveats import caveats
+from relaynet.rundir.layout import RunLayout
+from relaynet.rundir.log import NO_LOGS
 
 
 def counted(number: int, noun: str) -> str:
@@ -87,7 +89,9 @@ def warnings(overview: RunOverview) -> Iterator[str]:
             "Costs come from the logs; losses, repeats, deliveries and delays are out of date."
         )
     unlogged = [node for node in overview.run.scenario.node_ids if node not in overview.logged]
-    if overview.slots and unlogged:
+    if RunLayout(overview.run.path).logs() == "none":
+        yield f"There is no space-time diagram, nor costs and queues over time: this {NO_LOGS}."
+    elif overview.slots and unlogged:
         yield (
             f"This directory has no per-slot log of {_nodes(unlogged)}, so the space-time diagram "
             "is missing, as are costs and queues over time there. To add them, copy the other "

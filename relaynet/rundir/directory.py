@@ -9,16 +9,17 @@ from pathlib import Path
 import tomli_w
 
 from relaynet.errors import InputError, describe
+from relaynet.policies import classes
 from relaynet.readers.files import read_bytes
 from relaynet.rundir import format1, policy_versions
 from relaynet.rundir.disk import locked, read_json, write_json, writing
-from relaynet.rundir.layout import RunLayout
+from relaynet.rundir.layout import LOGS, Logs, RunLayout
 from relaynet.rundir.manifest import is_plain_file, is_taken, not_ours
 from relaynet.rundir.ownership import node_files, own_files, unedited
 from relaynet.scenario import legacy
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
-from relaynet.scenario.policies import policy_modules
+from relaynet.scenario.policies import packed_policies, policy_modules
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import fingerprint, to_table
 
@@ -82,31 +83,37 @@ class RunDirectory(RunLayout):
 
     # Beginning a run
 
-    def create(self, scenario: Scenario, run_id: str, force: bool = False) -> None:
+    def create(
+        self, scenario: Scenario, run_id: str, force: bool = False, logs: Logs = "plain"
+    ) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""
+        _check_logs(scenario, logs)
         if not (self.holds_run() or self.claim.exists()):
             self._check_is_free(scenario)
             self._claim(exist_ok=False)
-            self._store(scenario, run_id)
+            self._store(scenario, run_id, logs)
         elif force:
             with self.lock(), self.without_nodes():
                 self._clear(scenario)
-                self._store(scenario, run_id)
+                self._store(scenario, run_id, logs)
         else:
             raise self._holds_earlier_run()
 
-    def join(self, scenario: Scenario, run_id: str) -> None:
+    def join(self, scenario: Scenario, run_id: str, logs: Logs | None = None) -> None:
         """Use this directory for one node of a run. Other nodes may be doing the same."""
         if self.holds_run():
             self.check_holds(scenario, run_id)
+            if logs not in (None, self.logs()):
+                raise InputError(f"the run in {self.path} has --logs {self.logs()}, not {logs}")
             return
+        _check_logs(scenario, logs or "plain")
         try:
             self._check_is_free(scenario)
         except InputError:
             if not self.claim.exists():  # If it does, another node has just written those files.
                 raise
         self._claim(exist_ok=True)
-        self._store(scenario, run_id)
+        self._store(scenario, run_id, logs or "plain")
 
     def _holds_earlier_run(self) -> InputError:
         return InputError(f"{self.path} holds an earlier run; choose another, or use --force")
@@ -117,6 +124,8 @@ class RunDirectory(RunLayout):
         needed |= {self.broker_settings, self.manifest.path, *self._copies(scenario)}
         needed |= {self.arrivals} if scenario.is_live else set()
         needed |= set(node_files(self, to_table(scenario)))
+        needed |= {self.log_as(node, logs) for node in scenario.node_ids for logs in LOGS}
+        needed |= self._classes(scenario).keys()
         folders = {self.path / f for file in needed for f in file.relative_to(self.path).parents}
         in_the_way = needed | {folder for folder in folders - {self.path} if not folder.is_dir()}
         for file in sorted(filter(is_taken, in_the_way - set(going))):
@@ -149,27 +158,41 @@ class RunDirectory(RunLayout):
             with suppress(OSError):  # It is not empty.
                 folder.rmdir()
 
-    def _store(self, scenario: Scenario, run_id: str) -> None:
+    def _store(self, scenario: Scenario, run_id: str, logs: Logs) -> None:
         names = {}
         for copy, file in self._copies(scenario).items():
             names[file] = str(copy.relative_to(self.path))
             copy.parent.mkdir(parents=True, exist_ok=True)
             self.manifest.write(copy, read_bytes(file))
+        for copy, packed in self._classes(scenario).items():
+            copy.parent.mkdir(exist_ok=True)
+            self.manifest.write(copy, packed)
         started = to_table(scenario, lambda file: f"../{names[file]}")
         self.manifest.write(self.started, tomli_w.dumps(started).encode(), durable=True)
         replay = to_table(scenario, names.__getitem__)
         self.manifest.write(self.replay, tomli_w.dumps(replay).encode())
-        identity = {"run_id": run_id, "scenario": fingerprint(scenario)}
+        identity = {"run_id": run_id, "scenario": fingerprint(scenario), "logs": logs}
         write_json(self.identity, identity | {"policies": policy_versions.current(scenario)})
 
     def _copies(self, scenario: Scenario) -> dict[Path, Path]:
         """The copies that the run keeps, so that it can be replayed anywhere, and their sources."""
         files = dict.fromkeys(file for _, file in input_files(scenario))
         copies = {self.inputs / str(n) / file.name: file for n, file in enumerate(files, 1)}
-        for module, file in policy_modules(scenario):
+        for module, file in policy_modules(scenario, skip_session=True):
             if file.name == f"{module}.py":  # A package is for its user to install.
                 copies[self.inputs / file.name] = file
         return copies
+
+    def _classes(self, scenario: Scenario) -> dict[Path, bytes]:
+        packed = packed_policies(scenario)
+        return {self.inputs / classes.file_name(name): data for name, data in packed.items()}
+
+
+def _check_logs(scenario: Scenario, logs: Logs) -> None:
+    if logs not in LOGS:
+        raise InputError(f"logs: expected one of {', '.join(LOGS)}, got {logs!r:.60}")
+    if logs == "none" and scenario.is_live:
+        raise InputError("--logs none: a live run's logs are the only record of its traffic")
 
 
 def _is_copy(copy: Path, file: Path) -> bool:

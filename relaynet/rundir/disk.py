@@ -1,6 +1,7 @@
 """Writing files so that a kill or a full disk never leaves half of one."""
 
 import fcntl
+import gzip
 import json
 import os
 import time
@@ -93,7 +94,7 @@ class AppendFile:
     inside the write. The file is not touched before the first flush.
     """
 
-    _BUFFER: Final = 2**16
+    _BUFFER = 2**16
 
     def __init__(self, path: Path, keep: int = 0) -> None:
         self.path = path
@@ -132,6 +133,35 @@ class AppendFile:
         finally:
             if self._file:
                 self._file.close()
+
+
+class GzipAppendFile(AppendFile):
+    """Each flush ends a gzip member, so that the file can be cut back to any of them."""
+
+    _BUFFER = 2**18
+
+    def __init__(self, path: Path, keep: int = 0) -> None:
+        super().__init__(path, keep)
+        self._plain = bytearray()
+
+    def write(self, piece: bytes) -> None:
+        self._plain += piece
+        if len(self._plain) >= self._BUFFER:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._plain or not self.size:  # No bytes at all are not a gzip file.
+            member = gzip.compress(self._plain, compresslevel=3, mtime=0)
+            self._plain.clear()
+            super().write(member)
+        super().flush()
+
+    def close(self) -> None:
+        try:
+            if self._plain:
+                self.flush()
+        finally:
+            super().close()
 
 
 def _sync_directory(path: Path) -> None:

@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Final, Literal, get_args
 
+from relaynet.rundir.disk import read_json
 from relaynet.rundir.manifest import Manifest
+
+Logs = Literal["plain", "gzip", "none"]
+LOGS: Final[tuple[Logs, ...]] = get_args(Logs)
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,20 @@ class RunLayout:
     def manifest(self) -> Manifest:
         return Manifest(self.path, self.state / "written.jsonl")
 
+    def logs(self) -> Logs:
+        """How this run's nodes write their logs."""
+        stored = read_json(self.identity).get("logs") if self.identity.is_file() else None
+        return next((logs for logs in LOGS if logs == stored), "plain")
+
+    def log_as(self, node: int, logs: Logs) -> Path:
+        return self.path / f"node-{node}.jsonl{'.gz' if logs == 'gzip' else ''}"
+
     def log(self, node: int) -> Path:
-        return self.path / f"node-{node}.jsonl"
+        """The log to read. Its user may have compressed or unpacked it since the run."""
+        plain, compressed = self.log_as(node, "plain"), self.log_as(node, "gzip")
+        if plain.exists() == compressed.exists():
+            return self.log_as(node, self.logs())
+        return plain if plain.exists() else compressed
 
     @staticmethod
     def node_of(log: Path) -> int:

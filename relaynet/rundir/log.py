@@ -1,9 +1,13 @@
 """Reads a node's log: a line of JSON for each slot in which it received, sent or held something."""
 
+import gzip
+import mmap
 import warnings
+import zlib
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import Final, TypeVar
 
 import msgspec
 
@@ -16,15 +20,42 @@ from relaynet.rundir.results import read_result
 
 T = TypeVar("T")
 
+NO_LOGS: Final = "was run with --logs none; `relaynet simulate` replays it with logs"
+
 
 def read_log(path: Path, kind: type[T]) -> Iterator[T]:
     """Yield each line as a `kind`, unless the log lacks slots that its node's result counts.
 
     A kill can tear a line after those. That one is left out, with a warning.
     """
-    if path.exists() and _is_cut_short(path):
-        raise InputError(f"{path} is cut short: it ends before the last slot that its node saved")
-    yield from _records(path, kind)
+    if not path.exists():
+        raise InputError(missing(path))
+    result = read_result(RunLayout(path.parent), RunLayout.node_of(path))
+    least = result and result.log_bytes
+    if result and least is None and _falls_short_of(path, result.totals):
+        raise _cut_short(path)
+    yield from _decode(path, _lines(path, least or 0, warn=True), kind)
+
+
+def missing(path: Path) -> str:
+    """Why there is no such log."""
+    if RunLayout(path.parent).logs() == "none":
+        return f"{path.parent} {NO_LOGS}"
+    return f"{path.parent} has no {path.name}"
+
+
+def last_record(path: Path, kind: type[T]) -> T | None:
+    """The last whole line, if there is one. Only a compressed log must be read to find it."""
+    if path.suffix == ".gz" or not path.stat().st_size:
+        line = b"".join(deque(_lines(path), maxlen=1))
+    else:
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            end = text.rfind(b"\n") + 1
+            line = text[text.rfind(b"\n", 0, max(end - 1, 0)) + 1 : end]
+    try:
+        return msgspec.json.decode(line, type=kind) if line else None
+    except msgspec.DecodeError as error:
+        raise InputError(f"the last line of {path} is damaged: {error}") from None
 
 
 def tabulate_arrivals(layout: RunLayout, line: Line) -> bytes:
@@ -38,36 +69,46 @@ def tabulate_arrivals(layout: RunLayout, line: Line) -> bytes:
     return to_csv([("slot", "flow", "size")]) + to_csv(rows)
 
 
-def _records(path: Path, kind: type[T], warn: bool = True) -> Iterator[T]:
-    decoder = msgspec.json.Decoder(kind)
-    number = 0
+def _lines(path: Path, least_bytes: int = 0, warn: bool = False) -> Iterator[bytes]:
+    """The whole lines. That a compressed log is short shows only at its end."""
+    is_compressed, is_torn, size = path.suffix == ".gz", False, 0
     try:
-        with path.open("rb") as file:
+        if not is_compressed and path.stat().st_size < least_bytes:
+            raise _cut_short(path)
+        with gzip.open(path) if is_compressed else path.open("rb") as file:
             for line in file:
-                number += 1
-                if line.endswith(b"\n"):
-                    yield decoder.decode(line)
-                elif warn:
-                    warnings.warn(f"{path} ends in half a line, which is left out", stacklevel=1)
+                if not (is_torn := not line.endswith(b"\n")):
+                    size += len(line)
+                    yield line
+    except EOFError:
+        is_torn = True
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {describe(error)}") from None
-    except msgspec.DecodeError as error:
-        raise InputError(f"{path}, line {number} is damaged: {error}") from None
+    if is_compressed and size < least_bytes:
+        raise _cut_short(path)
+    if is_torn and warn:
+        warnings.warn(f"{path} ends in half a line, which is left out", stacklevel=1)
 
 
-def _is_cut_short(path: Path) -> bool:
-    result = read_result(RunLayout(path.parent), RunLayout.node_of(path))
-    if result is None:
-        return False
-    if result.log_bytes is None:
-        return _falls_short_of(path, result.totals)
-    return path.stat().st_size < result.log_bytes
+def _decode(path: Path, lines: Iterator[bytes], kind: type[T]) -> Iterator[T]:
+    decoder = msgspec.json.Decoder(kind)
+    for number, line in enumerate(lines, 1):
+        try:
+            yield decoder.decode(line)
+        except msgspec.DecodeError as error:
+            raise InputError(f"{path}, line {number} is damaged: {error}") from None
+
+
+def _cut_short(path: Path) -> InputError:
+    return InputError(f"{path} is cut short: it ends before the last slot that its node saved")
 
 
 def _falls_short_of(path: Path, totals: NodeTotals) -> bool:
     """A result of format 1 does not give its log's size. But every line adds to some total."""
     heard = sent = 0
-    for record in _records(path, Record, warn=False):
+    for record in _decode(path, _lines(path), Record):
         heard += len(record.received) + len(record.lost)
         sent += record.frames + record.q1 + record.q2 + record.held_back
     taken_in = totals.delivery.packets if totals.delivery else sum(totals.accepted)

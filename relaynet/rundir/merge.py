@@ -19,6 +19,8 @@ def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirector
         for node in scenario.node_ids:
             if _progress(other, node) > _progress(target, node):
                 with target.lock_node(node):
+                    if other.log(node).exists():  # It may be compressed where this one is not.
+                        target.log(node).unlink(missing_ok=True)
                     for file in _files_of(other, scenario, node):
                         _copy(file, target.path / file.relative_to(other.path))
 

@@ -15,7 +15,7 @@ from relaynet.core.line import FLOW_NAMES, Line
 from relaynet.errors import InputError
 from relaynet.rundir import format1
 from relaynet.rundir.disk import read_json
-from relaynet.rundir.layout import RunLayout
+from relaynet.rundir.layout import Logs, RunLayout
 from relaynet.rundir.manifest import is_plain_file
 from relaynet.scenario.tables import Table, read_table
 
@@ -28,6 +28,7 @@ def own_files(layout: RunLayout) -> set[Path]:
     """All that the run in this directory has left, apart from its lock and its manifest."""
     started = _started(layout)
     named = {layout.identity, layout.summary, layout.broker_settings, *node_files(layout, started)}
+    named |= {layout.log_as(node, _logs(layout)) for node in _node_ids(started)}
     listed = layout.manifest.files() | format1.candidates(layout)
     files = set(filter(is_plain_file, named)) | unedited(layout, listed)
     with suppress(InputError):
@@ -44,11 +45,8 @@ def unedited(layout: RunLayout, files: Iterable[Path]) -> set[Path]:
 
 
 def node_files(layout: RunLayout, scenario: Table) -> Iterator[Path]:
-    """What the nodes of this scenario may write."""
-    if type(relays := scenario.get("relays")) is not int:
-        return
-    for node in Line(relays).node_ids:
-        yield layout.log(node)
+    """What the nodes of this scenario may write, apart from their logs."""
+    for node in _node_ids(scenario):
         yield from (layout.node_file(node, suffix) for suffix in _NODE_FILES)
     for flow in FLOW_NAMES:
         if file := scenario.get("traffic", {}).get(flow, {}).get("file"):
@@ -73,6 +71,18 @@ def _started(layout: RunLayout) -> Table:
         return read_table(layout.started)
     except InputError:
         return {}
+
+
+def _node_ids(scenario: Table) -> range:
+    relays = scenario.get("relays")
+    return Line(relays).node_ids if type(relays) is int else range(0)
+
+
+def _logs(layout: RunLayout) -> Logs:
+    try:
+        return layout.logs()
+    except InputError:  # A run whose identity is damaged can still be replaced.
+        return "plain"
 
 
 def _scratch_files(files: set[Path]) -> Iterator[Path]:

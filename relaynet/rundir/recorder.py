@@ -11,7 +11,7 @@ from relaynet.core.line import FLOW_NAMES, flow_to
 from relaynet.core.node import Step
 from relaynet.models.traffic import File
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.disk import AppendFile
+from relaynet.rundir.disk import AppendFile, GzipAppendFile
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import flow_model
 
@@ -19,8 +19,13 @@ from relaynet.scenario.sources import flow_model
 class _LineSink:
     """The end of the structlog pipeline."""
 
-    def __init__(self, file: AppendFile) -> None:
-        self.info = file.write
+    def __init__(self, file: AppendFile, size: int) -> None:
+        self._write = file.write
+        self.size = size  # before any compression
+
+    def info(self, line: bytes) -> None:
+        self.size += len(line)
+        self._write(line)
 
 
 def _render(_logger: object, _level: str, event: EventDict) -> bytes:
@@ -36,18 +41,26 @@ def received_file(directory: RunDirectory, scenario: Scenario, node: int) -> Pat
 
 class Recorder:
     def __init__(
-        self, directory: RunDirectory, scenario: Scenario, node: int, sizes: Sequence[int] = (0, 0)
+        self, directory: RunDirectory, scenario: Scenario, node: int, sizes: Sequence[int] = ()
     ) -> None:
         """`sizes` is what `flush` returned at the point to go on from."""
-        self.files = [AppendFile(directory.log(node), sizes[0])]
-        self._log = structlog.BoundLogger(_LineSink(self.files[0]), [_render], {"node": node})
-        self._received: AppendFile | None = None
+        log_size, received_size, log_bytes = [*sizes, 0, 0, 0][:3]
+        self._log_file = self._received = self._sink = None
+        if (logs := directory.logs()) != "none":
+            kind = GzipAppendFile if logs == "gzip" else AppendFile
+            self._log_file = kind(directory.log_as(node, logs), log_size)
+            self._sink = _LineSink(self._log_file, log_bytes if logs == "gzip" else log_size)
+        self._log = structlog.BoundLogger(self._sink, [_render], {"node": node})
         if path := received_file(directory, scenario, node):
-            self._received = AppendFile(path, sizes[1])
-            self.files.append(self._received)
+            self._received = AppendFile(path, received_size)
+        self.files = [file for file in (self._log_file, self._received) if file]
+
+    @property
+    def log_bytes(self) -> int:
+        return self._sink.size if self._sink else 0
 
     def record(self, step: Step) -> None:
-        if step.record.is_eventful():
+        if self._sink and step.record.is_eventful():
             fields = msgspec.structs.asdict(step.record)
             if not step.record.dropped:  # So a log that format 1 began goes on with the same keys.
                 del fields["dropped"]
@@ -59,7 +72,8 @@ class Recorder:
     def flush(self) -> list[int]:
         for file in self.files:
             file.flush()
-        return [file.size for file in self.files]
+        sizes = (file.size if file else 0 for file in (self._log_file, self._received))
+        return [*sizes, self.log_bytes]
 
     def close(self) -> None:
         for file in self.files:

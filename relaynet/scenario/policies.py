@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from itertools import filterfalse
 from pathlib import Path
 
 import msgspec
@@ -10,9 +11,9 @@ from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import Bernoulli, Flows
-from relaynet.policies import custom
+from relaynet.policies import classes, custom
 from relaynet.policies.catalog import CATALOG, Options, Setting
-from relaynet.policies.randomness import unseeded_uses
+from relaynet.policies.randomness import unseeded_uses, unseeded_uses_in
 from relaynet.policies.source import parse, source_files
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.validation import convert, suggest
@@ -44,31 +45,55 @@ def build_policy(scenario: Scenario, relay: int, table: PolicyTable | None = Non
     return _options(table, "policy").build(setting)
 
 
-def policy_modules(scenario: Scenario) -> Iterator[tuple[str, Path]]:
+def policy_modules(scenario: Scenario, skip_session: bool = False) -> Iterator[tuple[str, Path]]:
     """The name and file of each module that holds a user's policy. This imports them."""
     for name in _custom_names(scenario):
-        kind = custom.find_class(name, scenario.folder)
-        if kind.__module__ == "__main__":
+        if not classes.is_of_session(name):
+            kind = custom.find_class(name, scenario.folder)
+            yield kind.__module__, Path(inspect.getfile(kind))
+        elif not skip_session:
             raise InputError(f"{name}: put the policy in a module that a node can import")
-        yield kind.__module__, Path(inspect.getfile(kind))
+
+
+def packed_policies(scenario: Scenario, with_modules: bool = False) -> dict[str, bytes]:
+    """By name, the classes that another process cannot import. `with_modules` adds the user's
+    others, for a machine that cannot see their files."""
+    modules = policy_sources(scenario) if with_modules else {}
+    return {
+        name: classes.pack(custom.find_class(name, scenario.folder), modules)
+        for name in _custom_names(scenario)
+        if with_modules or classes.is_of_session(name)
+    }
 
 
 def policy_sources(scenario: Scenario) -> dict[str, Path]:
     """The file of each module of the user's that the policies need. This imports nothing."""
     files: dict[str, Path] = {}
-    for name in _custom_names(scenario):
+    for name in filterfalse(classes.is_of_session, _custom_names(scenario)):
         files |= source_files(name.partition(":")[0], scenario.folder)
     return files
 
 
+def session_classes(scenario: Scenario) -> list[type]:
+    """The policies that were defined in this process, with no module of their own."""
+    names = filter(classes.is_of_session, _custom_names(scenario))
+    return [kind for name in names if isinstance(kind := classes.in_session(name), type)]
+
+
 def policy_warnings(scenario: Scenario) -> Iterator[str]:
-    for file in policy_sources(scenario).values():
-        for line, name in sorted(unseeded_uses(parse(file)))[:1]:
-            yield (
-                f"{file.name}, line {line} uses {name}, which the scenario's seed does not govern, "
-                "so this policy's runs will not repeat; give its __init__ a parameter rng, and "
-                "draw from that"
-            )
+    uses = [
+        (f"{file.name}, line {line}", name)
+        for file in policy_sources(scenario).values()
+        for line, name in sorted(unseeded_uses(parse(file)))[:1]
+    ]
+    for kind in session_classes(scenario):
+        found = [(f.__qualname__, n) for f in classes.functions(kind) for n in unseeded_uses_in(f)]
+        uses += found[:1]
+    for place, name in uses:
+        yield (
+            f"{place} uses {name}, which the scenario's seed does not govern, so this policy's "
+            "runs will not repeat; give its __init__ a parameter rng, and draw from that"
+        )
 
 
 def _custom_names(scenario: Scenario) -> list[str]:

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any, Final
 
 from relaynet.errors import InputError
+from relaynet.policies.classes import name_of
 
 _DEEPEST: Final = 20
 _SURROGATE: Final = re.compile("[\ud800-\udfff]")  # what Python makes of undecodable bytes
@@ -71,4 +72,8 @@ def _scalar(value: Any) -> Any:
         if _SURROGATE.search(text):
             raise ValueError(f"{text!r:.60} is not valid Unicode")
         return text
+    if callable(getattr(value, "decide", None)):
+        if not isinstance(value, type):
+            raise ValueError("give a policy's class, not an instance: each relay makes its own")
+        return name_of(value)
     raise ValueError(f"a scenario cannot hold a value of type {type(value).__name__}")

@@ -11,6 +11,7 @@ from relaynet.errors import OUT_OF_MEMORY, InputError, RunError
 from relaynet.interrupts import Interrupts, PolicyInterrupted
 from relaynet.rundir.collect import begin, collect
 from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.rundir.layout import Logs
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import Result, write_result
@@ -18,6 +19,7 @@ from relaynet.rundir.run import Run, checked
 from relaynet.rundir.status import status_of
 from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
+from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.line import run_line
@@ -26,17 +28,28 @@ _UPDATE_SECONDS: Final = 0.1
 
 
 def simulate(
-    scenario: Scenario, out: str | os.PathLike[str] | None = None, *, force: bool = False
+    scenario: Given,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    logs: Logs = "plain",
 ) -> Run:
     """Run a scenario in this process, and write its run directory to `out` or under runs/.
 
-    Raises RunError unless the run completes. `force` replaces an earlier run in `out`.
+    `scenario` may also be a scenario's keys, or a path. `force` replaces an earlier run in `out`,
+    and `logs` is "plain", "gzip" or "none". Raises RunError unless the run completes.
     """
-    return checked(run_simulation(scenario, out, force, Progress()))
+    scenario = as_scenario(scenario)
+    warn_of_policies(scenario)
+    return checked(run_simulation(scenario, out, force, Progress(), logs))
 
 
 def run_simulation(
-    scenario: Scenario, out: str | os.PathLike[str] | None, force: bool, progress: Progress
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None,
+    force: bool,
+    progress: Progress,
+    logs: Logs = "plain",
 ) -> Run:
     if scenario.is_live:
         raise InputError(sources.LIVE_NEEDS_RUN)
@@ -47,7 +60,7 @@ def run_simulation(
     if scenario.paced:
         warnings.append("a simulation does not keep to the wall clock; `paced` is for `run`")
     with Interrupts() as interrupts:
-        directory.create(scenario, run_id, force)
+        directory.create(scenario, run_id, force, logs)
         with directory.lock():
             begin(directory, driver="simulate")
             progress.started(run_id, str(directory.path))
@@ -109,6 +122,7 @@ def _run(
 
 
 def _save(nodes: Sequence[AnyNode], recorders: Sequence[Recorder], directory: RunDirectory) -> None:
-    sizes = [recorder.flush()[0] for recorder in recorders]
-    for node, size in zip(nodes, sizes, strict=True):  # Only once the logs are whole.
-        write_result(directory, Result(node.totals(), log_bytes=size))
+    for recorder in recorders:
+        recorder.flush()
+    for node, recorder in zip(nodes, recorders, strict=True):  # Only once the logs are whole.
+        write_result(directory, Result(node.totals(), log_bytes=recorder.log_bytes))

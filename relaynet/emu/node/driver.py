@@ -11,11 +11,13 @@ A node that resumes changes no file until its neighbours have accepted it.
 import math
 from collections.abc import Callable
 from copy import deepcopy
+from pathlib import Path
 from typing import Final
 
 from relaynet.core.end import MAX_LEAD
 from relaynet.core.messages import Injection
 from relaynet.core.records import Record
+from relaynet.core.scheduler import Policy
 from relaynet.emu.node.checkpoints import Checkpoint, CheckpointFile, without_payloads
 from relaynet.emu.node.live.gateway import Gateway
 from relaynet.emu.node.resuming import restore_node
@@ -24,7 +26,7 @@ from relaynet.emu.protocol.lockstep import LockStep, Neighbour, NodeIdentity
 from relaynet.emu.protocol.mailbox import ResendBuffer
 from relaynet.emu.protocol.pacing import Pacer
 from relaynet.errors import InputError
-from relaynet.policies import catalog
+from relaynet.policies import catalog, classes
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import Result, has_ended, write_result
@@ -63,7 +65,8 @@ class NodeDriver:
             self.stats.restarts += not self.node.state.ending
         self.checkpoints = CheckpointFile(directory.node_file(me.id, "checkpoint"))
         self.has_saved = False  # in this life. Until then, a restart could not tell that it is one.
-        self._must_be_accepted = directory.log(me.id).exists() and not self.node.state.ending
+        earlier = (directory.log(me.id), directory.node_file(me.id, "json"))
+        self._must_be_accepted = any(map(Path.exists, earlier)) and not self.node.state.ending
         self._reported_slot = 0
         self.saved_spoken = self.node.spoken
         self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
@@ -190,14 +193,14 @@ class NodeDriver:
     def prepare_save(self, routine: bool = False) -> tuple[Callable[[], None], Callable[[], None]]:
         """Take a checkpoint. Return the job that writes it, and what to call once that is done."""
         node, directory = self.node, self._directory
-        policy = catalog.snapshot(node.scheduler.policy) if self._is_relay else None
+        policy = _snapshot(node.scheduler.policy) if self._is_relay else None
         sizes = self.recorder.flush()
         checkpoint = Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
         if is_last := self._is_beyond_resuming():
             checkpoint.node = without_payloads(checkpoint.node)
             checkpoint.lockstep.resend_buffer = ResendBuffer(checkpoint.lockstep.resend_buffer.end)
         state, result, spoken = checkpoint.frozen(), self.result(), node.spoken
-        result.log_bytes = sizes[0]
+        result.log_bytes = self.recorder.log_bytes
         if reports := not routine or self._is_worth_reporting(result):
             self._reported_slot = result.totals.slot
 
@@ -231,3 +234,7 @@ class NodeDriver:
         totals = result.totals
         delays = len(totals.delivery.delays) if totals.delivery else 0
         return bool(totals.ending) or delays <= _FEW_DELAYS + totals.slot - self._reported_slot
+
+
+def _snapshot(policy: Policy) -> object:
+    return classes.pack_instance(policy) or catalog.snapshot(policy)

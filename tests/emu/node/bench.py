@@ -12,12 +12,12 @@ from tests.emu.harness import OUT
 
 
 class Bench:
-    def __init__(self, scenario, monkeypatch):
+    def __init__(self, scenario, monkeypatch, logs="plain"):
         monkeypatch.setattr("os.fsync", lambda _: None)
         monkeypatch.setattr("relaynet.emu.node.live.gateway._open_port", self._open_port)
         self.scenario, self.now = scenario, 0.0
         self.directory = RunDirectory(OUT)
-        self.directory.create(scenario, "test")
+        self.directory.create(scenario, "test", logs=logs)
         self.drivers, self.air, self.offer = {}, {}, {}
         for node in scenario.node_ids:
             self.start(node)

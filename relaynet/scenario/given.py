@@ -1,0 +1,42 @@
+"""A scenario in any of the forms that the Python API takes."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from relaynet.scenario import sources
+from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.policies import policy_warnings
+from relaynet.scenario.schema import DEFAULT_PAYLOAD, Scenario
+from relaynet.scenario.storing import to_table
+from relaynet.scenario.tables import Table
+
+# A scenario, the keys of one, or the path of anything that the commands take.
+Given = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def as_scenario(given: Given) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    return load_scenario(given) if isinstance(given, str | os.PathLike) else build_scenario(given)
+
+
+def warn_of_policies(scenario: Scenario) -> None:
+    """A program may never look at the summary's warnings, and these undo all its figures."""
+    for warning in policy_warnings(scenario):
+        warnings.warn(warning, stacklevel=3)
+
+
+def as_written(scenario: Scenario, for_other_relays: bool) -> Table:
+    """Its keys, without those that follow from others, so that those can be changed."""
+    table = to_table(scenario)
+    if scenario.slots == sources.default_slots(scenario):
+        table.pop("slots", None)
+    if scenario.payload == DEFAULT_PAYLOAD:
+        del table["payload"]
+    if for_other_relays and (rate := table.get("loss", [{}])[0].get("rate")):
+        on_every_link = build_scenario({"relays": scenario.relays, "loss": rate})
+        if scenario.loss == on_every_link.loss:
+            table["loss"] = rate
+    return table
