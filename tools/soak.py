@@ -20,6 +20,15 @@ import relaynet
 from tools import lab
 
 POLICIES = [{"name": "primal-dual"}, {"name": "adaptive"}, {"name": "timeout", "hold": 4}]
+POLICIES += ({"name": name} for name in ("no-coding", "forecast", "random-timeout"))
+SPARSE = {"kind": "bernoulli", "rate": 0.01}
+# Lines take these in turn.
+VARIANTS = [
+    {"mac": "csma", "buffer": 8},
+    {},
+    {"mac": "aloha", "buffer": 3},
+    {"traffic": {"left": SPARSE, "right": SPARSE}, "loss": []},
+]
 BLOWS = ["node", "node", "neighbours", "broker", "broker and node", "stop"]
 
 
@@ -107,7 +116,8 @@ def soak(kind: str, kills: int, slots: int, seed: int, deadline: float) -> Count
     total: Counter = Counter()
     while total["node kills"] + total["broker kills"] < kills:
         with tempfile.TemporaryDirectory() as folder:
-            total += batter(random_line(rng, slots), kind, Path(folder), rng, deadline)
+            keys = random_line(rng, slots) | VARIANTS[total["runs"] % len(VARIANTS)]
+            total += batter(keys, kind, Path(folder), rng, deadline)
         total["runs"] += 1
         print(
             f"{kind}: {dict(sorted(total.items()))}; ledgers and logs equal simulate's", flush=True

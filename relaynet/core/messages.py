@@ -54,3 +54,9 @@ class Message(Struct, frozen=True, omit_defaults=True):
     # Set on the sender's last message. Its neighbours take silence for every later slot.
     ending: Ending | None = None
     contention: Contention | None = None
+
+    def is_silent_on(self, flow: int) -> bool:
+        """Whether it has no packet of the flow, and no news that the next node must pass on."""
+        if self.ends or self.injections or self.ending:
+            return False
+        return not any(frame.header(flow) for frame in self.frames)

@@ -110,6 +110,19 @@ class Node(ABC, Generic[S]):
         self.state.announcements.setdefault(slot, []).append(injection)
         self.conditions.inject(injection)
 
+    def can_be_silent_through(self, flow: int) -> int:
+        """The last slot in which it will have nothing to say of the flow, unless it hears some."""
+        state, conditions = self.state, self.conditions
+        is_idle = state.outgoing[flow].is_idle() and not state.incoming[flow].held_back
+        if state.ends[flow] or not (is_idle and conditions.can_run_ahead):
+            return state.slot
+        return min([conditions.last_slot, *(slot - 1 for slot in state.announcements)])
+
+    def awaits_reply(self, flow: int) -> bool:
+        """Whether the neighbour that `flow` comes from may yet acknowledge or code our packets."""
+        outgoing = self.state.outgoing[OPPOSITE[flow]]
+        return bool(outgoing.copies or outgoing.in_flight)
+
     def totals(self) -> NodeTotals:
         state = self.state
         return NodeTotals(

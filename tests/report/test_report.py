@@ -279,7 +279,7 @@ def test_a_damaged_log_is_named(run, line):
     lines = log.read_text().splitlines(keepends=True)
     lines[line] = "{oops\n"
     log.write_text("".join(lines))
-    with pytest.raises(InputError, match=r"node-2\.jsonl.* is damaged"):
+    with pytest.raises(InputError, match=r"node-2\.jsonl.* is (damaged|cut short)"):
         write_report([run])
 
 

@@ -84,6 +84,8 @@ class NodeDriver:
         for _ in range(_TURN):
             if pause := self._take_one_step(clock):
                 break
+        if self._is_relay and self.has_saved and not self.pacer:
+            self._promise_silence()
         if not self._can_wait_for_a_second_slot():
             self.lockstep.flush(clock())
         self.lockstep.tell_changes(clock())
@@ -94,7 +96,7 @@ class NodeDriver:
         lockstep = self.lockstep
         if self.node.state.ending:
             return next((n for n in lockstep.neighbours.values() if not n.done), None)
-        lacking = lockstep.lacking(self.node.state.slot)
+        lacking = lockstep.lacking(self.node.state.slot, self.node.awaits_reply)
         if self.pacer and not self.pacer.is_running:
             return lacking or (lockstep.left if lockstep.is_ready() else lockstep.right)
         return lacking
@@ -116,11 +118,9 @@ class NodeDriver:
         if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
             while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
                 self.lockstep.add(message)
-            if (
-                self.lockstep.unsent > 1
-            ):  # The relay can get on with these while this node catches up.
+            if self.lockstep.unsent > 1:  # The relay can use these while this node catches up.
                 return _AT_ONCE
-        if self.lockstep.lacking(slot):
+        if self.lockstep.lacking(slot, node.awaits_reply):
             return math.inf
         if self.pacer:
             if not self.pacer.is_running:
@@ -144,6 +144,15 @@ class NodeDriver:
         self._began_at = self._began_at or now
         self.stats.seconds = round(now - self._began_at, 4)
 
+    def _promise_silence(self) -> None:
+        """A promise is like speaking ahead, so it has the same limits as an end node's lead."""
+        node, lockstep, slot = self.node, self.lockstep, self.node.state.slot
+        limit = min(slot + MAX_LEAD, self.saved_spoken + self.stride)
+        for flow, neighbour in enumerate((lockstep.left, lockstep.right)):
+            if neighbour and 0 < slot < (own := node.can_be_silent_through(flow)):
+                heard = neighbour.inbox.silent_through(slot, flow) + 1  # A hop takes a slot.
+                lockstep.promises[flow] = max(lockstep.promises[flow], min(own, heard, limit))
+
     def _can_wait_for_a_second_slot(self) -> bool:
         """Odd nodes publish at odd slots and even nodes at even ones, two slots to a message.
 
@@ -166,7 +175,7 @@ class NodeDriver:
                 return known
         if node.state.ending:
             raise InputError(f"node {node.id} has finished")
-        announced = max(node.spoken, self.horizon) + 1
+        announced = max(node.spoken, self.horizon, *self.lockstep.promises) + 1
         # The word travels a hop a slot, and an end node may be far ahead when it arrives.
         soonest = announced + len(self.scenario.node_ids) + (0 if self.pacer else MAX_LEAD)
         first = request.first or soonest

@@ -10,6 +10,8 @@
   timer, and says hello on each new connection. The answer is a message with no slots.
 - A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
   neighbour back there.
+- A relay that is idle, and whose upstream is, promises that a flow will be silent up to some slot.
+  The next node then runs that far without waiting, as with null messages in parallel simulation.
 - A node says nothing of any slot until it has met its neighbours and they run the same scenario.
 
 Time is passed in, and bytes go out through a callback.
@@ -21,7 +23,7 @@ from typing import Final
 
 from msgspec import Struct, field
 
-from relaynet.core.line import Line, upstream
+from relaynet.core.line import LEFT, RIGHT, Line, upstream
 from relaynet.core.messages import Message
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
 from relaynet.emu.protocol.outbox import Outbox
@@ -35,6 +37,7 @@ _SLOWEST_ASK: Final = 1.0
 _SILENCE: Final = 1.75 * _SLOWEST_ASK
 # Slots that a neighbour can be ahead of a restarted node, with much to spare.
 _WINDOW: Final = 2**17
+_WORTH_A_MESSAGE: Final = 4  # slots that a promise must gain
 
 
 class LockStepState(Struct):
@@ -95,6 +98,8 @@ class LockStep:
         self.done = False
         self.progress_at = 0.0  # when a neighbour last had anything new to say
         self.outbox = Outbox(state.resend_buffer, me.wire.max_body)
+        self.promises = [0, 0]  # for each flow, the last slot that it has promised is silent
+        self._told_promises = (0, 0)
         self._stats = stats
         self._pacer = pacer
         self._publish = publish
@@ -123,6 +128,9 @@ class LockStep:
             self._file(neighbour.inbox, envelope, now)
         finally:
             neighbour.lost_in = None if neighbour.inbox.has(envelope.sent - 1) else envelope.round
+            if envelope.silent and neighbour.lost_in is None:
+                promised = envelope.silent[LEFT if neighbour is self.left else RIGHT]
+                neighbour.inbox.promised = max(neighbour.inbox.promised, promised)
             if envelope.call:
                 self._answer(neighbour, envelope, now)
             # Once for a slot, so that one which never gets through is tried at the timer's pace.
@@ -130,10 +138,15 @@ class LockStep:
                 neighbour.asked_for = neighbour.inbox.need
                 self.call("ask", now)
 
-    def lacking(self, slot: int) -> Neighbour | None:
-        """A neighbour that keeps the node from completing the slot after `slot`."""
-        for neighbour in self.neighbours.values():
-            if not (neighbour.inbox.has(slot) and neighbour.is_met):
+    def lacking(self, slot: int, awaits_reply: Callable[[int], bool]) -> Neighbour | None:
+        """A neighbour that keeps the node from completing the slot after `slot`.
+
+        A promise does not cover replies, such as acknowledgements.
+        """
+        for flow, neighbour in enumerate((self.left, self.right)):
+            if neighbour is None or (neighbour.inbox.has(slot) and neighbour.is_met):
+                continue
+            if not 0 < slot <= neighbour.inbox.promised or awaits_reply(flow):
                 return neighbour
         return None
 
@@ -216,11 +229,18 @@ class LockStep:
                 self._send(envelope, parcel)
 
     def tell_changes(self, now: float) -> None:
-        """Publish the flags that a neighbour may be waiting for, if they have changed."""
+        """Publish the flags and promises that a neighbour may be waiting for, if they are new."""
         flags = (self.done, self.is_ready(), bool(self._pacer and self._pacer.is_running))
-        if flags != self._told:
+        if flags != self._told or self._has_promise_to_tell():
             self._told = flags
+            self.flush(now)
             self.call(None, now)
+
+    def _has_promise_to_tell(self) -> bool:
+        spoken, (left, right) = self.outbox.buffer.end - 1, self.promises
+        told_left, told_right = self._told_promises
+        gain = max(left - max(told_left, spoken), right - max(told_right, spoken))
+        return gain >= _WORTH_A_MESSAGE
 
     def is_ready(self) -> bool:
         if not (self._pacer and self.has_met_all()):
@@ -262,7 +282,9 @@ class LockStep:
             self.call(None, now)
 
     def _envelope(self, now: float) -> Envelope:
-        left, right = self.left, self.right
+        left, right, silent = self.left, self.right, None
+        if max(self.promises) >= self.outbox.sent and not self.outbox.unsent:
+            self._told_promises = silent = self.promises[LEFT], self.promises[RIGHT]
         return Envelope(
             self.me.id,
             self.me.fingerprint,
@@ -272,6 +294,7 @@ class LockStep:
             sent=self.outbox.sent,
             round=self.outbox.round,
             done=self.done,
+            silent=silent,
             ready=self.is_ready(),
             clock=self._pacer.reading(now) if self._pacer else None,
         )

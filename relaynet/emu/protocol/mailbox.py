@@ -17,16 +17,20 @@ class Inbox:
     def __init__(self, need: int, has_ended: bool, window: int) -> None:
         self.need = need  # the first slot that has not come
         self.has_ended = has_ended  # Its last message has been taken.
+        self.promised = 0  # The neighbour has nothing for this node from `need` to this slot.
+        self._silent_through = 0  # as far as the messages that have come were searched
+        self._skipped = 0  # the last slot that was taken on a promise
         self._window = window
         self._messages: dict[int, Message] = {}
         self._pieces: dict[int, dict[int, dict[int, bytes]]] = {}  # by slot, count and index
 
     def put(self, message: Message) -> None:
+        if message.slot <= self._skipped:
+            return
         self._check_is_new(message.slot)
         self._messages[message.slot] = message
         self._pieces.pop(message.slot, None)
-        while self.need in self._messages:
-            self.need += 1
+        self._advance()
 
     def put_piece(self, piece: Piece) -> None:
         self._check_is_new(piece.slot)
@@ -42,10 +46,29 @@ class Inbox:
         return slot < self.need or self.has_ended
 
     def take(self, slot: int) -> Message | None:
+        """None once the neighbour has ended, or for a slot that it promised would be silent."""
+        if slot == self.need and slot <= self.promised:
+            self._skipped, self.need = slot, slot + 1
+            self._pieces.pop(slot, None)
+            self._advance()
         message = self._messages.pop(slot, None)
         if message and message.ending:
             self.has_ended = True
         return message
+
+    def silent_through(self, first: int, flow: int) -> int:
+        """The last of the slots from `first` that are known to be silent on the flow."""
+        slot = max(first, self._silent_through + 1)
+        while slot < self.need and (message := self._messages.get(slot)):
+            if not message.is_silent_on(flow):
+                break
+            slot += 1
+        self._silent_through = slot - 1
+        return max(slot - 1, self.promised) if slot >= self.need else slot - 1
+
+    def _advance(self) -> None:
+        while self.need in self._messages:
+            self.need += 1
 
     def _check_is_new(self, slot: int) -> None:
         if self.has(slot) or slot in self._messages:

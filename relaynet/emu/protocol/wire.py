@@ -62,6 +62,8 @@ class Envelope(Struct, omit_defaults=True):
     blames: Count | None = None  # the node that, as far as it can tell, holds the line up
     ready: bool = False  # Paced runs: it and every node to its right are up.
     clock: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # Paced runs: s since slot 0
+    # For each flow, a promise that its slots from `sent` to this one are silent on it.
+    silent: tuple[Count, Count] | None = None
     slots: tuple[Message, ...] = ()
     piece: Piece | None = None
 

@@ -15,7 +15,14 @@ from relaynet import build_scenario, emulate, read_run
 from relaynet.core.line import FLOWS
 from relaynet.scenario.sources import build_source
 from tests.emu.harness import LOSSY, OUT, assert_as_simulated, finish, start
-from tests.support import VECTORS, pattern, relaynet, shared_data
+from tests.support import (
+    MEDIUM_VECTORS,
+    VECTORS,
+    assert_gives_medium_vector,
+    pattern,
+    relaynet,
+    shared_data,
+)
 from tools import lab
 
 SPREAD = ["one-sided burst", "reverse carpooling", "mixed 11", "mixed 39"]
@@ -30,6 +37,12 @@ def test_the_vectors_hold_through_processes(name, kind):
         assert [got[key] for key in keys] == [want[key] for key in keys]
         frames = {str(r["slot"]): r["frames"] for r in run.log(got["id"]) if r["frames"]}
         assert frames == want["frames"]
+
+
+@pytest.mark.parametrize("name", ["hidden terminals", "mixed 33"])
+def test_the_vectors_of_the_medium_hold_through_processes(name, kind):
+    case = next(case for case in MEDIUM_VECTORS if case["name"] == name)
+    assert_gives_medium_vector(emulate(build_scenario(case["scenario"]), OUT, broker=kind), case)
 
 
 def test_the_bare_command_runs_three_relays_and_prints_their_costs():

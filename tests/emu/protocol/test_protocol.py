@@ -9,14 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from relaynet import InputError, build_scenario
+from relaynet import InputError, build_scenario, read_run
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.protocol.control import Request
 from relaynet.emu.protocol.lockstep import NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
+from tests.core.lines import RADIO
 from tests.emu.harness import LOSSY, OUT, assert_as_simulated
+from tests.support import bernoulli
 
 
 class Line:
@@ -70,6 +72,12 @@ class Line:
         if awaited := driver.awaited():
             driver.lockstep.ask(awaited, self.now - driver.lockstep.progress_at, self.now)
 
+    def check(self):
+        for driver in self.drivers.values():
+            driver.recorder.close()
+        collect(self.directory)
+        assert_as_simulated()
+
     def is_over(self):
         return all(w.lockstep.done and not w.awaited() for w in self.drivers.values())
 
@@ -80,7 +88,43 @@ def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, mon
     monkeypatch.setattr("relaynet.emu.node.driver._FREE_STRIDE", 40)
     rng = random.Random(seed)
     keys = {"relays": 1 + seed % 3, "slots": rng.choice([5, 500]), "paced": seed % 4 == 3}
-    line = Line(build_scenario(keys | {"loss": LOSSY[: seed % 2]}), rng)
+    batter(Line(build_scenario(keys | {"loss": LOSSY[: seed % 2]}), rng))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_promises_of_silence_change_nothing_under_the_same_faults(seed, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    monkeypatch.setattr("relaynet.emu.node.driver._FREE_STRIDE", 300)
+    keys = {"relays": 2 + seed % 2, "slots": 800, "traffic": bernoulli(0.02, 0.01), "seed": seed}
+    line = Line(build_scenario(keys | {"loss": LOSSY[: seed // 3]}), random.Random(seed))
+    batter(line)
+
+
+@pytest.mark.parametrize("mac", ["csma", "aloha"])
+def test_a_shared_medium_with_buffers_is_the_same_through_those_faults(mac, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    keys = {"relays": 2, "slots": 80, "mac": mac, "buffer": 2, "loss": 0.1, "radio": RADIO}
+    batter(Line(build_scenario(keys | {"relay": {"1": {"policy": "no-coding"}}}), random.Random(1)))
+    assert read_run(OUT).summary["dropped"]
+
+
+def test_an_idle_line_needs_few_messages():
+    line = Line(
+        build_scenario({"slots": 2000, "traffic": bernoulli(0.001, 0.001)}), random.Random(1)
+    )
+    for _ in range(20_000):
+        if line.is_over():
+            break
+        for node in line.scenario.node_ids:
+            line.turn(node)
+            if line.drivers[node].node.state.ending:
+                line.save(node)
+    line.check()
+    assert line.drivers[2].stats.published < 300  # Without promises it is over 1,000.
+
+
+def batter(line):
+    rng = line.rng
     kills = 0
     for _ in range(200_000):
         if line.is_over():
@@ -96,7 +140,4 @@ def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, mon
             kills += 1
     assert line.is_over()
     assert kills
-    for driver in line.drivers.values():
-        driver.recorder.close()
-    collect(line.directory)
-    assert_as_simulated()
+    line.check()
