@@ -2,11 +2,17 @@
 
 import zlib
 
+import pytest
 from msgspec.structs import replace
 
-from relaynet import build_scenario
+from relaynet import build_scenario, simulate
+from relaynet.core.end import MAX_LEAD
+from relaynet.core.frames import Frame, Packet, encode, flip_bit
+from relaynet.core.line import LEFT, RIGHT, Line, flow_from, flow_to
+from relaynet.core.messages import Injection
 from relaynet.scenario.nodes import build_line
 from relaynet.sim.line import run_line
+from tests.core.lines import play
 from tests.support import pattern
 
 
@@ -44,3 +50,98 @@ def test_a_flow_with_the_right_count_and_the_wrong_bytes_is_not_intact():
     forged, honest = right.totals().delivery, left.totals().delivery
     assert (forged.packets, forged.size, forged.intact) == (2, 32, False)
     assert (honest.packets, honest.intact) == (1, True)
+
+
+def down(sender, receiver, first, last):
+    return {"from": sender, "to": receiver, "kind": "schedule", "off": [[first, last]]}
+
+
+def slots_ahead(end):
+    return [message.slot for message in iter(end.run_ahead, None)]
+
+
+def test_the_line_has_two_ends_with_the_relays_between():
+    shape = Line(relays=3)
+    assert (list(shape.path(LEFT)), list(shape.path(RIGHT))) == ([0, 1, 2, 3, 4], [4, 3, 2, 1, 0])
+    assert [(shape.source(flow), shape.sink(flow)) for flow in (LEFT, RIGHT)] == [(0, 4), (4, 0)]
+    assert [(flow_from(end), flow_to(end)) for end in (0, 4)] == [(LEFT, RIGHT), (RIGHT, LEFT)]
+    assert (shape.neighbours(2), shape.neighbours(1, within=2)) == ([1, 3], [0, 2, 3])
+    assert shape.no_such_node(7).endswith("0 to 4")
+
+
+def test_a_frame_is_well_formed_only_with_a_header_and_the_length_of_its_longer_packet():
+    frame = encode(Packet.new(0, 1, b"abc"), Packet.new(0, 1, b"d"))
+    assert frame.is_well_formed()
+    assert not replace(frame, payload=b"a").is_well_formed()
+    assert not Frame(b"").is_well_formed()
+
+
+def test_corruption_flips_one_bit_and_only_within_its_own_packet():
+    frame = encode(Packet.new(0, 1, b"ab"), Packet.new(0, 1, b"longer"))
+    damaged = [flip_bit(frame.payload, frame.left, position)[0] for position in range(40)]
+    whole = int.from_bytes(frame.payload, "little")
+    flips = {int.from_bytes(payload, "little") ^ whole for payload in damaged}
+    assert flips == {1 << bit for bit in range(16)}
+
+
+def test_a_log_has_a_line_for_each_slot_in_which_any_one_thing_happened():
+    # The relay only loses in slot 2, only holds back in 3, and only queues in 5 and in 10.
+    off = [{"node": 1, "kind": "schedule", "off": [[4, 5], [9, 10]]}]
+    scenario = line([1, 1], [0] * 7 + [1], slots=12, loss=[down(0, 1, 1, 1)], channel=off)
+    run = simulate(scenario, "run")
+    assert [record["slot"] for record in run.log(1)] == [2, 3, 4, 5, 6, 7, 9, 10, 11]
+    assert [record["slot"] for record in run.log(2)] == [7, 8]
+
+
+def test_a_nodes_totals_count_its_losses_by_cause():
+    loss = [down(0, 1, 1, 2), down(2, 1, 1, 1) | {"effect": "corrupt"}]
+    nodes, _ = play(line([1, 1], [1], loss=loss))
+    totals = nodes[1].totals()
+    assert (totals.node, totals.ending, totals.accepted) == (1, "done", (2, 1))
+    assert totals.lost == {"loss": 2, "corruption": 1}
+
+
+def test_an_injection_holds_from_its_first_slot_to_its_last():
+    injected = [{"kind": "off", "node": 1, "first": 3, "last": 5}]
+    _, (_, relay, _) = play(line([0], [0], injected=injected))
+    assert [step.record.slot for step in relay if step.record.room == 0] == [3, 4, 5]
+
+
+def test_an_injection_travels_one_hop_a_slot_and_each_node_adopts_it_once():
+    nodes, injection = build_line(line([0], [0], relays=2)), Injection("off", node=3, first=6)
+    nodes[0].announce(injection, 2)
+    told, off = [], []
+    for steps in run_line(nodes):
+        told += [(step.record.slot, node) for node, step in steps if step.message.injections]
+        off += [(step.record.slot, node) for node, step in steps if step.record.room == 0]
+    assert told == [(2, 0), (3, 1), (4, 2)]
+    assert off[:2] == [(6, 3), (7, 3)]
+    assert [node.totals().injections for node in nodes] == [[injection]] * 4
+
+
+def test_an_end_runs_ahead_a_block_at_a_time_and_never_into_the_drain():
+    end = build_line(line([0], [0], slots=2 * MAX_LEAD - 10))[0]
+    assert slots_ahead(end) == list(range(1, MAX_LEAD + 1))
+    blocks = []
+    for _ in range(MAX_LEAD):
+        end.step(None, None)
+        blocks += [slots[-1] for slots in [slots_ahead(end)] if slots]
+    assert blocks == [MAX_LEAD * 3 // 2, 2 * MAX_LEAD - 10]
+
+
+def test_an_end_runs_ahead_by_about_half_a_megabyte_at_most():
+    end = build_line(line([1] * 20, [0], slots=20, payload=60_000))[0]
+    assert slots_ahead(end) == list(range(1, 10))
+    end.step(None, None)
+    assert slots_ahead(end) == [10]
+
+
+@pytest.mark.parametrize("link", [{"from": 0, "node": 1}, {"from": 1, "node": 0}])
+def test_an_end_does_not_run_ahead_in_the_two_slots_after_one_that_can_lose(link):
+    injected = [{"kind": "loss", "rate": 0.5, "first": 4, "last": 4, **link}]
+    end = build_line(line([0], [0], injected=injected))[0]
+    ahead = []
+    for _ in range(8):
+        ahead += slots_ahead(end)
+        end.step(None, None)
+    assert ahead == [1, 2, 3, 4, 7, 8]

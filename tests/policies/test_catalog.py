@@ -43,6 +43,27 @@ def test_nothing_waits_where_waiting_cannot_pay(name, prices):
     assert build_policy(build_scenario({"policy": name, **prices}), 1) == Threshold(0, 0)
 
 
+@pytest.mark.parametrize("name", ["primal-dual", "adaptive", "forecast", "random-timeout"])
+def test_waiting_is_considered_as_soon_as_it_can_pay(name):
+    assert build_policy(build_scenario({"policy": name, "cost": 1.5}), 1) != Threshold(0, 0)
+
+
+@pytest.mark.parametrize("name", ["adaptive", "forecast"])
+def test_a_guard_is_told_both_prices(name):
+    scenario = build_scenario({"policy": name, "cost": 7, "coded_cost": 9})
+    assert build_policy(scenario, 1).prices == scenario.prices(1)
+
+
+@pytest.mark.parametrize(("cost", "limit"), [(0.5, 0), (1, 1), (4.9, 4)])
+def test_c_threshold_rounds_c_down(cost, limit):
+    scenario = build_scenario({"policy": "c-threshold", "cost": cost})
+    assert build_policy(scenario, 1) == Threshold(limit, limit)
+
+
+def test_a_built_in_policy_is_saved_as_plain_data_and_never_as_a_pickle():
+    assert snapshot(Threshold(2, 1)) == {"left": 2, "right": 1}
+
+
 def test_a_key_of_another_policy_is_refused():
     with pytest.raises(InputError, match=r"unknown key policy\.hold"):
         build_scenario({"policy": {"name": "adaptive", "hold": 3}})

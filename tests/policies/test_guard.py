@@ -1,5 +1,8 @@
 """The bound against never-wait, for both policies that have it."""
 
+import random
+from copy import deepcopy
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -67,3 +70,35 @@ def test_an_adversary_who_sees_its_queues_drives_it_to_the_bound_and_no_further(
         paid = guarded.ledger.total_cost(prices) + (guarded.q1 + guarded.q2) * prices.uncoded
         excesses.append(paid - bound(never_wait.ledger.total_cost(prices), prices))
     assert -1 < max(excesses) <= 0
+
+
+@GUARDED
+@pytest.mark.parametrize("rooms", [[UNLIMITED], [0, 1, 1, 2]])
+def test_the_credit_is_the_bound_less_what_it_has_paid(name, rooms):
+    """The proof's invariant. Holding that never-wait pays too, for lack of room, is not charged."""
+    prices, rng = Prices(7, 9), random.Random(1)
+    guarded, never_wait = relay(name, prices), relay("never-wait", prices)
+    empty_slots = 0
+    for slot in range(1, 600):
+        a1, a2, room = rng.choice([0, 0, 1]), rng.choice([0, 0, 0, 2]), rng.choice(rooms)
+        sent = [each.step(slot, a1, a2, room, False) for each in (guarded, never_wait)]
+        assert not (guarded.q1 and guarded.q2) or max(sent[0]) == room  # No pair waits.
+        if not (guarded.q1 or guarded.q2):
+            empty_slots += 1
+            earned = 0.05 * never_wait.ledger.transmission_cost(prices) + 10 * prices.saving
+            saved = never_wait.ledger.total_cost(prices) - guarded.ledger.total_cost(prices)
+            assert guarded.policy.credit == pytest.approx(earned + saved)
+    assert empty_slots > 50
+    assert guarded.ledger != never_wait.ledger
+
+
+@GUARDED
+def test_with_no_credit_it_holds_nothing_whoever_leads(name):
+    guarded = relay(name, Prices(10, 10))
+    for slot in range(200):
+        guarded.step(slot + 1, 1 - slot % 2, slot % 2, UNLIMITED, False)
+    in_debt = deepcopy(guarded)
+    in_debt.policy.credit = -5.0
+    for each in (guarded, in_debt):
+        each.step(201, 1, 0, UNLIMITED, False)
+    assert (guarded.q1 + guarded.q2, in_debt.q1 + in_debt.q2) == (1, 0)
