@@ -1,10 +1,17 @@
 import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def anchors(page):
@@ -12,7 +19,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -26,8 +33,49 @@ def test_the_readme_lists_every_page():
     ] == []
 
 
-@pytest.mark.parametrize("name", ["results.md", "audit.md"])
+@pytest.mark.parametrize("name", ["results.md", "audit.md", "compare.md"])
 def test_the_python_examples_run(name, capsys):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
     exec(example, {})
     assert capsys.readouterr().out
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """The checkout's files, with this environment in the place that tools/setup would fill."""
+    for name in ("tools", "deploy"):
+        shutil.copytree(ROOT / name, name)
+    shutil.copy(ROOT / "pyproject.toml", ".")
+    Path(".venv/bin").mkdir(parents=True)
+    for name, arguments in {"python": "", "relaynet": "-m relaynet"}.items():
+        program = Path(".venv/bin", name)
+        program.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} {arguments} "$@"\n')
+        program.chmod(0o755)
+    Path(".venv/bin/activate").write_text('PATH="$PWD/.venv/bin:$PATH"\n')
+    shell('echo "$PWD $(cksum <pyproject.toml)" >.venv/installed')
+
+
+def shell(script):
+    done = subprocess.run(["bash", "-e", "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def blocks(page, language):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return [text for kind, text in found if kind == language]
+
+
+def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
+    printed = shell("".join(blocks(TUTORIAL, "sh"))).split()
+    (shown,) = blocks(TUTORIAL, "")
+    assert " ".join(shown.split()) in " ".join(printed)
+    assert "Next lost or dropped packet" in Path("runs/faulty/report.html").read_text()
+    costs = pd.read_csv("runs/keep/sweep.csv").groupby("policy.keep")["total_cost"].mean()
+    assert 0 < costs.idxmin() < 8
+
+
+def test_the_readmes_first_command_gives_the_answer_that_it_quotes(clone):
+    printed = shell(blocks(PAGES[0], "sh")[0].splitlines()[0])
+    quoted = re.findall(r"^> (.*)", PAGES[0].read_text(), re.MULTILINE)
+    assert printed.splitlines()[-1] == " ".join(quoted)

@@ -28,7 +28,7 @@ from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.tables import plain_table
 from relaynet.sim.memory import totals_in_memory
 
-DEFAULT_POLICIES: Final = (NO_CODING, NEVER_WAIT, "primal-dual", "adaptive")
+DEFAULT_POLICIES: Final = (NO_CODING, NEVER_WAIT, "primal-dual", "adaptive", "forecast")
 MAX_SEEDS: Final = 10_000
 _DETERMINISTIC: Final = frozenset(
     {NO_CODING, NEVER_WAIT, "threshold", "c-threshold", "timeout", "forecast"}

@@ -4,12 +4,12 @@ import shlex
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from relaynet.audit.caveats import audit_caveats
 from relaynet.core.line import FLOW_NAMES
 from relaynet.models.faults import Mahimahi
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
 from relaynet.report.overview import RunOverview
-from relaynet.rundir.caveats import caveats
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import NO_LOGS
 
@@ -102,7 +102,7 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     for name, delays in zip(FLOW_NAMES, overview.delays, strict=True):
         if delays is None and overview.summary.flows[name].delivered:
             yield f"The {name} flow's delay distribution is missing: its sink's result is not here."
-    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in caveats(summary))
+    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in audit_caveats(overview.run))
     yield from summary.warnings
 
 

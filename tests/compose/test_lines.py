@@ -69,9 +69,10 @@ def test_eight_relays_with_their_files_and_a_policy_of_the_users(compose):
         "loss": LOSSY,
     }
     scenario = lab.write_scenario(Path("my $lines/deep/line.toml"), keys)
-    relaynet("compose", scenario, "--relays", 8)
+    flags = ("--relays", 8, "--mac", "csma", "--buffer", 4)
+    relaynet("compose", scenario, *flags)
     compose("up")
-    relaynet("simulate", scenario, "--relays", 8, "--out", "simulated")
+    relaynet("simulate", scenario, *flags, "--out", "simulated")
     run, expected = read_run(*runs()), read_run("simulated")
     assert len(run.relays) == 8
     received = run.path / "received" / "left-a: b.csv"

@@ -232,3 +232,31 @@ def test_runs_of_every_kind_are_compared_and_their_users_text_stays_text(browser
     assert not browser.find(DIAGRAM).is_displayed()
     browser.choose_run(3)
     assert browser.find("article:not([hidden]) .delays").text == "No delivery is on record."
+
+
+CROWDED = {
+    "relays": 1,
+    "slots": 12,
+    "buffer": 1,
+    "mac": {"kind": "tdma", "frame": [[0, 2], [1], [0], [2]]},
+    "traffic": {"left": pattern(2), "right": pattern(1)},
+}
+
+
+def test_a_collision_and_a_drop_are_drawn_and_told(browser):
+    browser.open(write_report([run_of(CROWDED, "run")]))
+    assert (len(browser.drawn(DIAGRAM, "collision")), browser.drawn(DIAGRAM, "dropped")) == (2, [1])
+    for seq, words in enumerate(["lost in a collision", "the left end, whose buffer is full"]):
+        browser.submit("follow", flow="left", seq=seq)
+        assert words in " ".join(browser.texts(f"{DIAGRAM} .story li"))
+
+
+def test_the_page_fits_a_phone(browser):
+    screen = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": False}
+    browser.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    try:
+        browser.open(write_report([run_of(FAULTED, "faulted"), run_of(CROWDED, "crowded")]))
+        browser.submit("follow", flow="left", seq=0)
+        assert browser.driver.execute_script("return document.documentElement.scrollWidth") <= 390
+    finally:
+        browser.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

@@ -13,9 +13,12 @@ from typing import Any, Final, TypeVar
 
 from relaynet.experiments.sweep import plan, run_sweep
 from relaynet.experiments.thresholds import best_thresholds, candidates
+from relaynet.rundir.summarise import line_figures
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.counts import run_counts
+from relaynet.sim.headers import run_headers
+from relaynet.sim.memory import run_nodes
 from tools.benchmarks.simpy_line import SimPyLine
 
 T = TypeVar("T")
@@ -44,6 +47,18 @@ def counts_row(relays: int, policy: str) -> Row:
         assert [relay.ledger for relay in totals[1:-1]] == ledgers, "SimPy's ledgers differ"
         rates.append((relays * SLOTS / ours, relays * SLOTS / theirs))
     return _rates_row(f"Counts alone, {policy}, {relays} relays", rates, target=5)
+
+
+def headers_row(name: str, **keys: Any) -> Row:
+    scenario = line(3, **keys)
+    rates = []
+    for _ in range(ROUNDS):
+        (quick, ours), (real, theirs) = (
+            timed(partial(f, scenario)) for f in (run_headers, run_nodes)
+        )
+        assert line_figures(scenario, quick) == line_figures(scenario, real), "the figures differ"
+        rates.append((3 * SLOTS / ours, 3 * SLOTS / theirs))
+    return _rates_row(f"Headers alone, {name}", rates, target=4, against="the real nodes")
 
 
 def search_row(relays: int, shared: bool) -> Row:
@@ -95,11 +110,13 @@ def _kilobytes(slots: int) -> float:
     return peak / 1000
 
 
-def _rates_row(name: str, rates: list[tuple[float, float]], target: int) -> Row:
+def _rates_row(
+    name: str, rates: list[tuple[float, float]], target: int, against: str = "SimPy"
+) -> Row:
     ours, theirs = (f"{median(side):,.0f}" for side in zip(*rates, strict=True))
     ratio = median(a / b for a, b in rates)
     return (
-        f"{name}: relay-slots/s against SimPy",
+        f"{name}: relay-slots/s against {against}",
         ours,
         theirs,
         f"{ratio:,.1f}",
@@ -113,6 +130,8 @@ def rows() -> Iterator[Row]:
     for policy in ("primal-dual", "optimized-threshold"):
         for relays in (3, 8):
             yield counts_row(relays, policy)
+    yield headers_row("10% loss", loss=0.1)
+    yield headers_row("csma, buffer 8", mac="csma", buffer=8)
     yield search_row(2, shared=False)
     yield search_row(8, shared=True)
     yield from sweep_rows()

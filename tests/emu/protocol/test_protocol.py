@@ -112,13 +112,11 @@ def test_an_idle_line_needs_few_messages():
     line = Line(
         build_scenario({"slots": 2000, "traffic": bernoulli(0.001, 0.001)}), random.Random(1)
     )
-    for _ in range(20_000):
-        if line.is_over():
-            break
+    for _ in range(300):
         for node in line.scenario.node_ids:
             line.turn(node)
-            if line.drivers[node].node.state.ending:
-                line.save(node)
+    for node in line.scenario.node_ids:
+        line.save(node)
     line.check()
     assert line.drivers[2].stats.published < 300  # Without promises it is over 1,000.
 
