@@ -254,6 +254,7 @@ def _has_running_loop() -> bool:
 
 
 def _ignore_dead_sockets(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt leaves callbacks and futures behind that complain of a connection already gone."""
-    if not isinstance(context.get("exception"), OSError | aiomqtt.MqttError):
+    """aiomqtt leaves callbacks and futures behind that complain of a connection that has gone."""
+    gone = OSError | aiomqtt.MqttError | asyncio.CancelledError
+    if not isinstance(context.get("exception"), gone):
         loop.default_exception_handler(context)
