@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from relaynet.emu.launch.launcher import emulate
     from relaynet.errors import InputError, RelaynetError, RunError
     from relaynet.experiments.compare import compare
+    from relaynet.experiments.sweep import sweep
     from relaynet.rundir.run import Run, read_run
     from relaynet.scenario.loading import build_scenario, load_scenario
     from relaynet.scenario.schema import Scenario
@@ -37,6 +38,7 @@ __all__ = [
     "one_sided_primal_dual",
     "read_run",
     "simulate",
+    "sweep",
     "two_sided_primal_dual",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "emu.launch.launcher": ["emulate"],
     "errors": ["InputError", "RelaynetError", "RunError"],
     "experiments.compare": ["compare"],
+    "experiments.sweep": ["sweep"],
     "rundir.run": ["Run", "read_run"],
     "scenario.loading": ["build_scenario", "load_scenario"],
     "scenario.schema": ["Scenario"],

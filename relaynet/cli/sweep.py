@@ -1,9 +1,10 @@
+import shlex
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any, Final
 
 import click
+from click.core import ParameterSource
 
 from relaynet.cli.batch import jobs_option, replace_option, tracked
 from relaynet.cli.scenario_options import (
@@ -11,21 +12,20 @@ from relaynet.cli.scenario_options import (
     out_option,
     scenario_options,
     split_setting,
+    split_values,
 )
 from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
-from relaynet.experiments.outputs import choose_folder, claimed
-from relaynet.experiments.sweep import Grid, Point, Row, plan, plot_sweep, run_sweep, summarise
-from relaynet.rundir.csv_text import to_csv
-from relaynet.rundir.disk import AppendFile
-from relaynet.rundir.manifest import Manifest
-from relaynet.scenario import sources
-from relaynet.scenario.tables import parse_value
+from relaynet.experiments.outputs import choose_folder
+from relaynet.experiments.sweep import Sweep
+from relaynet.experiments.sweep.folder import TABLE, UNFINISHED, plot_file, read_settings, replot
+from relaynet.experiments.sweep.grid import Request
+from relaynet.experiments.sweep.plot import FORMATS, TITLES, View, summarise
+from relaynet.experiments.sweep.rows import Header, Row
+from relaynet.scenario.tables import plain_table
 
-_TABLE: Final = "sweep.csv"
-_UNFINISHED: Final = "sweep.unfinished.csv"
-_PLOT: Final = "sweep.png"
 _MAX_SHOWN: Final = 60
+_FOLDER: Final = click.Path(path_type=Path)
 
 
 @click.command()
@@ -33,7 +33,6 @@ _MAX_SHOWN: Final = 60
 @click.option(
     "--vary",
     multiple=True,
-    required=True,
     metavar="KEY=A,B,...",
     help="A scenario key and its values, as in cost=5,10,15. May be repeated.",
 )
@@ -44,85 +43,95 @@ _MAX_SHOWN: Final = 60
     metavar="N",
     help="Seeds for each point, counting up from the scenario's.  [default: 5]",
 )
+@click.option("--x", metavar="NAME", help="A varied key, or a figure.  [default: a varied key]")
+@click.option("--y", metavar="NAME", help="A figure, such as mean_delay.  [default: total_cost]")
+@click.option(
+    "--plot", metavar="FILE", help=f"As {', '.join(FORMATS)}.  [default: sweep.png in DIR]"
+)
 @jobs_option
+@click.option("--cluster", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @out_option
 @replace_option
+@click.option("--resume", type=_FOLDER, metavar="DIR", help="Finish an interrupted sweep.")
+@click.option(
+    "--replot", "finished", type=_FOLDER, metavar="DIR", help="Plot a finished sweep again."
+)
 def command(
     choice: ScenarioChoice,
     vary: tuple[str, ...],
     seeds: int,
+    x: str | None,
+    y: str | None,
+    plot: str | None,
     jobs: int,
+    cluster: str | None,
     out: Path | None,
     force: bool,
+    resume: Path | None,
+    finished: Path | None,
 ) -> None:
-    """Run SCENARIO with every combination of the varied keys, and write sweep.csv and sweep.png.
+    """Run SCENARIO with every combination of the varied keys, and write sweep.csv and a plot.
 
     \b
     relaynet sweep --vary traffic.right.rate=0.1,0.5,0.9 --vary policy.name=primal-dual,adaptive
     """
-    grid = _grid(vary, fixed=choice.overrides)
-    points = plan(choice.load, grid, seeds)
-    directory = choose_folder(out, "sweep")
-    with claimed(directory, (_TABLE, _UNFINISHED, _PLOT), force) as manifest:
-        _warn(points)
-        with tracked(run_sweep(points, seeds, jobs), len(points) * seeds) as results:
-            rows = _record(results, grid, manifest)
-        costs = summarise(rows)
-        manifest.write(directory / _PLOT, plot_sweep(grid, costs, seeds))
-    if 0 < len(costs) <= _MAX_SHOWN:
-        header = [*grid, "total cost", "95% from", "to"]
-        lines = [[*values, *cost] for values, cost in costs.items()]
-        console().print(table(header, lines, text_columns=len(grid)), "", sep="\n")
-    console().print(
-        f"{len(rows):,} runs: {directory / _TABLE}, {directory / _PLOT}", soft_wrap=True
+    view = View(x, y, plot)
+    if earlier := resume or finished:
+        has_seeds = click.get_current_context().get_parameter_source("seeds")
+        is_new = choice.path or choice.overrides or vary or out or force
+        if is_new or has_seeds != ParameterSource.DEFAULT or (finished and (resume or cluster)):
+            flags = "--jobs, --cluster, " * (not finished) + "--x, --y and --plot"
+            raise InputError(f"--{'replot' if finished else 'resume'} takes only {flags}")
+        if finished or (earlier / TABLE).exists():
+            return _conclude(earlier, view, *replot(earlier, view))
+        settings = read_settings(earlier)
+        folder, request, stored = earlier, settings.request, settings.view
+        stored_plot = stored.file and str(Path(request.folder, stored.file))
+        view = View(x or stored.x, y or stored.y, plot or stored_plot)
+    else:
+        folder, request = choose_folder(out, "sweep"), _request(choice, vary, seeds)
+    sweep = Sweep(request, view, jobs, cluster, _note, tracked)
+    try:
+        rows = sweep.run(folder, force, resume is not None)
+    except (KeyboardInterrupt, RunError):
+        if (folder / UNFINISHED).exists():
+            _note(f"`relaynet sweep --resume {shlex.quote(str(folder))}` goes on from here")
+        raise
+    return _conclude(folder, view, sweep.header, rows)
+
+
+def _request(choice: ScenarioChoice, vary: Sequence[str], seeds: int) -> Request:
+    if not vary:
+        raise InputError("say what to vary, as in --vary cost=5,10,15")
+    return Request(
+        folder=str(Path.cwd()),
+        file=None if choice.path is None else str(choice.path),
+        overrides=plain_table(choice.overrides),
+        vary=plain_table(_grid(vary, fixed=choice.overrides)),
+        seeds=seeds,
     )
-    if stuck := sum(row.status == "stuck" for row in rows):
-        raise RunError(f"{stuck:,} of the runs got stuck, and the plot leaves out their points")
 
 
-def _grid(vary: Sequence[str], fixed: Iterable[str]) -> Grid:
+def _grid(vary: Sequence[str], fixed: Iterable[str]) -> dict[str, list[Any]]:
     grid = {}
     for key, text in map(split_setting, vary):
         if key in grid or key in fixed:
             raise InputError(f"--vary {key}: this key is given twice")
-        grid[key] = _values(key, text)
+        grid[key] = split_values(f"--vary {key}", text)
     return grid
 
 
-def _values(key: str, text: str) -> list[Any]:
-    """Split at the commas that are outside any TOML list, table or string."""
-    values, pieces = [], []
-    for piece in text.split(","):
-        pieces.append(piece)
-        item = ",".join(pieces).strip()
-        if not item:
-            raise InputError(f"--vary {key}: a value is empty")
-        value = parse_value(item)
-        if value != item or item[0] not in "[{\"'":
-            values.append(value)
-            pieces.clear()
-    if pieces:
-        raise InputError(f"--vary {key}: {','.join(pieces)!r} is not a TOML value")
-    return values
+def _note(text: str) -> None:
+    console(stderr=True).print(text, soft_wrap=True)
 
 
-def _warn(points: Sequence[Point]) -> None:
-    warnings = [warning for point in points for warning in sources.warnings(point.scenario)]
-    if any(point.scenario.paced for point in points):
-        warnings.append("a sweep does not keep to the wall clock; `paced` is for `run`")
-    for warning in dict.fromkeys(warnings):
-        console(stderr=True).print(warning, soft_wrap=True)
-
-
-def _record(results: Iterable[Row], grid: Grid, manifest: Manifest) -> list[Row]:
-    """Write rows as they come. Only a whole table takes the name sweep.csv."""
-    rows, directory = [], manifest.folder
-    with closing(AppendFile(directory / _UNFINISHED)) as file:
-        file.write(to_csv([[*grid, *Row._fields[1:]]]))
-        for row in results:
-            rows.append(row)
-            file.write(to_csv([[*row.values, *row[1:]]]))
-            file.flush()
-    manifest.add(directory / _TABLE, file.path.read_bytes())
-    file.path.replace(directory / _TABLE)
-    return rows
+def _conclude(folder: Path, view: View, header: Header, rows: Sequence[Row]) -> None:
+    means = summarise(rows, view.figure)
+    if 0 < len(means) <= _MAX_SHOWN:
+        titles = [*header.keys, TITLES[view.figure], "95% from", "to"]
+        lines = [[*values, *mean] for values, mean in means.items()]
+        console().print(table(titles, lines, text_columns=len(header.keys)), "", sep="\n")
+    files = f"{folder / TABLE}, {plot_file(view, folder)}"
+    console().print(f"{len(rows):,} runs: {files}", soft_wrap=True)
+    if stuck := sum(row.status == "stuck" for row in rows):
+        raise RunError(f"{stuck:,} of the runs got stuck, and the plot leaves out their points")

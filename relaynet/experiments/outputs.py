@@ -11,9 +11,11 @@ from relaynet.rundir.directory import new_run_id
 from relaynet.rundir.disk import locked
 from relaynet.rundir.manifest import Manifest, is_plain_file, is_taken, not_ours
 
+CREATOR: Final = "drawn by relaynet"  # in the metadata of each plot
 _MANIFEST: Final = ".relaynet-written.jsonl"
 # An unfinished table is known by its header. So are results from before there was a manifest,
 # whose plots have 130 dots an inch.
+_UNFINISHED: Final = re.compile(rb".+,seed,status,coded,uncoded,holding,repeats,total_cost")
 _OLD_TABLE: Final = re.compile(
     rb".+,(seed,status,coded,uncoded,holding,repeats,total_cost|policy,(ratio|coded),low,high)\n"
 )
@@ -58,4 +60,6 @@ def _is_old_result(file: Path) -> bool:
         head = opened.read(4096)
     if file.suffix == ".png":
         return bool(_OLD_PLOT.match(head)) and _is_old_result(file.with_suffix(".csv"))
+    if file.name.endswith(".unfinished.csv"):
+        return not head or bool(_UNFINISHED.match(head))
     return bool(_OLD_TABLE.match(head))

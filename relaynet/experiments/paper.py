@@ -150,10 +150,10 @@ def draw(experiment: Experiment, results: Results, scale: Scale) -> bytes:
     from relaynet.experiments.plots import plot  # Imported here, to spare the workers.
 
     *panel_keys, x_key = experiment.grid
-    panels: dict[str, dict[str, dict[float | str, Estimate]]] = defaultdict(dict)
+    panels: dict[str, dict[str, list[tuple[float, Estimate]]]] = defaultdict(dict)
     for ((*values, x), policy), value in results[experiment.name].items():
         name = ", ".join(f"{key} = {v}" for key, v in zip(panel_keys, values, strict=True))
-        panels[name.replace("_", " ")].setdefault(policy, {})[x] = value
+        panels[name.replace("_", " ")].setdefault(policy, []).append((x, value))
     subject, y_label = experiment.title, "coded frames"
     if experiment.baseline:
         subject, y_label = f"{subject}: total cost over {experiment.baseline}", "ratio (log scale)"

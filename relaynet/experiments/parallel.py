@@ -7,7 +7,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import Final, TypeVar
 
@@ -35,27 +34,30 @@ def in_parallel(work: Callable[[T], R], tasks: Iterable[T], jobs: int) -> Genera
     # spawned, because a forked one would hold that end too.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pending: deque[Future[R]] = deque()
     try:
         with lifeline, ProcessPoolExecutor(jobs, context, _hang_on, (lifeline,)) as pool, held:
-            for task in tasks:
-                with _ctrl_c_deferred():
-                    pending.append(pool.submit(work, task))
-                if len(pending) > _AHEAD * jobs:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            yield from in_order((_submit(pool, work, task) for task in tasks), _AHEAD * jobs)
             pool.shutdown()
     except BrokenExecutor:
         raise RunError("a worker process died; if memory ran out, try fewer --jobs") from None
 
 
-@contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
+def in_order(futures: Iterable[Future[R]], ahead: int) -> Iterator[R]:
+    """Their results, with no more than `ahead` futures taken before they are needed."""
+    pending: deque[Future[R]] = deque()
+    for future in futures:
+        pending.append(future)
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _submit(pool: ProcessPoolExecutor, work: Callable[[T], R], task: T) -> Future[R]:
     """A worker that starts in here never hears Ctrl-C, so it prints no traceback of its own."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        yield
+        return pool.submit(work, task)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 

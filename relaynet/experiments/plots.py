@@ -1,4 +1,4 @@
-"""Panels of estimates against one variable, as a PNG."""
+"""Panels of estimates against one variable."""
 
 import io
 import textwrap
@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from relaynet.experiments.estimates import Estimate
+from relaynet.experiments.outputs import CREATOR
 
-Series = Mapping[float | str, Estimate]  # by x; text stands for categories
+Series = Sequence[tuple[float | str, Estimate]]  # Text for x stands for a category.
 Panel = Mapping[str, Series]  # by label
 Style = tuple[str, str]  # colour and marker
 
@@ -31,36 +32,44 @@ def plot(
     y_label: str,
     labels: Sequence[str],
     y_ticks: Sequence[float] = (),
+    format: str = "png",
+    keep_order: bool = False,
 ) -> bytes:
-    """Series are styled by their place in `labels`. With `y_ticks`, the axis is logarithmic."""
+    """Series are styled by their place in `labels`. With `y_ticks`, the axis is logarithmic.
+
+    Points are joined from left to right, or with `keep_order` as they are given.
+    """
     styles = dict(zip(labels, zip(cycle(COLOURS), cycle(MARKERS)), strict=False))
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size
     size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(labels)) + 1.6)
     image = io.BytesIO()
-    with rc_context({"text.parse_math": False}):  # Users' text stays text.
+    # Users' text stays text. Fonts are TrueType, because publishers refuse the default Type 3.
+    with rc_context({"text.parse_math": False, "pdf.fonttype": 42, "ps.fonttype": 42}):
         figure = Figure(figsize=size, layout="constrained")
         for place, (name, panel) in enumerate(panels.items(), 1):
             first = figure.axes[0] if figure.axes else None
             axes = figure.add_subplot(rows, columns, place, sharey=first)
-            _draw(axes, panel, styles)
+            _draw(axes, panel, styles, keep_order)
             axes.set(title=name, xlabel=x_label, ylabel="" if (place - 1) % columns else y_label)
         if y_ticks:
             _make_logarithmic(figure.axes[0], y_ticks)
         if any(labels):
             figure.axes[columns - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1))
         figure.suptitle(title)
-        figure.savefig(image, format="png", dpi=130)
+        figure.savefig(image, format=format, dpi=130, metadata={"Creator": CREATOR})
     return image.getvalue()
 
 
-def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style]) -> None:
-    places = list(dict.fromkeys(x for series in panel.values() for x in series))
+def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style], keep_order: bool) -> None:
+    places = list(dict.fromkeys(x for series in panel.values() for x, _ in series))
     is_named = any(isinstance(x, str) for x in places)
     for index, (label, series) in enumerate(panel.items()):
         shift = 0.4 * ((index + 0.5) / len(panel) - 0.5)  # side by side within a category
-        points = sorted((places.index(x) + shift if is_named else x, y) for x, y in series.items())
+        points = [(places.index(x) + shift if is_named else x, y) for x, y in series]
+        if not keep_order:
+            points.sort(key=lambda point: point[0])
         colour, marker = styles[label]
         axes.errorbar(
             [x for x, _ in points],

@@ -14,6 +14,11 @@ def to_csv(rows: Iterable[Iterable[object]]) -> bytes:
     return "".join(map(_line, rows)).encode()
 
 
+def from_cell(cell: str) -> str:
+    """The text that was written as this cell."""
+    return cell[1:] if cell[:1] == "'" and _cell(cell[1:]) == cell else cell
+
+
 def _line(row: Iterable[object]) -> str:
     text = io.StringIO()
     # The csv module quotes a carriage return only if lines end with one.

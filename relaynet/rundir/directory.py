@@ -184,7 +184,7 @@ class RunDirectory(RunLayout):
         return copies
 
     def _classes(self, scenario: Scenario) -> dict[Path, bytes]:
-        packed = packed_policies(scenario)
+        packed = packed_policies([scenario])
         return {self.inputs / classes.file_name(name): data for name, data in packed.items()}
 
 

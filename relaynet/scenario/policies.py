@@ -1,7 +1,7 @@
 """From a scenario's policy tables to each relay's policy."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import filterfalse
 from pathlib import Path
 
@@ -55,15 +55,16 @@ def policy_modules(scenario: Scenario, skip_session: bool = False) -> Iterator[t
             raise InputError(f"{name}: put the policy in a module that a node can import")
 
 
-def packed_policies(scenario: Scenario, with_modules: bool = False) -> dict[str, bytes]:
+def packed_policies(scenarios: Iterable[Scenario], with_modules: bool = False) -> dict[str, bytes]:
     """By name, the classes that another process cannot import. `with_modules` adds the user's
     others, for a machine that cannot see their files."""
-    modules = policy_sources(scenario) if with_modules else {}
-    return {
-        name: classes.pack(custom.find_class(name, scenario.folder), modules)
-        for name in _custom_names(scenario)
-        if with_modules or classes.is_of_session(name)
-    }
+    packed = {}
+    for scenario in scenarios:
+        for name in _custom_names(scenario):
+            if name not in packed and (with_modules or classes.is_of_session(name)):
+                modules = policy_sources(scenario) if with_modules else {}
+                packed[name] = classes.pack(custom.find_class(name, scenario.folder), modules)
+    return packed
 
 
 def policy_sources(scenario: Scenario) -> dict[str, Path]:

@@ -12,9 +12,8 @@ from click.testing import CliRunner
 
 from relaynet import InputError, RunError, load_scenario, simulate
 from relaynet.cli.sweep import command
-from relaynet.experiments.estimates import Estimate
 from relaynet.experiments.outputs import claimed
-from relaynet.experiments.sweep import plot_sweep
+from relaynet.sim.memory import totals_in_memory
 from tests.support import RELAYNET, contents, relaynet
 
 LOSSY = 'slots = 40\n[[loss]]\nfrom = 1\nto = 2\nkind = "bernoulli"\nrate = 0.5\n'
@@ -42,9 +41,13 @@ def test_each_row_is_what_simulate_gives(text, key, values):
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
     for row in rows():
         keys = {key: float(row[key]), "policy.name": row["policy.name"], "seed": int(row["seed"])}
-        relays = simulate(load_scenario("s.toml", keys)).relays
-        for column in ("coded", "uncoded", "holding", "repeats", "total_cost"):
-            assert float(row[column]) == sum(relay[column] for relay in relays)
+        summary = simulate(load_scenario("s.toml", keys)).summary
+        for column in list(row)[3:]:
+            assert row[column] == str(summary[column])
+    assert list(rows()[0])[2:] == [
+        *("seed", "status", "coded", "uncoded", "holding", "repeats", "total_cost", "mean_delay"),
+        *("p99_delay", "max_delay", "throughput", "dropped", "collisions"),
+    ]
 
 
 def test_workers_give_the_same_table_as_one_process():
@@ -80,6 +83,14 @@ def test_values_may_be_tables_words_and_numbers():
         ("--vary=capacity=1,2 --policy=optimized-threshold", "with capacity=2: policy"),
         ("--vary=policy.name=adaptive,absent:Policy", "cannot load absent:Policy"),
         ('--vary=cost=5 --set=traffic={kind="udp",listen=1,target=2}', "live traffic"),
+        ("--vary=cost=5 --y=delay", "--y: this sweep has no delay"),
+        ("--vary=cost=5 --y=energy_mj", "--y: this sweep has no energy_mj"),
+        ("--vary=cost=5 --x=slots", "--x: this sweep has no slots"),
+        ("--vary=cost=5 --plot=fig.doc", "--plot: end the file's name with"),
+        ("--vary=cost=5 --plot=absent/fig.pdf", "absent is not a writable directory"),
+        ("--vary=cost=5 --cluster=bad://127.0.0.1:1", "cannot reach a Dask scheduler"),
+        ("--slots=5", "say what to vary"),
+        ("--resume=out", "--resume takes only"),
         ("--vary=cost=5 --out=/dev/null/out", "cannot write to"),
     ],
 )
@@ -129,14 +140,6 @@ def test_a_stuck_run_is_marked_and_fails_the_sweep():
     assert [row["status"] for row in rows()] == ["complete", "complete", "stuck", "stuck"]
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_plot_copes_with_no_lines_and_with_too_many():
-    grid = {"cost": [1], "traffic.left.file": [f"$x^{{{n}$" * 3 for n in range(50)]}
-    crowded = {("1", file): Estimate(1) for file in grid["traffic.left.file"]}
-    for costs in ({}, crowded):
-        assert plot_sweep(grid, costs, seeds=1).startswith(b"\x89PNG")
-
-
 def test_a_failed_run_is_named_and_the_rows_before_it_are_kept():
     Path("mine.py").write_text(
         "class Mine:\n"
@@ -148,6 +151,74 @@ def test_a_failed_run_is_named_and_the_rows_before_it_are_kept():
     assert "policy.frames=5, seed=1: in slot 1, policy mine:Mine chose 5" in done.stderr
     assert len(rows("out/sweep.unfinished.csv")) == 5
     assert not Path("out/sweep.csv").exists()
+
+
+def again(*arguments):
+    return CliRunner().invoke(command, ["--jobs=1", *arguments], catch_exceptions=False)
+
+
+def test_a_finished_sweep_is_plotted_again_without_its_inputs():
+    Path("=1+1.csv").write_text("slot,left,right\n1,1,1\n")
+    sweep("--set=traffic.kind=csv", "--vary=traffic.file==1+1.csv", "--plot=fig.pdf")
+    assert rows()[0]["traffic.file"] == "'=1+1.csv"
+    assert Path("fig.pdf").read_bytes().startswith(b"%PDF")
+    Path("=1+1.csv").unlink()
+    for _ in range(2):
+        shown = again("--replot=out", "--y=mean_delay", "--plot=fig.svg").stdout
+    assert "mean delay (slots)" in shown
+    assert "<!-- =1+1.csv -->" in Path("fig.svg").read_text()
+    Path("fig.svg").write_text("mine")
+    with pytest.raises(InputError, match="is not a plot of relaynet's"):
+        again("--replot=out", "--plot=fig.svg")
+
+
+def test_a_sweep_of_the_last_release_is_plotted_again():
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1-sweep", "out")
+    assert "holding" in again("--replot=out", "--y=holding").stdout
+
+
+@pytest.fixture
+def interrupted(monkeypatch):
+    """A sweep that was stopped in the fourth of its six runs. Gives the list of runs begun."""
+    begun = []
+
+    def run(scenario):
+        begun.append(scenario.seed)
+        if len(begun) == 4:
+            raise KeyboardInterrupt
+        return totals_in_memory(scenario)
+
+    monkeypatch.setattr("relaynet.experiments.sweep.runs.totals_in_memory", run)
+    Path("s.toml").write_text(LOSSY)
+    assert "--resume out" in sweep("s.toml", "--vary=cost=2,3,4", "--plot=fig.eps").stderr
+    return begun
+
+
+def test_an_interrupted_sweep_runs_only_the_rest_and_gives_the_same_table(interrupted, monkeypatch):
+    with Path("out/sweep.unfinished.csv").open("a") as file:
+        file.write("3,2,complete,1")
+    with monkeypatch.context() as elsewhere:
+        elsewhere.chdir("out")
+        again("--resume=.")
+    assert interrupted[4:] == [2, 1, 2]
+    assert Path("fig.eps").exists()
+    sweep("s.toml", "--vary=cost=2,3,4", "--out=whole")
+    assert Path("out/sweep.csv").read_bytes() == Path("whole/sweep.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "complaint"),
+    [
+        ("s.toml", "40", "41", "began with other keys"),
+        ("out/sweep.unfinished.csv", "\n2,1,", "\n9,1,", "has been changed"),
+    ],
+)
+def test_a_sweep_that_has_changed_does_not_resume(interrupted, name, old, new, complaint):
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+    before = contents("out")
+    with pytest.raises(InputError, match=complaint):
+        again("--resume=out")
+    assert contents("out") == before
 
 
 def is_alive(process):

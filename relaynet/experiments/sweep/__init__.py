@@ -1,0 +1,128 @@
+"""Sweeps: `relaynet sweep` and `relaynet.sweep`."""
+
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from relaynet.errors import InputError
+from relaynet.experiments.sweep import grid
+from relaynet.experiments.sweep.cluster import connect, run_on_cluster
+from relaynet.experiments.sweep.folder import Settings, check_plot_file, open_folder
+from relaynet.experiments.sweep.grid import Request, plan
+from relaynet.experiments.sweep.plot import TITLES, View, draw, summarise
+from relaynet.experiments.sweep.rows import Header, Row
+from relaynet.experiments.sweep.runs import run_sweep
+from relaynet.rundir.disk import replace_file
+from relaynet.scenario.given import Given, as_written
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.tables import plain_table
+
+Tracker = Callable[[Generator[Row, None, None], int], AbstractContextManager[Iterable[Row]]]
+
+
+def sweep(
+    scenario: Given,
+    vary: Mapping[str, Any],
+    seeds: int = 5,
+    *,
+    jobs: int = 1,
+    cluster: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    resume: bool = False,
+    x: str | None = None,
+    y: str | None = None,
+    plot: str | os.PathLike[str] | None = None,
+) -> list[dict[str, Any]]:
+    """Run every combination of the values in `vary`, and return a dict for each run.
+
+    The dicts have the columns of sweep.csv. Nothing is written without `out` or `plot`. The other
+    arguments are the flags of `relaynet sweep`; see docs/experiments.md.
+    """
+    for name, count in (("seeds", seeds), ("jobs", jobs)):
+        if type(count) is not int or count < 1:
+            raise InputError(f"{name}: expected a whole number of at least 1, got {count!r:.60}")
+    if out is None and (resume or (plot is None and (x or y))):
+        raise InputError("resume needs out" if resume else "x and y need plot or out")
+    view = View(x, y, None if plot is None else os.fspath(plot))
+    planned = Sweep(_request(scenario, vary, seeds), view, jobs, cluster)
+    rows = planned.run(None if out is None else Path(out), force, resume)
+    keys, columns = {point.values: point.keys for point in planned.points}, planned.header.columns
+    return [
+        keys[row.values] | {"seed": row.seed} | {name: row.figures.get(name) for name in columns}
+        for row in rows
+    ]
+
+
+@dataclass
+class Sweep:
+    """Making one checks every point, and runs none."""
+
+    request: Request
+    view: View
+    jobs: int
+    cluster: str | None
+    note: Callable[[str], None] = warnings.warn
+    track: Tracker = lambda rows, _total: closing(rows)
+
+    def __post_init__(self) -> None:
+        self.points = plan(self.request.load, self.request.vary, self.request.seeds)
+        self.header = Header.of(self.points)
+        self.view.check(self.header)
+
+    def run(self, folder: Path | None, force: bool, resume: bool) -> list[Row]:
+        points, seeds, view = self.points, self.request.seeds, self.view
+        check_plot_file(view, folder, force or resume)
+        with ExitStack() as stack:
+            client = self.cluster and stack.enter_context(connect(self.cluster, self.note))
+            files = None
+            if folder is not None:
+                settings = Settings(self.request, grid.fingerprint(points, seeds), view)
+                files = stack.enter_context(open_folder(folder, settings, points, force, resume))
+            for warning in grid.warnings(points):
+                self.note(warning)
+            done = len(files.done) if files else 0
+            if client:
+                results = run_on_cluster(client, points, seeds, done)
+            else:
+                results = run_sweep(points, seeds, self.jobs, done)
+            with self.track(results, len(points) * seeds - done) as coming:
+                rows = files.record(coming) if files else list(coming)
+            if files:
+                files.save_plot(rows, view)
+            elif view.file:
+                replace_file(Path(view.file), draw(self.header.keys, rows, view))
+        self._note_caveats(rows)
+        return rows
+
+    def _note_caveats(self, rows: Sequence[Row]) -> None:
+        complete = {row.values for row in rows} - {r.values for r in rows if r.status == "stuck"}
+        for figure in filter(TITLES.__contains__, [self.view.x, self.view.y]):
+            if lacking := len(complete - summarise(rows, str(figure)).keys()):
+                self.note(f"the plot leaves out {lacking:,} of the points, which have no {figure}")
+        if doubtful := [row for row in rows if row.caveats]:
+            first = doubtful[0]
+            keys = dict(zip(self.header.keys, first.values, strict=True)) | {"seed": first.seed}
+            others = f" (and {len(doubtful) - 1:,} more runs have caveats)" * (len(doubtful) > 1)
+            self.note(f"with {grid.named(keys)}: {'; '.join(first.caveats)}{others}")
+
+
+def _request(scenario: Given, vary: Mapping[str, Any], seeds: int) -> Request:
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError('vary: expected keys and their values, such as {"cost": [5, 10]}')
+    request = Request(folder=str(Path.cwd()), vary=plain_table(vary), seeds=seeds)
+    for key, values in request.vary.items():
+        if not (isinstance(values, list) and values):
+            raise InputError(f"vary: {key} needs a list of values")
+    if isinstance(scenario, Scenario):
+        request.keys = as_written(scenario, for_other_relays="relays" in vary)
+        request.folder = str(scenario.folder)
+    elif isinstance(scenario, str | os.PathLike):
+        request.file = os.fspath(scenario)
+    else:
+        request.keys = plain_table(scenario)
+    return request

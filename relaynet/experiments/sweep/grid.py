@@ -1,0 +1,111 @@
+"""What a sweep is to run: every combination of some scenario keys, against seeds."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from relaynet.errors import InputError
+from relaynet.policies import classes
+from relaynet.scenario import sources
+from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.nodes import build_line
+from relaynet.scenario.policies import policy_sources, session_classes
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.storing import file_digest, to_table
+from relaynet.scenario.tables import Table, override
+
+MAX_RUNS: Final = 1_000_000
+
+Grid = Mapping[str, Sequence[Any]]  # the values of each key
+
+
+class Point(NamedTuple):
+    keys: dict[str, Any]
+    scenario: Scenario
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return tuple(map(as_text, self.keys.values()))
+
+
+class Request(Struct, kw_only=True):
+    """A sweep as its user asked for it. It is stored, so that the sweep can be resumed."""
+
+    folder: str  # where relative paths begin
+    file: str | None = None  # The scenario is in this file, or else in `keys`.
+    keys: Table = field(default_factory=dict)
+    overrides: Table = field(default_factory=dict)
+    vary: dict[str, list[Any]]
+    seeds: int
+
+    def load(self, varied: dict[str, Any]) -> Scenario:
+        if self.file is None:
+            return build_scenario(override(self.keys, self.overrides | varied), self.folder)
+        return load_scenario(Path(self.folder, self.file), self.overrides | varied)
+
+
+def plan(load: Callable[[dict[str, Any]], Scenario], grid: Grid, seeds: int) -> list[Point]:
+    """Check every point of the grid. `load` gives the scenario with some keys set."""
+    if "seed" in grid:
+        raise InputError("seed: give the first with --seed, and how many with --seeds")
+    if (runs := seeds * math.prod(map(len, grid.values()))) > MAX_RUNS:
+        raise InputError(f"a sweep has at most {MAX_RUNS:,} runs, and this one has {runs:,}")
+    points: dict[str, Point] = {}
+    for values in product(*grid.values()):
+        point = _checked(load, dict(zip(grid, values, strict=True)), seeds)
+        twin = points.setdefault(repr(point.scenario), point)
+        if twin is not point:
+            raise InputError(f"{named(twin.keys)} and {named(point.keys)} are the same scenario")
+    return list(points.values())
+
+
+def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:
+    """Each point runs with its scenario's seed and those that follow it."""
+    for keys, scenario in points:
+        for offset in range(seeds):
+            yield Point(keys, replace(scenario, seed=scenario.seed + offset))
+
+
+def fingerprint(points: Sequence[Point], seeds: int) -> str:
+    """Equal for sweeps with the same keys, input files and policies' code."""
+    digest, total = cache(file_digest), hashlib.sha256(str(seeds).encode())
+    for keys, scenario in points:
+        code = sorted(map(digest, policy_sources(scenario).values()))
+        code += map(classes.describe, session_classes(scenario))
+        total.update(json.dumps([keys, to_table(scenario, digest), code]).encode())
+    return total.hexdigest()
+
+
+def warnings(points: Sequence[Point]) -> list[str]:
+    notes = [warning for point in points for warning in sources.warnings(point.scenario)]
+    if any(point.scenario.paced for point in points):
+        notes.append("a sweep does not keep to the wall clock; `paced` is for `run`")
+    return list(dict.fromkeys(notes))
+
+
+def as_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def named(keys: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={as_text(value)}" for key, value in keys.items())
+
+
+def _checked(load: Callable[[dict[str, Any]], Scenario], keys: dict[str, Any], seeds: int) -> Point:
+    try:
+        scenario = load(keys)
+        if scenario.is_live:
+            raise InputError(sources.LIVE_NEEDS_RUN)
+        load(keys | {"seed": scenario.seed + seeds - 1})
+        build_line(scenario)
+    except InputError as error:
+        raise InputError(f"with {named(keys)}: {error}") from None
+    return Point(keys, scenario)

@@ -1,0 +1,41 @@
+"""Turns the runs of a sweep into rows, in this process or in others."""
+
+from collections.abc import Generator, Mapping, Sequence
+from functools import partial
+from itertools import islice
+
+from msgspec import UNSET
+
+from relaynet.errors import RelaynetError
+from relaynet.experiments.parallel import in_parallel
+from relaynet.experiments.sweep.grid import Point, each_run, named
+from relaynet.experiments.sweep.rows import COLUMNS, RADIO_COLUMNS, Row
+from relaynet.policies import classes
+from relaynet.rundir.caveats import modelled_caveats
+from relaynet.rundir.summarise import line_figures
+from relaynet.scenario.policies import packed_policies
+from relaynet.sim.memory import totals_in_memory
+
+
+def run_sweep(
+    points: Sequence[Point], seeds: int, jobs: int, skip: int = 0
+) -> Generator[Row, None, None]:
+    """The rows in order, after the first `skip`."""
+    jobs = max(min(jobs, len(points) * seeds - skip), 1)
+    policies = packed_policies([point.scenario for point in points]) if jobs > 1 else {}
+    runs = islice(each_run(points, seeds), skip, None)
+    return in_parallel(partial(run_one, policies), runs, jobs)
+
+
+def run_one(policies: Mapping[str, bytes], run: Point) -> Row:
+    """`policies` has the classes that this process could not import."""
+    keys, scenario = run
+    try:
+        with classes.lent(policies):
+            nodes = totals_in_memory(scenario)
+    except RelaynetError as error:
+        raise type(error)(f"with {named(keys | {'seed': scenario.seed})}: {error}") from None
+    line = line_figures(scenario, nodes)
+    figures = {key: getattr(line, key) for key in COLUMNS + RADIO_COLUMNS}
+    figures = {key: figure for key, figure in figures.items() if figure is not UNSET}
+    return Row(run.values, scenario.seed, figures, list(modelled_caveats(scenario, nodes)))

@@ -1,0 +1,83 @@
+"""A real Dask scheduler on loopback, with worker processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from relaynet import RunError, sweep
+from tools import lab
+
+distributed = pytest.importorskip("distributed")
+
+POLICY = """
+import os, pathlib, time
+import clustered_helper
+
+class Mine:
+    def __init__(self, cost):
+        if cost == 6 and (flag := os.environ.get("HANG_AND_TOUCH")):
+            pathlib.Path(flag).touch()
+            time.sleep(600)
+        self.keep = clustered_helper.keep(cost)
+
+    def decide(self, q1, q2, a1, a2, room):
+        return min(room, max(min(q1, q2), max(q1, q2) - self.keep))
+"""
+SCENARIO = 'loss = 0.2\npolicy = "clustered:Mine"\n[traffic]\nkind = "csv"\nfile = "a.csv"\n'
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=0, **local) as scheduler:
+        yield scheduler
+
+
+def start_worker(cluster, stack, **environment):
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+    command += ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard"]
+    command += ["--dashboard-address=127.0.0.1:0", "--local-directory=scratch"]
+    worker = stack.enter_context(subprocess.Popen(command, env=os.environ | environment))
+    stack.callback(worker.kill)
+    return worker
+
+
+def test_workers_that_lack_the_files_give_the_same_table_though_one_is_killed(cluster):
+    Path("study").mkdir()
+    Path("study/clustered.py").write_text(POLICY)
+    Path("study/clustered_helper.py").write_text("def keep(cost): return int(cost) // 3")
+    Path("study/a.csv").write_text(
+        "slot,left,right\n" + "".join(f"{n},1,{n % 2}\n" for n in range(1, 30))
+    )
+    Path("study/s.toml").write_text(SCENARIO)
+    vary = {"cost": [3, 6, 9]}
+    sweep("study/s.toml", vary, seeds=3, out="here")
+
+    arguments = ["study/s.toml", "--vary=cost=3,6,9", "--seeds=3", "--out=there"]
+    with ExitStack() as stack:
+        flag = f"--cluster={cluster.scheduler_address}"
+        command = stack.enter_context(lab.Launch("sweep", *arguments, flag))
+        lab.wait_for(lambda: len(cluster.scheduler.tasks) == 10 or not command.is_running())
+        shutil.rmtree("study")
+        doomed = start_worker(cluster, stack, HANG_AND_TOUCH="hanging")
+        lab.wait_for(lambda: Path("hanging").exists() or not command.is_running())
+        assert command.is_running(), command.output()
+        doomed.kill()
+        for _ in range(2):
+            start_worker(cluster, stack)
+        assert command.finish() == 0, command.output()
+        assert "has no workers yet" in command.output()
+        assert Path("there/sweep.csv").read_bytes() == Path("here/sweep.csv").read_bytes()
+
+        class Broken:
+            def decide(self, *counts):
+                return -1
+
+        with pytest.raises(RunError, match=r"cost=5, seed=1: in slot 1, policy .*Broken chose -1"):
+            sweep({"policy": Broken}, {"cost": [5]}, cluster=cluster.scheduler_address)
