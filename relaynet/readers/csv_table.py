@@ -26,9 +26,8 @@ _SLIPS: Final = {
     r"[\uff10-\uff19]": "it has full-width digits",
 }
 _ESCAPED_QUOTE: Final = re.compile(r'\\"(?!$|,"|"[^\n])')
-_ADDRESS: Final = re.compile(
-    r"\b\d{1,3}(?:\.\d{1,3}){3}\b|[\da-f]*::[\da-f:]*|(?:[\da-f]{1,4}:){5,7}"
-)
+_ROW: Final = re.compile(r'^[\s"]*\d|\d[-:.,]\d')
+_ADDRESS: Final = re.compile(r"\d+(\.\d+){3}|::|([\da-f]{1,4}:){5}")
 
 
 class CsvTable:
@@ -93,13 +92,12 @@ class CsvTable:
                 names = _column_names(line, delimiter)
                 if self._is_header(names, delimiter):
                     return number, delimiter, names
-            if _DATA.match(line) or _is_packet(line):  # It must not be skipped as a title.
-                raise self._no_header(*(tried[-1] if tried else (number, line)), first_row=line)
             tried.append((number, line))
+            if _DATA.match(line):  # It must not be skipped as a title.
+                break
         if not tried:
             raise InputError(f"{self.path} is empty; it needs the header {EXPECTED}")
-        worded = [(number, line) for number, line in tried if not re.search(r"\d[-:.,]\d", line)]
-        raise self._no_header(*(worded or tried[:1])[-1])
+        raise self._no_header(tried)
 
     def _is_header(self, names: list[str], delimiter: str) -> bool:
         fitting = self._layouts(names)
@@ -108,12 +106,15 @@ class CsvTable:
             return any(is_tsharks or sorted(one.columns) == sorted(names) for one in fitting)
         return bool(fitting)
 
-    def _no_header(self, number: int, line: str, first_row: str = "") -> InputError:
+    def _no_header(self, tried: list[tuple[int, str]]) -> InputError:
+        """Blames the line that was meant to be the header: the last that is not a row."""
+        worded = [(number, line) for number, line in tried if not _ROW.search(line[:1000])]
+        number, line = worded[-1] if worded else tried[0]
         for delimiter in _DELIMITERS:
             if lacking := lacking_from_export(_column_names(line, delimiter)):
                 return self.error(number, f"this export also needs {' and '.join(lacking)}")
         problem = f"expected the header {EXPECTED}; found {line[:60]!r}"
-        if line == first_row or _is_packet(first_row):
+        if not worded or any(_ADDRESS.search(text[:1000]) for _, text in tried):
             problem += "; tshark -T fields writes a header with -E header=y"
         return self.error(number, problem)
 
@@ -157,13 +158,6 @@ def ambiguous(text: str) -> str:
 def _is_comment(cells: list[str]) -> bool:
     """A spreadsheet's #DIV/0! or #N/A also starts with #, and its row must not vanish."""
     return cells[0] == "#" or cells[0].startswith("# ")
-
-
-def _is_packet(line: str) -> bool:
-    """Whether a line is a row of an export: it has two addresses, and no words before them."""
-    return bool(re.match(r"[\s\"']*[\d.:]+[^ ]*[\s,;|]", line[:200])) and (
-        len(_ADDRESS.findall(line[:1000])) >= 2
-    )
 
 
 def _column_names(line: str, delimiter: str) -> list[str]:

@@ -26,6 +26,7 @@ def read(text, slot_ms=10):
         *(COUNTS.replace(",", mark) for mark in (";", "\t", " , ", "|", "   ")),
         COUNTS.upper().rstrip(),
         "Arrivals by slot, left and right\n\n" + COUNTS,
+        "192.0.2.1 to 192.0.2.2\n" + COUNTS,
         "sep=;\nslot;left;right\n1;1,00;0\n3;2;4\n",
         "# slot,left,right\n1.000000e+00,1.0,0\n# a note\n3,2,4\n",
         ",slot,left,right\n0,1,1,0\n1,3,2,4\n",

@@ -6,7 +6,7 @@ The numbers and layouts are those of https://www.tcpdump.org/linktypes.html.
 import struct
 from typing import Final
 
-from relaynet.readers.headers.frame import Frame, Layer, Next, Skipped, Unreadable, number
+from relaynet.readers.headers.frame import Frame, Layer, Next, Skipped, Unreadable
 from relaynet.readers.headers.wired import by_ethertype
 
 # link type: (the first layer, the bytes before it)
@@ -53,13 +53,14 @@ def _raw(frame: Frame, data: bytes) -> Next:
 
 
 def _cooked(frame: Frame, data: bytes) -> Next:
-    frame.is_outgoing = number(data, 0) == _OUTGOING
-    return _by_device(number(data, 2), number(data, 14), data[16:])
+    direction, device, ethertype = struct.unpack_from(">HH10xH", data)
+    frame.is_outgoing = direction == _OUTGOING
+    return _by_device(device, ethertype, data[16:])
 
 
 def _cooked_2(frame: Frame, data: bytes) -> Next:
-    frame.interface = data[4:8]
-    return _by_device(number(data, 8), number(data, 0), data[20:])
+    ethertype, frame.interface, device = struct.unpack_from(">H2x4sH", data)
+    return _by_device(device, ethertype, data[20:])
 
 
 def _by_device(device: int, ethertype: int, data: bytes) -> Next:

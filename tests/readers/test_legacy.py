@@ -1,0 +1,89 @@
+"""Runs that f764972 stored, of inputs that are now read differently. Never regenerate stored/.
+
+`complete` missed a call inside PPPoE, and took each decimal comma for two slots. `interrupted`
+counted each packet of `tcpdump -i any` twice, and has a link trace that is now refused.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from relaynet import InputError, build_scenario, load_scenario, read_run, simulate
+from relaynet.cli.scenario_options import ScenarioChoice
+from relaynet.rundir.directory import RunDirectory
+from relaynet.scenario import sources
+from relaynet.scenario.storing import fingerprint
+from tests.support import relaynet
+
+STORED = Path(__file__).parent / "stored"
+
+
+def stored(name):
+    return read_run(shutil.copytree(STORED / name, "run"))
+
+
+def ledger(run):
+    (relay,) = run.relays
+    return relay["total_cost"], [flow["injected"] for flow in run.flows.values()]
+
+
+def test_it_opens_audits_and_reports_with_its_stored_figures():
+    run = stored("complete")
+    cost, injected = ledger(run)
+    assert injected == [2, 1]
+    assert ledger(simulate(run.scenario)) == (cost, injected)
+    (audited,) = json.loads(relaynet("audit", "run", "--json").stdout)["relays"]
+    assert (audited["optimum"], audited["alternatives"]["primal-dual"]) == (29, cost)
+    relaynet("report", "run")
+    assert ledger(read_run("run")) == (cost, injected)
+
+
+def test_a_replay_takes_todays_reading_and_says_so():
+    run = stored("complete")
+    replay = simulate(load_scenario("run", {"slots": 30}))
+    assert ledger(replay)[1] == [10, 8]
+    notes = [note for note in replay.summary["warnings"] if "now read differently" in note]
+    assert ["traffic.legacy" in note for note in notes] == [True, False]
+    assert "channel.1.legacy" in notes[1]
+    as_advised = load_scenario("run", {"traffic.legacy": True, "channel.1.legacy": True})
+    assert ledger(simulate(as_advised)) == ledger(run)
+
+
+def test_a_replay_that_is_now_refused_says_why():
+    stored("interrupted")
+    with pytest.raises(InputError, match=r"two columns.*now read differently.*channel.1.legacy"):
+        load_scenario("run")
+
+
+def test_an_interrupted_run_resumes_with_the_reading_that_it_began_with():
+    assert ledger(stored("interrupted"))[1] == [20, 16]
+    relaynet("run", "--resume", "run")
+    resumed = read_run("run")
+    assert ledger(resumed) == (1143, [80, 64])  # as f764972 gave, without the interruption
+    assert list(resumed.log(1)) == list(simulate(resumed.scenario).log(1))
+
+
+def test_a_node_started_by_hand_rejoins_with_the_old_reading():
+    stored("interrupted")
+    directory = RunDirectory(Path("run"))
+    scenario = ScenarioChoice(directory.replay, {}).load_to_join(directory.path)
+    directory.check_holds(scenario, directory.run_id())
+    assert sum(sources.trace_of(scenario).counts[0].values()) == 80
+    # A node that starts afresh on another host must not join it with today's reading.
+    assert fingerprint(scenario) != json.loads(directory.identity.read_text())["scenario"]
+
+
+def test_an_input_that_reads_the_same_is_left_alone():
+    run = read_run(STORED.parent.parent / "rundir" / "stored" / "format-1-interrupted")
+    assert run.scenario == load_scenario(run.path)
+    assert sources.warnings(run.scenario) == []
+
+
+def test_unix_times_counted_from_0():
+    Path("t.csv").write_text("time,flow,size\n1200000000,left,1\n")
+    keys = {"slot_ms": 60_000, "traffic": {"kind": "csv", "file": "t.csv"}}
+    assert build_scenario(keys).slots == 1
+    keys["traffic"]["legacy"] = True
+    assert build_scenario(keys).slots == 20_000_001
