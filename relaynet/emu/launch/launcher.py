@@ -17,27 +17,32 @@ from relaynet.interrupts import Interrupts
 from relaynet.models.traffic import Tun, Udp
 from relaynet.rundir.collect import begin, collect, unended
 from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
+from relaynet.rundir.layout import Logs
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.run import Run, checked, last_status
 from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
+from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
 
 
 def emulate(
-    scenario: Scenario,
+    scenario: Given,
     out: str | os.PathLike[str] | None = None,
     *,
     broker: str = "auto",
     patience: float = DEFAULT_PATIENCE,
     force: bool = False,
+    logs: Logs = "plain",
 ) -> Run:
     """Run a scenario with a process for each node, and write its run directory as `simulate` does.
 
     `broker` is "auto", "embedded", "mosquitto" or a URL. Raises RunError unless the run completes.
     """
-    return checked(Launcher(broker, patience).start(scenario, out, force))
+    scenario = as_scenario(scenario)
+    warn_of_policies(scenario)
+    return checked(Launcher(broker, patience).start(scenario, out, force, logs))
 
 
 @dataclass
@@ -47,12 +52,18 @@ class Launcher:
     access: Access = field(default_factory=Access)
     progress: Progress = field(default_factory=Progress)
 
-    def start(self, scenario: Scenario, out: str | os.PathLike[str] | None, force: bool) -> Run:
+    def start(
+        self,
+        scenario: Scenario,
+        out: str | os.PathLike[str] | None,
+        force: bool,
+        logs: Logs = "plain",
+    ) -> Run:
         run_id = new_run_id()
         directory = choose_directory(out, run_id)
         self._prepare(scenario)
         with Interrupts() as interrupts:
-            directory.create(scenario, run_id, force)
+            directory.create(scenario, run_id, force, logs)
             return self._launch(scenario, directory, interrupts)
 
     def resume(self, directory: RunDirectory) -> Run:

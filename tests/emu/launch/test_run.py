@@ -107,7 +107,8 @@ async def test_a_plain_subscriber_sees_one_publish_with_the_xor_of_the_two_packe
 
 
 async def test_emulate_works_inside_a_running_loop_as_in_a_notebook():
-    assert emulate(build_scenario({"relays": 1, "slots": 20}), OUT).status == "complete"
+    assert emulate({"relays": 1, "slots": 20}, OUT, logs="gzip").status == "complete"
+    assert (OUT / "node-1.jsonl.gz").exists()
 
 
 def test_a_burst_larger_than_a_broker_takes_is_split(kind):
