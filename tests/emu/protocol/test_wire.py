@@ -132,7 +132,7 @@ def test_the_fullest_envelope_stays_under_the_packet_limit_and_reads_back():
     wire = Wire.within(1024, prefix, "r" * 64)
     piece = Piece(10**9, 2**20 - 1, 2**20, bytes(wire.max_body))
     numbers = dict.fromkeys(("saved", "oldest", "sent", "round", "blames"), most)
-    pairs = dict.fromkeys(("need", "lost"), (most, most))
+    pairs = dict.fromkeys(("need", "lost", "silent"), (most, most))
     others = {"done": True, "call": "welcome", "ready": True, "clock": 0.1, "piece": piece}
     envelope = Envelope(255, "f" * 12, **numbers, **pairs, **others)
     data = wire.seal(envelope)
