@@ -4,9 +4,9 @@ They come from SHAKE-128 rather than a library's generator, so that a seed gives
 every host and with every version of Python and numpy.
 """
 
-import hashlib
 import struct
 from collections.abc import Iterator
+from hashlib import shake_128
 from itertools import chain, count, islice
 from typing import Final, Generic, TypeVar
 
@@ -20,17 +20,25 @@ class Stream:
     def __init__(self, seed: int, name: str) -> None:
         self._seed = seed
         self._name = name
+        self._prefix = f"{seed}/{name}#"
 
     def child(self, name: str) -> "Stream":
         return Stream(self._seed, f"{self._name}/{name}")
 
     def data(self, key: object, size: int) -> bytes:
         """Random bytes that depend only on the stream and `key`."""
-        return hashlib.shake_128(f"{self._seed}/{self._name}#{key}".encode()).digest(size)
+        return shake_128(f"{self._prefix}{key}".encode()).digest(size)
 
     def uniform(self, key: object) -> float:
         """A number strictly between 0 and 1 that depends only on the stream and `key`."""
         return (int.from_bytes(self.data(key, 4), "little") + 0.5) / _WORDS
+
+    def strikes(self, odds: float, slot: int, index: int) -> bool:
+        """True with probability `odds`, for one frame of a slot. It is `uniform`, inlined."""
+        if not 0 < odds < 1:
+            return odds >= 1
+        word = shake_128(f"{self._prefix}{slot}.{index}".encode()).digest(4)
+        return int.from_bytes(word, "little") + 0.5 < odds * _WORDS
 
     def uniforms(self) -> Iterator[float]:
         return ((word + 0.5) / _WORDS for block in self._blocks() for word in block)

@@ -8,7 +8,7 @@ from relaynet.core.line import hops, upstream
 from relaynet.core.medium import Request
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
-from relaynet.models.faults import Fault, Mahimahi, in_windows
+from relaynet.models.faults import Fault, Independent, Mahimahi, in_windows
 from relaynet.models.medium import Aloha, Csma, Tdma
 from relaynet.models.streams import Cursor, Stream
 from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
@@ -23,13 +23,10 @@ class _Process:
     def __init__(self, model: Fault, stream: Stream, slot_ms: float) -> None:
         self._stream = stream
         self._odds = Cursor(model.odds(stream.child("model"), slot_ms))
+        self._fixed_odds = model.rate if isinstance(model, Independent) else None
 
     def strikes(self, slot: int, index: int = 0) -> bool:
-        return _strikes(self._stream, self._odds.at(slot), slot, index)
-
-
-def _strikes(stream: Stream, odds: float, slot: int, index: int) -> bool:
-    return odds >= 1 or (odds > 0 and stream.uniform(f"{slot}.{index}") < odds)
+        return self._stream.strikes(self._fixed_odds or self._odds.at(slot), slot, index)
 
 
 class NodeConditions:
@@ -107,7 +104,7 @@ class NodeConditions:
         if self._injections and (injection := self._injected(sender, slot)):
             stream = Stream(self._scenario.seed, f"injected/{sender}-{self._node}")
             cause: Cause = "loss" if injection.kind == "loss" else "corruption"
-            return cause if _strikes(stream, injection.rate or 0, slot, index) else None
+            return cause if stream.strikes(injection.rate or 0, slot, index) else None
         for cause, process in self._links[sender]:
             if process.strikes(slot, index):
                 return cause

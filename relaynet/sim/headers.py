@@ -6,16 +6,15 @@ settled as soon as every node has sent, and takes effect when the real nodes wou
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
 from typing import Final
 
 from relaynet.core.end import SendAll
 from relaynet.core.frames import Packet
-from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, flow_from, flow_to, upstream
+from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, flow_from, upstream
 from relaynet.core.links import ReorderBuffer, SendQueue
 from relaynet.core.medium import Contention, collides, elect
-from relaynet.core.node import fill_frames
 from relaynet.core.records import Cause, Delivery, NodeTotals
 from relaynet.core.scheduler import Scheduler
 from relaynet.scenario.conditions import NodeConditions
@@ -79,38 +78,37 @@ class _Node:
         self._ready: tuple[list[Packet], list[Packet]] = ([], [])  # to be queued in the next slot
         self._missing: dict[int, dict[int, list[int]]] = {}  # by slot of sending, and flow
         self._sent, self._sent_in = (0, 0), 0
-        self._first: int | None = None  # as in `fill_frames`
         self._repeats = 0
         self._lost: dict[Cause, int] = defaultdict(int)
         self._traffic: Iterator[int] | None = None
         self._delivery = Delivery(delays=defaultdict(int), before_drain=0)
         self._has_all_since: list[int | None] = [None, None]
-        self._acknowledged_in = [0, 0]  # when each flow's latest frames are answered
         self._progress = [(0, scenario.last_slot)] * 2
         if id in scenario.relay_ids:
             self._scheduler = Scheduler(build_policy(scenario, id))
         else:
             self._scheduler = Scheduler(SendAll())
             self._traffic = offered(scenario, flow_from(id))
+        self._first = self._scheduler.turn  # without coding, the flow of this slot's first frame
 
     def run_slot(self, slot: int, draining: bool) -> bool:
         """Queue what has come, and decide. Return whether there is anything to broadcast."""
         scheduler, conditions = self._scheduler, self.conditions
         if self._traffic:
             self._deliver_and_inject(slot, draining, next(self._traffic))
-        arrived = [0, 0]
+        arrived, (left, right) = [0, 0], self._incoming
         if self._missing and slot - ACK_SLOTS in self._missing:
             for flow, missing in self._missing.pop(slot - ACK_SLOTS).items():
                 arrived[flow] = self._outgoing[flow].settle(slot - ACK_SLOTS, missing)
-        for flow, ready in enumerate(self._ready):
-            if ready:
+        for flow in FLOWS:
+            if ready := self._ready[flow]:
                 dropped = self._outgoing[flow].admit(ready, conditions.buffer)
                 arrived[flow] += len(ready) - len(dropped)
                 ready.clear()
         room = next(self._rooms)
-        self._first = scheduler.turn
+        if self._first is not None:
+            self._first = scheduler.turn
         sent = scheduler.step(slot, arrived[LEFT], arrived[RIGHT], room * self.has_won, draining)
-        left, right = self._incoming
         if left.held_back or right.held_back:
             scheduler.ledger.holding += len(left.held_back) + len(right.held_back)
         if conditions.is_contended:
@@ -121,49 +119,44 @@ class _Node:
         if sent == (0, 0):
             return False
         self._sent, self._sent_in = sent, slot
-        for flow in FLOWS if draining or slot + ACK_SLOTS > conditions.last_slot else ():
-            if sent[flow]:
-                self._acknowledged_in[flow] = slot + ACK_SLOTS
         return True
 
     def broadcast(self, slot: int) -> None:
-        taken: list[list[Packet]] = [[], []]
-        for flow, outgoing in enumerate(self._outgoing):
-            if self._sent[flow]:
-                taken[flow], repeats = outgoing.take(self._sent[flow], slot, at_risk=False)
-                outgoing.copies.clear()  # Nothing is decoded.
-                self._repeats += repeats
-        for flow, packets in enumerate(taken):
+        for flow in FLOWS:
             receiver = self.before[OPPOSITE[flow]]
-            if packets and receiver:
-                frames: Iterable[tuple[int, Packet | None]] = enumerate(packets)
-                if self._first is not None:
-                    filled = fill_frames(taken[LEFT], taken[RIGHT], self._first)
-                    frames = enumerate(frame[flow] for frame in filled)
-                if missing := receiver.receive(flow, self.id, slot, frames):
-                    self._outgoing[flow].in_flight[slot] = packets
-                    self._missing.setdefault(slot, {})[flow] = missing
-
-    def receive(
-        self, flow: int, sender: int, slot: int, frames: Iterable[tuple[int, Packet | None]]
-    ) -> list[int]:
-        """Return the numbers of the packets that were lost."""
-        conditions, other, missing = self.conditions, self.before[OPPOSITE[flow]], []
-        has_collided = conditions.is_shared and collides(
-            self._sent_in == slot, other is not None and other._sent_in == slot
-        )
-        for index, packet in frames:
-            if packet is None:
+            if not (self._sent[flow] and receiver):
                 continue
-            if cause := "collision" if has_collided else conditions.loss_cause(sender, slot, index):
+            outgoing = self._outgoing[flow]
+            packets, repeats = outgoing.take(self._sent[flow], slot, False)
+            outgoing.copies.clear()  # Nothing is decoded.
+            self._repeats += repeats
+            if missing := receiver.receive(flow, self, slot, packets):
+                outgoing.in_flight[slot] = packets
+                self._missing.setdefault(slot, {})[flow] = missing
+
+    def receive(self, flow: int, sender: "_Node", slot: int, packets: list[Packet]) -> list[int]:
+        """Return the numbers of the packets that were lost."""
+        conditions, has_collided, missing = self.conditions, False, []
+        if conditions.is_shared:
+            other = self.before[OPPOSITE[flow]]
+            has_collided = collides(self._sent_in == slot, bool(other and other._sent_in == slot))
+        for place, packet in enumerate(packets):
+            index = place if sender._first is None else sender._frame_of(flow, place)
+            cause = "collision" if has_collided else conditions.loss_cause(sender.id, slot, index)
+            if cause:
                 self._lost[cause] += 1
                 missing.append(packet.seq)
             else:
                 self._ready[flow].extend(self._incoming[flow].accept(packet))
         return missing
 
+    def _frame_of(self, flow: int, place: int) -> int:
+        """Where `fill_frames` puts a flow's packet when the flows take turns."""
+        return place + min(place + (flow != self._first), self._sent[OPPOSITE[flow]])
+
     def _deliver_and_inject(self, slot: int, draining: bool, packets: int) -> None:
-        if delivered := self._ready[flow_to(self.id)]:
+        flow = flow_from(self.id)
+        if delivered := self._ready[OPPOSITE[flow]]:
             delivery = self._delivery
             for packet in delivered:
                 delivery.delays[slot - packet.born] += 1
@@ -171,7 +164,6 @@ class _Node:
             delivery.before_drain = delivery.before_drain if draining else delivery.packets
             delivered.clear()
         if packets:
-            flow = flow_from(self.id)
             incoming = self._incoming[flow]
             for seq in range(incoming.expected, incoming.expected + packets):
                 self._ready[flow].append(Packet(seq, slot, 0, b""))
@@ -191,7 +183,8 @@ class _Node:
 
     def is_done(self, slot: int) -> bool:
         is_idle = not any(queue.queue for queue in self._outgoing)
-        return is_idle and None not in self._has_all_since and slot >= max(self._acknowledged_in)
+        is_answered = not self._sent_in or slot >= self._sent_in + ACK_SLOTS
+        return is_idle and None not in self._has_all_since and is_answered
 
     def stalled_for(self, slot: int) -> int:
         """At least as long as the real node would think, less the wait for an acknowledgement."""

@@ -11,6 +11,7 @@ from relaynet.audit.relays import audit
 from relaynet.report import write_report
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.run import summary_of
 from tests.support import relaynet
 
 STORED = Path(__file__).parent / "stored"
@@ -84,3 +85,11 @@ def test_a_damaged_checkpoint_does_not_resume(interrupted):
     data[data.index(b"holding") + len(b"holding")] ^= 1
     checkpoint.write_bytes(data)
     assert "checkpoint is damaged" in relaynet("run", "--resume", interrupted, status=1).stderr
+
+
+def test_an_interrupted_flow_is_not_checked_rather_than_damaged(interrupted):
+    stored = summary_of(read_run(interrupted))
+    collected = collect(RunDirectory(interrupted), "interrupted")
+    assert [flow.intact for flow in stored.flows.values()] == [None, None]
+    assert [flow["intact"] for flow in collected.flows.values()] == [None, None]
+    assert relaynet("collect", interrupted, status=130).stdout.count("not checked") == 2

@@ -18,7 +18,7 @@ from tests.emu.harness import (
     start_node,
     wait_for_slot,
 )
-from tests.support import relaynet
+from tests.support import pattern, relaynet
 from tools import lab
 
 
@@ -108,3 +108,12 @@ def test_an_earlier_run_with_the_same_id_is_not_collected_as_this_one(url):
     with start_node(0, url, "--patience", 0.5, out="second") as lonely:
         finish(lonely, 1)
     assert "from node 0" in relaynet("collect", "second", "--broker", url, status=1).stderr
+
+
+def test_nodes_by_hand_succeed_when_the_last_repeat_gets_through_at_the_drain_limit(url):
+    loss = [{"from": 0, "to": 1, "kind": "schedule", "off": [[1, 11]]}]
+    keys = {"relays": 1, "slots": 3, "drain_limit": 10, "traffic": {"left": pattern(1)}}
+    with nodes_by_hand(keys | {"loss": loss}, url, range(3)) as nodes:
+        for node in nodes.values():
+            finish(node)
+    assert_as_simulated()
