@@ -82,12 +82,14 @@ def command(
         if is_new or has_seeds != ParameterSource.DEFAULT or (finished and (resume or cluster)):
             flags = "--jobs, --cluster, " * (not finished) + "--x, --y and --plot"
             raise InputError(f"--{'replot' if finished else 'resume'} takes only {flags}")
-        if finished or (earlier / TABLE).exists():
+        if finished:
             return _conclude(earlier, view, *replot(earlier, view))
         settings = read_settings(earlier)
         folder, request, stored = earlier, settings.request, settings.view
         stored_plot = stored.file and str(Path(request.folder, stored.file))
         view = View(x or stored.x, y or stored.y, plot or stored_plot)
+        if (folder / TABLE).exists():
+            return _conclude(folder, view, *replot(folder, view))
     else:
         folder, request = choose_folder(out, "sweep"), _request(choice, vary, seeds)
     sweep = Sweep(request, view, jobs, cluster, _note, tracked)

@@ -23,7 +23,7 @@ from relaynet.scenario import sources
 from relaynet.scenario.features import has_random_conditions
 from relaynet.scenario.given import Given, as_scenario
 from relaynet.scenario.nodes import build_line
-from relaynet.scenario.policies import resolve
+from relaynet.scenario.policies import check_policies_are_current, resolve
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.tables import plain_table
 from relaynet.sim.memory import totals_in_memory
@@ -141,6 +141,7 @@ def _lines(scenario: Scenario, policies: Sequence[PolicyChoice] | None) -> dict[
         lines = [*(with_policy(scenario, name) for name in DEFAULT_POLICIES), scenario]
     for line in lines:
         build_line(line)
+        check_policies_are_current(line)
     return {_name(line): line for line in lines}
 
 

@@ -15,6 +15,8 @@ from relaynet.errors import InputError, origin
 from relaynet.policies import classes
 from relaynet.policies.source import places
 
+_first_seen: dict[str, tuple[object, bytes]] = {}  # by module: its spec, and its source
+
 
 def is_custom(name: str) -> bool:
     return ":" in name
@@ -35,6 +37,20 @@ def find_class(name: str, folder: Path) -> type:
     if not (isinstance(found, type) and callable(getattr(found, "decide", None))):
         raise InputError(f"{name} must be a class with a method decide(q1, q2, a1, a2, room)")
     return found
+
+
+def check_is_current(module: str, file: Path) -> None:
+    """A notebook goes on running a module as it was imported, though its file has been edited."""
+    if spec := getattr(sys.modules.get(module), "__spec__", None):
+        source = file.read_bytes()
+        first_spec, first_source = _first_seen.get(module, (None, b""))
+        if first_spec is not spec:  # A reload makes a new one.
+            _first_seen[module] = spec, source
+        elif first_source != source:
+            raise InputError(
+                f"{file} has changed since Python imported it; "
+                f"restart Python, or call importlib.reload on {module}"
+            )
 
 
 def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Policy:

@@ -75,6 +75,12 @@ def policy_sources(scenario: Scenario) -> dict[str, Path]:
     return files
 
 
+def check_policies_are_current(scenario: Scenario) -> None:
+    """Call this once the policies have been built, and not while they run."""
+    for module, file in policy_sources(scenario).items():
+        custom.check_is_current(module, file)
+
+
 def session_classes(scenario: Scenario) -> list[type]:
     """The policies that were defined in this process, with no module of their own."""
     names = filter(classes.is_of_session, _custom_names(scenario))

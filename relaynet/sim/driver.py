@@ -21,6 +21,7 @@ from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
+from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.line import run_line
 
@@ -54,6 +55,7 @@ def run_simulation(
     if scenario.is_live:
         raise InputError(sources.LIVE_NEEDS_RUN)
     nodes = build_line(scenario)
+    check_policies_are_current(scenario)
     run_id = new_run_id()
     directory = choose_directory(out, run_id)
     warnings = sources.warnings(scenario)

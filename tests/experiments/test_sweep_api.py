@@ -26,7 +26,7 @@ def keeping(limit):
 
 
 def test_the_rows_are_what_simulate_gives_and_nothing_is_written():
-    keys = KEYS | {"mac": "csma", "buffer": 2, "radio": {"bit_rate": 1e6, "power_mw": 50}}
+    keys = KEYS | {"mac": "aloha", "buffer": 2, "radio": {"bit_rate": 1e6, "power_mw": 50}}
     rows = sweep(keys, {"cost": np.array([5, 10])}, seeds=2)
     assert not list(Path().iterdir())
     assert all(row["dropped"] and row["collisions"] and row["energy_mj"] for row in rows)

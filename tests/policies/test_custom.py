@@ -1,4 +1,5 @@
 import csv
+import importlib
 import os
 import re
 import signal
@@ -9,7 +10,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from relaynet import InputError, RunError, build_scenario, load_scenario, read_run, simulate
+from relaynet import InputError, RunError, build_scenario, load_scenario, read_run, simulate, sweep
 from relaynet.policies.catalog import restore, snapshot
 from relaynet.scenario.policies import build_policy
 from relaynet.sim.counts import run_counts
@@ -162,3 +163,13 @@ def test_a_policy_may_print_to_a_pipe_that_has_closed():
     status = subprocess.run(command, stdout=writer).returncode
     os.close(writer)
     assert (status, read_run("run").status) == (0, "complete")
+
+
+def test_a_module_that_was_edited_in_mid_session_is_not_run_as_it_was():
+    waiting = simulate(scenario_with("0")).relays
+    edited = scenario_with("min(room, max(q1, q2))")
+    for run in (simulate, lambda scenario: sweep(scenario, {"cost": [5]})):
+        with pytest.raises(InputError, match=r"mine\.py has changed since Python imported it"):
+            run(edited)
+    importlib.reload(sys.modules["mine"])
+    assert simulate(edited).relays != waiting

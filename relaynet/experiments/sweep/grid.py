@@ -17,7 +17,7 @@ from relaynet.policies import classes
 from relaynet.scenario import sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.nodes import build_line
-from relaynet.scenario.policies import policy_sources, session_classes
+from relaynet.scenario.policies import check_policies_are_current, policy_sources, session_classes
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import file_digest, to_table
 from relaynet.scenario.tables import Table, override
@@ -106,6 +106,7 @@ def _checked(load: Callable[[dict[str, Any]], Scenario], keys: dict[str, Any], s
             raise InputError(sources.LIVE_NEEDS_RUN)
         load(keys | {"seed": scenario.seed + seeds - 1})
         build_line(scenario)
+        check_policies_are_current(scenario)
     except InputError as error:
         raise InputError(f"with {named(keys)}: {error}") from None
     return Point(keys, scenario)
