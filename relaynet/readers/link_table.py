@@ -139,8 +139,10 @@ def _is_values(lines: list[Line], index: int) -> bool:
         return bool(below and _ON_OR_OFF.fullmatch(below[0]))
     if row == ["", "0"]:  # pandas' header for a column without a name
         return below != ["0", "1"]
-    is_under_header = index > 0 and not re.search(r"[ :=]", lines[index - 1][1])
+    if not first:  # An empty cell is a missing value, unless the header is still to come.
+        return not below or bool(_STARTS_WITH_VALUE.match(below[0]))
+    is_under_header = index > 0 and not re.search(r'[ :=]|^""$', lines[index - 1][1])
     if is_under_header and any(word[0].isdigit() for cell in row for word in cell.split()):
         return True
     has_only_numbers_after = len(row) > 2 and all(cell[:1].isdigit() for cell in row[1:])
-    return first in ("", "-") or has_only_numbers_after or bool(_STARTS_WITH_VALUE.match(first))
+    return first == "-" or has_only_numbers_after or bool(_STARTS_WITH_VALUE.match(first))

@@ -88,6 +88,8 @@ def warnings(scenario: Scenario) -> list[str]:
     notes = legacy.warnings(scenario) + list(trace.warnings if trace else ())
     cut = trace.packets_after(scenario.last_slot) if trace else 0
     cut += sum(sum(pattern.counts[scenario.last_slot :]) for pattern in _finite_patterns(scenario))
+    if trace and not trace.last_slot:
+        notes.append("the table of traffic has no packets")
     if cut:
         notes.append(f"slots = {scenario.slots} cuts off {cut:,} packets of the traffic")
     notes += policies.policy_warnings(scenario)

@@ -24,6 +24,7 @@ def saved(text):
         *(",on\n0,True\n1,True\n2,False\n3,True\n", ",0\n0,1\n1,1\n2,0\n3,1\n"),
         *("slot,on\n2,1\n1,1\n4,1\n3,0\n", "On;Slot;\n1,0;0;\n1,0;1;\n0,0;2;\n1,0;3;\n;;\n"),
         "Run 5, roof\n\n,slot,on,rssi\n0,1,1,-60\n1,2,1,-61\n2,3,0,\n3,4,1,-70\n",
+        'A title\n""\non\n1\n1\n0\n1\n',
         "# slot on\n1 1\n2 1\n3 0\n4 1\n",
         "relev\xe9\n1\n1\n0\n1\n".encode("cp1252"),
         *(pack(b"1\n1\n0\n1\n") for pack in (gzip.compress, bz2.compress, lzma.compress)),

@@ -78,3 +78,9 @@ def test_a_flow_depends_on_the_seed_and_its_own_keys_alone():
     others = {"policy": "never-wait", "relays": 5, "payload": 1, "traffic.right.rate": 0.1}
     assert arrivals(others | sample("faults")) == arrivals({})
     assert arrivals({"seed": 2}) != arrivals({}) != arrivals({}, RIGHT)
+
+
+def test_a_table_without_packets_gets_a_warning():
+    Path("t.csv").write_text("time,flow,size\n")
+    scenario = build_scenario({"traffic": {"kind": "csv", "file": "t.csv"}})
+    assert sources.warnings(scenario) == ["the table of traffic has no packets"]
