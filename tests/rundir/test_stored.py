@@ -84,7 +84,7 @@ def test_a_damaged_checkpoint_does_not_resume(interrupted):
     data = bytearray(checkpoint.read_bytes())
     data[data.index(b"holding") + len(b"holding")] ^= 1
     checkpoint.write_bytes(data)
-    assert "checkpoint is damaged" in relaynet("run", "--resume", interrupted, status=1).stderr
+    assert "checkpoint is damaged" in relaynet("run", "--resume", interrupted, status=2).stderr
 
 
 def test_an_interrupted_flow_is_not_checked_rather_than_damaged(interrupted):
