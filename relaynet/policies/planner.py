@@ -20,9 +20,9 @@ _MAX_HORIZON: Final = 64  # slots. It bounds time and memory at any C.
 _UNLIKELY: Final = 0.01  # A plan stops at a silence with less than this chance.
 _UNPLANNED_WORTH: Final = -3.0  # of each packet, where no plan reaches
 # While both flows fill every slot, a held packet may find no room, and real bursts can last long.
-# So each packet is charged extra for such a slot: at first this much, and half of it after so many.
+# So each packet is charged extra for such a slot: at first this much, and nothing after so many.
 _CAUTION: Final = 3.0
-_CAUTION_HALVED_AFTER: Final = 50
+_CAUTIOUS_VISITS: Final = 100
 # Chances settle as their ages recur, so a plan is used once more for each so many visits.
 _VISITS_PER_REUSE: Final = 32
 
@@ -99,7 +99,8 @@ class Planner:
         p_own, p_other = p_alone[flow], p_alone[other]
         if_own, if_other = after_own.worths[flow], after_other.worths[flow]
         if_both = after_both.worths[flow]
-        caution = _CAUTION / (1 + after_both.visits / _CAUTION_HALVED_AFTER)
+        unseen = _CAUTIOUS_VISITS - after_both.visits
+        caution = _CAUTION * unseen / _CAUTIOUS_VISITS if unseen > 0 else 0
         # With nothing held, the new packet could wait instead. That saving is forgone.
         own_alone, other_alone = if_own[1], after_other.worths[other][1]
         forgone = own_alone if own_alone > 0 else 0

@@ -63,7 +63,7 @@ class Rhythm:
         right_surprise = (right and not left) - p_right
         both_surprise = (left and right) - p_both
         for row in rows:
-            rate = 0.02 + 10 / (20 + row.lessons)  # quick at first, and never quite still
+            rate = 0.005 + 10 / (20 + row.lessons)  # quick at first, and never quite still
             row.left = _nudged(row.left, rate * left_surprise)
             row.right = _nudged(row.right, rate * right_surprise)
             row.both = _nudged(row.both, rate * both_surprise)

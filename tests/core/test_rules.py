@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from relaynet import build_scenario, simulate
 from relaynet.core.end import MAX_LEAD
 from relaynet.core.frames import Frame, Packet, encode, flip_bit
+from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.line import LEFT, RIGHT, Line, flow_from, flow_to
 from relaynet.core.messages import Injection
-from relaynet.scenario.nodes import build_line
+from relaynet.scenario.nodes import build_line, build_node
 from relaynet.sim.line import run_line
 from tests.core.lines import play
 from tests.support import pattern
@@ -145,3 +146,63 @@ def test_an_end_does_not_run_ahead_in_the_two_slots_after_one_that_can_lose(link
         ahead += slots_ahead(end)
         end.step(None, None)
     assert ahead == [1, 2, 3, 4, 7, 8]
+
+
+def test_a_sink_counts_packets_bytes_and_each_delay():
+    nodes, (_, _, sink) = play(line([2, 0, 0, 1], [0], payload=5))
+    delivery = nodes[2].totals().delivery
+    assert (delivery.packets, delivery.size, delivery.delays) == (3, 15, {2: 2, 3: 1})
+    assert [step.record.delivered for step in sink[:6]] == [0, 0, 1, 2, 2, 3]
+
+
+def test_a_relays_records_carry_its_running_totals():
+    loss = [down(1, 2, 2, 2), down(1, 2, 4, 4)]
+    _, (_, relay, _) = play(line([1], [0], loss=loss, capacity="unlimited"))
+    totals = [(step.record.repeats, step.record.total_cost) for step in relay[:6]]
+    assert totals == [(0, 0), (0, 10), (0, 10), (1, 20), (1, 20), (2, 30)]
+    assert {step.record.room for step in relay} == {None}
+
+
+def test_packets_of_both_flows_behind_gaps_are_held_back_together():
+    _, (_, relay, _) = play(line([1, 1], [1, 1], loss=[down(0, 1, 1, 1), down(2, 1, 1, 1)]))
+    assert [step.record.held_back for step in relay[:4]] == [0, 0, 2, 0]
+
+
+def test_each_frame_of_a_slot_is_lost_or_not_by_itself():
+    loss = [{"from": 0, "to": 1, "kind": "bernoulli", "rate": 0.5}]
+    _, (_, relay, _) = play(line([30], [0], capacity="unlimited", loss=loss))
+    record = relay[1].record
+    assert record.received and record.lost
+    assert sorted(fate[1] for fate in record.received + record.lost) == list(range(30))
+
+
+def test_a_source_repeats_what_an_injected_loss_takes():
+    injected = [{"kind": "loss", "rate": 1, "from": 0, "node": 1, "first": 2, "last": 2}]
+    nodes, _ = play(line([1, 1, 1], [0], injected=injected))
+    assert (nodes[0].totals().repeats, nodes[2].totals().delivery.intact) == (1, True)
+
+
+def test_a_restored_node_keeps_to_an_injection_that_it_had_adopted():
+    scenario = line([0], [0])
+    relay, restored = build_node(scenario, 1), build_node(scenario, 1)
+    relay.announce(Injection("off", node=1, first=2), 1)
+    restored.restore(relay.snapshot())
+    assert [restored.step(None, None).record.room for _ in range(2)] == [1, 0]
+
+
+def test_the_end_of_each_flow_is_announced_in_the_last_slot_and_crosses_a_hop_a_slot():
+    _, history = play(line([1], [1], relays=2))
+    assert [steps[-1].record.slot for steps in history] == [11, 10, 10, 11]
+    assert {steps[-1].message.ending for steps in history} == {"done"}
+
+
+def test_a_node_gives_up_after_drain_limit_slots_and_that_spreads_a_hop_a_slot():
+    off = [{"node": 0, "kind": "schedule", "off": [[1, 10**6]]}]
+    _, history = play(line([1], [0], relays=2, drain_limit=10, channel=off))
+    assert [steps[-1].record.slot for steps in history] == [18, 19, 20, 21]
+    assert {steps[-1].message.ending for steps in history} == {"stuck"}
+
+
+def test_a_cost_is_written_without_a_needless_point_or_the_noise_of_floats():
+    assert repr(Ledger(uncoded=2, holding=1).total_cost(Prices(10.0, 10.0))) == "21"
+    assert repr(Ledger(uncoded=3).total_cost(Prices(0.1, 0.1))) == "0.3"

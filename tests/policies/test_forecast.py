@@ -76,4 +76,4 @@ def test_its_state_is_bounded_at_the_largest_cost_and_under_bursts():
 
 
 def test_a_seed_gives_the_ledger_that_was_recorded_for_it_on_any_platform():
-    assert ledger("forecast", traffic=bernoulli(0.5, 0.4)) == Ledger(338, 228, 587)
+    assert ledger("forecast", traffic=bernoulli(0.5, 0.4)) == Ledger(346, 212, 606)
