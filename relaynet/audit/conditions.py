@@ -1,8 +1,10 @@
 """When a relay is covered by a theorem: the paper's for primal-dual, or that of random-timeout."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE
+from relaynet.core.scheduler import UNLIMITED
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.features import LOST_FRAMES, features
 from relaynet.scenario.schema import Scenario
@@ -20,7 +22,8 @@ def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str
             return
     if scenario.prices(relay).saving <= 1:
         yield "C is at most 1"
-    if scenario.capacity != "unlimited":
+    rooms = islice(NodeConditions(scenario, relay).rooms(), slots)  # A link trace can limit them.
+    if scenario.capacity != "unlimited" or set(rooms) - {0, UNLIMITED}:
         yield "capacity is limited"
     if any(map(NodeConditions(scenario, relay).is_off, range(1, slots + 1))):
         yield "there are OFF slots"
@@ -69,6 +72,8 @@ def _passes_on(scenario: Scenario, relay: int, flow: str) -> bool:
             return bool(table[flow] == 0)
         case "timeout":
             return bool(table["hold"] == 0)
-        case "never-wait" | "no-coding":
+        case "never-wait":
             return True
+        case "no-coding":  # Where a channel limits its room, the flows compete for it.
+            return all(entry.node != relay for entry in scenario.channel)
     return waiting_side(scenario, relay) not in (None, flow)

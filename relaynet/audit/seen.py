@@ -15,7 +15,7 @@ from relaynet.core.messages import Slot
 from relaynet.core.scheduler import UNLIMITED
 from relaynet.errors import InputError
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.log import read_log
+from relaynet.rundir.log import missing, read_log
 from relaynet.rundir.run import Run, summary_of
 from relaynet.scenario.conditions import NodeConditions
 
@@ -63,7 +63,7 @@ class Seen:
 def read_relay(run: Run, relay: int, track: Tracker) -> Seen:
     path = RunDirectory(run.path).log(relay)
     if not path.exists():
-        raise InputError(f"{run.path} has no {path.name}; an audit needs each relay's per-slot log")
+        raise InputError(f"an audit needs each relay's per-slot log: {missing(path)}")
     seen, held_back, end = Seen(), 0, 0
     is_contended = NodeConditions(run.scenario, relay).is_contended
     for line in track(read_log(path, _LogLine)):
