@@ -10,6 +10,7 @@ from statistics import mean
 import pytest
 
 from relaynet import InputError, build_scenario
+from relaynet.audit.conditions import unmet_conditions
 from relaynet.readers.link_traces import MILLISECOND, deliveries
 from relaynet.scenario.conditions import NodeConditions
 from tests.support import shared_data
@@ -129,3 +130,13 @@ def test_a_slots_deliveries_can_be_its_room():
     assert rooms(injected=[{"kind": "on", "node": 1, "first": 2, "last": 3}]) == [3, 1, 1, 0, 4, 0]
     with pytest.raises(InputError, match=r"loss\[1\].room"):
         lost(RATE, 1)
+
+
+def test_the_theorem_does_not_cover_a_relay_with_a_rate():
+    def unmet(room):
+        channel = [{"node": 1, **RATE, "room": room}]
+        scenario = build_scenario({"capacity": "unlimited", "channel": channel})
+        return set(unmet_conditions(scenario, 1, 20))
+
+    Path("trace").write_text("5\n")  # never OFF
+    assert unmet(room=True) - unmet(room=False) == {"capacity is limited"}
