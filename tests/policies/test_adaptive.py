@@ -40,3 +40,10 @@ def test_it_learns_the_traffic_that_defeats_primal_dual():
 def test_a_seed_gives_the_ledger_that_was_recorded_for_it_on_any_platform():
     scenario = build_scenario({"relays": 1, "policy": "adaptive", "traffic": bernoulli(0.5, 0.4)})
     assert totals_in_memory(scenario)[1].ledger == Ledger(coded=362, uncoded=180, holding=765)
+
+
+def test_at_a_high_cost_with_off_slots_it_gives_the_ledger_of_the_first_release():
+    keys = {"relays": 1, "slots": 4000, "cost": 100, "traffic": bernoulli(0.3, 0.3)}
+    off = [{"node": 1, "kind": "bernoulli", "rate": 0.3}]
+    scenario = build_scenario({"policy": "adaptive", "channel": off, **keys})
+    assert totals_in_memory(scenario)[1].ledger == Ledger(coded=1093, uncoded=213, holding=11622)
