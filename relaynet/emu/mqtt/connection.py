@@ -29,6 +29,7 @@ _LONGEST_PAUSE: Final = 2.0
 # A session this long has outlasted the pause of any client that could be taking our place.
 _STEADY_SECONDS: Final = 3 * _LONGEST_PAUSE
 _TOO_MANY_DROPS: Final = 5
+_GULP: Final = 1000
 _ECHO_TRIES: Final = 4
 _ECHO_SECONDS: Final = 1.0
 
@@ -106,6 +107,16 @@ class Connection:
         await self._news.wait(seconds)
         if self._task.done():
             self._task.result()
+
+    def doze(self, seconds: float) -> None:
+        """Let messages gather, then read them all. It blocks, or the loop would wake for each."""
+        if self._session and self._session.is_idle:
+            time.sleep(seconds)
+            for _ in range(_GULP):
+                count = len(self._incoming)
+                self._session.read_packet()
+                if len(self._incoming) == count:
+                    break
 
     async def wait_until_up(self, patience: float) -> None:
         """An attempt that is under way may outlast `patience`, since only its end gives a cause."""

@@ -1,5 +1,6 @@
 """`relaynet node`: the asyncio process around one node."""
 
+import math
 import os
 import time
 from contextlib import ExitStack, closing, suppress
@@ -11,6 +12,7 @@ from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.node.checkpointer import Checkpointer
+from relaynet.emu.node.dozing import Dozer
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
 from relaynet.emu.protocol.control import Claim, Control, Posted, Refusal, Reply, Request
@@ -97,11 +99,12 @@ class _Process:
 
     async def _work(self) -> str:
         """Return why it gave up, if it did."""
-        driver, connection = self._driver, self._connection
+        driver, connection, dozer = self._driver, self._connection, Dozer()
         while not self._interrupts.count:
             if self._sessions != connection.sessions:
                 await self._greet()
             for topic, data in connection.received():
+                dozer.messages += 1
                 await self._dispatch(topic, data)
             pause = driver.advance(time.monotonic)
             await self._checkpointer.keep_up()
@@ -114,6 +117,9 @@ class _Process:
                     return driver.gateway.port.failure
                 if self._waited > self._setup.patience:
                     return await self._complaint()
+            node = driver.node
+            if pause == math.inf and (doze := dozer.seconds(node.state.slot, node.spoken, now)):
+                connection.doze(doze)
             await connection.wait(min(pause, _TICK))
         return ""
 
