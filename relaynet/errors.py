@@ -25,7 +25,8 @@ class RunError(RelaynetError):
 def origin(error: BaseException) -> str:
     """Where a user's code raised this, as " at FILE, line N", or "" if it did not.
 
-    That is the last line reached in the first file of theirs, and not one deep in a library.
+    This is the last line reached in the first of the user's files, and not a line deep in a
+    library.
     """
     frames = [
         (frame.f_code.co_filename, line)

@@ -1,7 +1,7 @@
 """Turns Ctrl-C and SIGTERM into a count that a loop checks, so that they cut nothing in half.
 
-A policy that never returns would keep the loop from looking. So from a second after the signal, a
-call to `decide` is broken into.
+A policy that never returns would keep the loop from checking the count. So from one second after
+the signal, a call to `decide` is interrupted with an exception.
 """
 
 import signal
@@ -11,7 +11,7 @@ from types import FrameType
 from typing import Any, Final, Self
 
 _GRACE_SECONDS: Final = 1.0
-_NUDGE: Final = signal.SIGURG  # It is ignored by default, so one that comes late does no harm.
+_NUDGE: Final = signal.SIGURG  # This signal is ignored by default, so a late one does no harm.
 
 
 class PolicyInterrupted(KeyboardInterrupt):
@@ -25,7 +25,8 @@ class Interrupts:
         self._has_left = threading.Event()
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():  # Only it may set handlers.
+        # Only the main thread may set signal handlers.
+        if threading.current_thread() is threading.main_thread():
             self._previous[_NUDGE] = signal.signal(_NUDGE, self._break_into_policy)
             for number in (signal.SIGINT, signal.SIGTERM):
                 self._previous[number] = signal.signal(number, self._note)

@@ -1,4 +1,4 @@
-"""A reader that has gone, such as `head`, is no reason to lose a run or to blame a policy."""
+"""Keeps a closed pipe, as after `| head`, from ending a run or being blamed on a policy."""
 
 import io
 import sys

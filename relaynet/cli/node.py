@@ -114,7 +114,7 @@ def command(
             collect(directory)
         _check(totals)
     except KeyboardInterrupt:
-        if supervised:  # The launcher says so, once for the line.
+        if supervised:  # The launcher reports the interrupt, once for the whole line.
             sys.exit(INTERRUPTED)
         raise
     except RelaynetError as error:

@@ -42,7 +42,7 @@ class ScenarioChoice:
         return load_scenario(self.path, overrides)
 
     def load_to_join(self, run: Path) -> Scenario:
-        """For a node, whose directory may hold a run that it goes on with."""
+        """Load the scenario for one node. If `run` holds a run, read the inputs as that run did."""
         return load_recorded(self.path, run, self.overrides) if self.path else self.load()
 
 

@@ -23,7 +23,7 @@ from relaynet.sim.driver import run_simulation
 def command(choice: ScenarioChoice, out: Path | None, force: bool, logs: Logs | None) -> int:
     """Run the nodes of SCENARIO in one process. The result is that of `relaynet run`.
 
-    SCENARIO is a TOML file, or a run directory to replay.
+    SCENARIO is a TOML file, a run directory to replay, a packet capture or a CSV file of arrivals.
     """
     scenario = choice.load()
     with LineView() as view:

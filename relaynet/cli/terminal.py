@@ -9,7 +9,7 @@ from rich.table import Table
 
 
 def console(stderr: bool = False) -> Console:
-    """Users' text is never markup, and a pipe has no edge to wrap at."""
+    """A console that never reads users' text as markup, and does not wrap lines in a pipe."""
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     width = None if is_terminal else 10_000
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)

@@ -90,7 +90,11 @@ class LineView(Progress):
 
 
 def node_table(nodes: list[Status], width: int, height: int) -> Table:
-    """If the rows do not fit, neighbouring relays share one. If the columns do not, some go."""
+    """The table of nodes.
+
+    If the rows do not fit, neighbouring relays share a row. If the columns do not fit, some are
+    left out.
+    """
     relays = [node for node in nodes if node.is_relay]
     size = max(math.ceil(len(relays) / max(height - 2, 1)), 1)
     groups = [relays[start : start + size] for start in range(0, len(relays), size)]

@@ -15,7 +15,7 @@ class Conditions(Protocol):
     drain_limit: int
     slot_ms: float
     buffer: int | None  # the limit on each of this node's queues
-    line_can_drop: bool  # Some node has such a limit.
+    line_can_drop: bool  # Some node of the line has a limited buffer.
     is_shared: bool  # Frames can collide.
     is_contended: bool  # A node must win a slot to send in it.
     can_run_ahead: bool
@@ -27,7 +27,7 @@ class Conditions(Protocol):
     def is_off(self, slot: int) -> bool: ...
 
     def request(self, slot: int) -> Request:
-        """What the node broadcasts in `slot` if it contends for the slot after next."""
+        """The request to broadcast in `slot`, if the node contends for the slot after next."""
 
     def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
         """The fault, if any, that loses frame number `index` of those `sender` sent in `slot`."""

@@ -1,4 +1,4 @@
-"""How a sink can tell that it received its source's bytes, without either keeping them."""
+"""How a sink can tell that it received its source's bytes, though neither keeps a copy."""
 
 import hashlib
 from typing import Final
@@ -9,12 +9,18 @@ _MODULUS: Final = 2**256
 
 
 def chained(digest: bytes, packet: Packet) -> bytes:
-    """For a line that drops nothing. A chain, since a running hash's state cannot be saved."""
+    """Add a packet to the digest of a line that drops nothing.
+
+    The digest is a chain of hashes, because the state of one running hash cannot be saved.
+    """
     return hashlib.sha256(digest + packet.payload).digest()
 
 
 def summed(digest: bytes, packet: Packet) -> bytes:
-    """For a line with buffers: a sum of hashes, from which a node can take what it dropped."""
+    """Add a packet to the digest of a line with buffers.
+
+    The digest is a sum of hashes, so that a node can subtract the packets that it dropped.
+    """
     hashed = hashlib.sha256(packet.seq.to_bytes(8) + packet.payload).digest()
     return _as_digest(int.from_bytes(digest) + int.from_bytes(hashed))
 
@@ -26,5 +32,5 @@ def without(digest: bytes, dropped: bytes) -> bytes:
 
 
 def _as_digest(total: int) -> bytes:
-    """The sum of no packets is empty, as the chain of none is."""
+    """A sum of 0 becomes empty bytes, which is also the chained digest of no packets."""
     return (total % _MODULUS).to_bytes(32).lstrip(b"\0")

@@ -1,7 +1,8 @@
 """An end node: the source of one flow and the sink of the other.
 
-While its link cannot lose a frame, what it sends does not depend on what it hears. It may then
-*run ahead*: speak for slots that it has yet to complete, so that many travel in one message.
+While its link cannot lose a frame, what the node sends does not depend on what it hears. It may
+then *run ahead*: send its messages for slots that it has yet to complete, so that many slots travel
+in one MQTT message. A slot whose message has been sent is called *spoken*.
 """
 
 from collections import deque
@@ -19,7 +20,8 @@ from relaynet.core.node import Heard, Node, State, Step
 from relaynet.core.records import Delivery, EndRecord, NodeTotals
 from relaynet.core.scheduler import Scheduler
 
-# An end runs ahead a block at a time. A window that slid by one slot would send one slot a message.
+# An end node runs ahead by a block of slots at a time. If its limit moved on by one slot at a time,
+# each MQTT message would carry only one slot.
 _BLOCK: Final = 128
 MAX_LEAD: Final = 2 * _BLOCK
 _MAX_LEAD_BYTES: Final = 2**19
@@ -74,7 +76,8 @@ class EndNode(Node[EndState]):
         limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, conditions.last_slot)
         if slot > limit or state.ahead_bytes > _MAX_LEAD_BYTES or not conditions.can_run_ahead:
             return None
-        # It may have to report a loss in the last slot, or hear of one in the slot before.
+        # The message may have to report a loss in the previous slot, or repeat a packet lost in the
+        # slot before that.
         if not (conditions.is_lossless(slot - 1) and conditions.is_lossless(slot - 2)):
             return None
         record = EndRecord(slot=slot)
@@ -89,7 +92,7 @@ class EndNode(Node[EndState]):
         return totals
 
     def _learn(self, injection: Injection, slot: int) -> None:
-        self.state.injections.append(injection)  # There is nobody to pass it on to.
+        self.state.injections.append(injection)  # An end has no further node to pass it on to.
         self.conditions.inject(injection)
 
     def _inject_and_send(self, record: EndRecord, heard: Heard, rejoined: int) -> tuple[Frame, ...]:
@@ -122,7 +125,8 @@ class EndNode(Node[EndState]):
             delivery.digest = self._extend(delivery.digest, packet)
             delivery.size += len(packet.payload)
             delivery.packets += 1
-            delivery.is_out_of_order |= packet.seq <= delivery.last_seq  # A sum would not show it.
+            # A summed digest would not show a change of order.
+            delivery.is_out_of_order |= packet.seq <= delivery.last_seq
             delivery.last_seq = packet.seq
         if record.slot <= self.conditions.last_slot:
             delivery.before_drain = delivery.packets

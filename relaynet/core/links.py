@@ -74,8 +74,8 @@ class SendQueue(Struct):
     def release(self, floor: int | None) -> None:
         """Drop the copies that the receiver can no longer code with.
 
-        An acknowledgement is not enough: the receiver may hold the packet for any time, and code
-        it again in a repeat.
+        An acknowledgement is not enough to drop a copy. The receiver may hold the packet for any
+        time, and code it again in a repeat.
         """
         stale = []
         for seq in self.copies:
@@ -100,8 +100,9 @@ class ReorderBuffer(Struct):
     """The receiving end, which puts packets back in order."""
 
     expected: int = field(default=0, name="accepted")  # the lowest number not accounted for
-    held_back: dict[int, Packet] = field(default_factory=dict)  # by the number that frees each
-    skipped: int = 0  # of the numbers below `expected`
+    # Keyed by `seq - skipped`: the value of `expected` at which the packet is next in order.
+    held_back: dict[int, Packet] = field(default_factory=dict)
+    skipped: int = 0  # how many of the numbers below `expected` were dropped upstream
 
     @property
     def accepted(self) -> int:

@@ -27,7 +27,7 @@ def collides(receiver_sent: bool, other_neighbour_sent: bool) -> bool:
 def elect(node: int, said: Contention, heard: Iterable[Contention]) -> tuple[bool, Request | None]:
     """Whether the node wins this slot, and the lowest request for the next within one hop.
 
-    `said` and `heard` are what it and its neighbours broadcast in the last slot.
+    `said` is what the node broadcast in the last slot, and `heard` is what its neighbours did.
     """
     winner, lowest = said.lowest, said.own
     for other in heard:

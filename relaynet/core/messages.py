@@ -47,16 +47,16 @@ class Message(Struct, frozen=True, omit_defaults=True):
     # The lowest sequence number that the sender may still transmit; None if it never will.
     floor: tuple[Count | None, Count | None]
     frames: tuple[Frame, ...] = ()
-    # The packets that were sent to it in the previous slot and did not arrive.
+    # The packets that were sent to this node in the previous slot and did not arrive.
     missing: tuple[list[Count], list[Count]] | None = None
     ends: tuple[FlowEnd | None, FlowEnd | None] | None = None
     injections: tuple[Injection, ...] = ()
-    # Set on the sender's last message. Its neighbours take silence for every later slot.
+    # Set on the sender's last message. Its neighbours treat every later slot as silent.
     ending: Ending | None = None
     contention: Contention | None = None
 
     def is_silent_on(self, flow: int) -> bool:
-        """Whether it has no packet of the flow, and no news that the next node must pass on."""
+        """Whether the message has no packet of the flow, and no news that must be passed on."""
         if self.ends or self.injections or self.ending:
             return False
         return not any(frame.header(flow) for frame in self.frames)

@@ -32,11 +32,16 @@ from relaynet.core.records import Cause, NodeTotals, Record
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import RunError
 
-Heard = tuple[Message | None, Message | None]  # by the flow that comes from each; None is silence
+# The messages of the left and the right neighbour, so each is at the index of the flow that comes
+# from it. None is silence.
+Heard = tuple[Message | None, Message | None]
 
 
 class State(Struct, kw_only=True):
-    """All that a node must remember, apart from its policy. `name` is the key in checkpoints."""
+    """All that a node must remember, apart from its policy.
+
+    A field's `name=` is its key in checkpoints.
+    """
 
     slot: int = 0  # the last slot completed
     ending: Ending | None = None
@@ -47,17 +52,19 @@ class State(Struct, kw_only=True):
     outgoing: tuple[SendQueue, SendQueue] = field(
         name="outlets", default_factory=lambda: (SendQueue(), SendQueue())
     )
-    ends: list[FlowEnd | None] = field(default_factory=lambda: [None, None])  # as it heard them
+    # each flow's end, as the node heard it
+    ends: list[FlowEnd | None] = field(default_factory=lambda: [None, None])
     ledger: Ledger = field(default_factory=Ledger)
     repeats: int = 0
     lost: dict[Cause, int] = field(default_factory=dict)
-    # For each flow, how far it has got, and the slot in which it last moved or had nothing to move.
+    # For each flow, a measure of its progress, and the last slot in which it moved or was idle.
     progress: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0), (0, 0)])
     injections: list[Injection] = field(default_factory=list)
     announcements: dict[int, list[Injection]] = field(default_factory=dict)  # by slot
     sent_in: int = 0  # the last slot in which it sent a frame
     contention: Contention = Contention()  # what it last broadcast
-    sent_bytes: int = 0  # counted only with a radio, as are the slots that its frames overran
+    # This and `overruns`, the slots that its frames did not fit in, are counted only with a radio.
+    sent_bytes: int = 0
     overruns: int = 0
 
 
@@ -72,7 +79,7 @@ class Intake(Struct):
 
     heard: Heard
     ready: tuple[list[Packet], list[Packet]]  # new packets that are now in order
-    rejoined: list[int]  # repeats
+    rejoined: list[int]  # for each flow, the lost packets that went back into the queue
 
 
 S = TypeVar("S", bound=State)
@@ -96,12 +103,12 @@ class Node(ABC, Generic[S]):
     def _run_slot(self, heard: Heard) -> Step: ...
 
     def run_ahead(self) -> Message | None:
-        """The next message, if the node can tell what it will be without hearing more."""
+        """The next slot's message, if the node can tell what it will be without hearing more."""
         return None
 
     @property
     def spoken(self) -> int:
-        """The last slot whose message is out."""
+        """The last slot whose message the node has sent. An end node may be ahead of its `slot`."""
         return self.state.slot
 
     def announce(self, injection: Injection, slot: int) -> None:
@@ -111,7 +118,7 @@ class Node(ABC, Generic[S]):
         self.conditions.inject(injection)
 
     def can_be_silent_through(self, flow: int) -> int:
-        """The last slot in which it will have nothing to say of the flow, unless it hears some."""
+        """The last slot through which the node is silent on the flow, if it hears none of it."""
         state, conditions = self.state, self.conditions
         is_idle = state.outgoing[flow].is_idle() and not state.incoming[flow].held_back
         if state.ends[flow] or not (is_idle and conditions.can_run_ahead):
@@ -193,7 +200,7 @@ class Node(ABC, Generic[S]):
             elif cause:
                 record.lost.append((FLOW_NAMES[flow], header.seq, cause))
                 self.state.lost[cause] = self.state.lost.get(cause, 0) + 1
-            else:  # To repeat it would let a real fault change the result.
+            else:  # No modelled fault did this. A repeat would let a real fault change the result.
                 raise RunError(f"node {sender} sent a frame in slot {message.slot} that is damaged")
 
     def _decode(
@@ -286,7 +293,7 @@ class Node(ABC, Generic[S]):
     # Ending
 
     def _end_to_pass_on(self, flow: int) -> FlowEnd | None:
-        """The flow's end, less what this node dropped. It knows that once it has every packet."""
+        """The flow's end, less what this node dropped. None until the node has had every packet."""
         end, outgoing = self.state.ends[flow], self.state.outgoing[flow]
         if end is None or not self._has_taken_in(flow):
             return None
@@ -315,13 +322,17 @@ class Node(ABC, Generic[S]):
     def _stalled_for(self, slot: int) -> int:
         progress = self.state.progress
         for flow, outgoing in enumerate(self.state.outgoing):
-            mark = outgoing.floor() + outgoing.unsent  # A first try counts: it may yet get across.
+            # A packet's first transmission counts as progress, since it may yet get across.
+            mark = outgoing.floor() + outgoing.unsent
             if outgoing.is_idle() or mark != progress[flow][0]:
                 progress[flow] = (mark, slot)
         return slot - max(self.conditions.last_slot, min(since for _, since in progress))
 
     def _await_acknowledgements(self, heard: Heard) -> Step:
-        """The node has given up with only packets in flight. Their fate decides its ending."""
+        """Run a slot after giving up with only packets in flight.
+
+        The node is done if they all arrived, and otherwise stuck.
+        """
         state, sent_in = self.state, self.state.slot - 2
         for flow, outgoing in enumerate(state.outgoing):
             reply = heard[OPPOSITE[flow]]
@@ -339,7 +350,11 @@ class Node(ABC, Generic[S]):
 def fill_frames(
     lefts: list[Packet], rights: list[Packet], first: int | None
 ) -> list[tuple[Packet | None, Packet | None]]:
-    """The packets of each frame: in pairs, or one by one in turns that begin with flow `first`."""
+    """The packets of each frame.
+
+    With `first` None they go in pairs. Otherwise they go one to a frame, and the flows take turns,
+    beginning with flow `first`.
+    """
     pairs = list(zip_longest(lefts, rights))
     if first is None:
         return pairs

@@ -55,7 +55,8 @@ class Delivery(Struct):
     digest: bytes = b""
     delays: dict[int, int] = field(default_factory=dict)  # slots -> packets
     intact: bool = False
-    before_drain: int | None = None  # of the packets; format 1 did not count these
+    # packets delivered before the drain; format 1 did not count these
+    before_drain: int | None = None
     is_out_of_order: bool = False
     last_seq: int = -1
 

@@ -51,7 +51,7 @@ class Scheduler:
 
     def step(self, slot: int, a1: int, a2: int, room: int, draining: bool) -> tuple[int, int]:
         """Run one slot. Return how many packets leave Q1 and Q2; those that pair up are coded."""
-        # Conditionals stand in for min() and max(): this is the inner loop of every sweep.
+        # Conditionals replace min() and max() for speed: this is the inner loop of every sweep.
         q1 = self.q1 + a1
         q2 = self.q2 + a2
         if not self._codes:

@@ -146,7 +146,11 @@ def _lines(scenario: Scenario, policies: Sequence[PolicyChoice] | None) -> dict[
 
 
 def _own_or_new(scenario: Scenario, choice: PolicyChoice) -> Scenario:
-    """A bare name that is the scenario's own keeps the keys that the scenario gives it."""
+    """The table for a chosen policy.
+
+    If only a name is given, and it is the scenario's own policy, the scenario's keys for it are
+    kept.
+    """
     return with_policy(scenario, scenario.policy if choice == scenario.policy["name"] else choice)
 
 
@@ -159,7 +163,7 @@ def _describe(table: PolicyTable) -> str:
     """The name, and each key that is not at its default."""
     try:
         defaults = resolve({"name": table["name"]}, "policy")
-    except InputError:  # It has keys with no default.
+    except InputError:  # The policy has keys with no default.
         defaults = {"name": table["name"]}
     keys = [
         f"{key}={value if isinstance(value, str) else json.dumps(value)}"

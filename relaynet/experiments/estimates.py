@@ -19,7 +19,7 @@ def estimate(samples: Sequence[float]) -> Estimate:
         return Estimate(mean)
     if min(samples) == max(samples):  # The mean of equal floats may not be quite that float.
         return Estimate(samples[0], samples[0], samples[0])
-    from scipy.special import stdtrit  # Imported here, to spare the workers.
+    from scipy.special import stdtrit  # Imported here, so that workers do not load it.
 
     margin = float(stdtrit(seeds - 1, 0.975)) * statistics.stdev(samples) / math.sqrt(seeds)
     return Estimate(mean, mean - margin, mean + margin)

@@ -13,8 +13,9 @@ from relaynet.rundir.manifest import Manifest, is_plain_file, is_taken, not_ours
 
 CREATOR: Final = "drawn by relaynet"  # in the metadata of each plot
 _MANIFEST: Final = ".relaynet-written.jsonl"
-# An unfinished table is known by its header. So are results from before there was a manifest,
-# whose plots have 130 dots an inch.
+# Two kinds of file are recognised without the manifest: an unfinished table, and the results of a
+# release that kept no manifest. Tables are known by their header, and plots by their 130 dots an
+# inch.
 _UNFINISHED: Final = re.compile(rb".+,seed,status,coded,uncoded,holding,repeats,total_cost")
 _OLD_TABLE: Final = re.compile(
     rb".+,(seed,status,coded,uncoded,holding,repeats,total_cost|policy,(ratio|coded),low,high)\n"
@@ -28,10 +29,13 @@ def choose_folder(out: Path | None, kind: str) -> Path:
 
 @contextmanager
 def claimed(folder: Path, names: Sequence[str], force: bool) -> Iterator[Manifest]:
-    """Keep other commands out of the folder, and see before any long work that the files can go
-    there. With `force`, earlier results may be overwritten; a user's own files never."""
+    """Lock the folder, and check before any long work that the files can be written there.
+
+    With `force`, earlier results may be overwritten. A user's own files never are.
+    """
     manifest, files = Manifest(folder, folder / _MANIFEST), [folder / name for name in names]
-    if not manifest.path.exists():  # Then nobody has the lock, and a refusal should leave no trace.
+    # Nobody has the lock yet. Check first, so that a refusal leaves no file behind.
+    if not manifest.path.exists():
         _check(manifest, files, force)
     try:
         folder.mkdir(parents=True, exist_ok=True)

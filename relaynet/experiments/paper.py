@@ -44,7 +44,8 @@ class Experiment:
     title: str
     grid: Mapping[str, Sequence[float]]
     measure: Callable[["Trial"], dict[str, float]]  # a value for each policy
-    baseline: str | None  # what the values are ratios to; without one, they are coded frames
+    # The policy that the values are ratios to. With None, they are counts of coded frames.
+    baseline: str | None
 
     @property
     def files(self) -> tuple[str, str]:
@@ -147,7 +148,7 @@ def tabulate(experiment: Experiment, results: Results) -> bytes:
 
 
 def draw(experiment: Experiment, results: Results, scale: Scale) -> bytes:
-    from relaynet.experiments.plots import plot  # Imported here, to spare the workers.
+    from relaynet.experiments.plots import plot  # Imported here, so that workers do not load it.
 
     *panel_keys, x_key = experiment.grid
     panels: dict[str, dict[str, list[tuple[float, Estimate]]]] = defaultdict(dict)

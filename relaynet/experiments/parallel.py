@@ -43,7 +43,7 @@ def in_parallel(work: Callable[[T], R], tasks: Iterable[T], jobs: int) -> Genera
 
 
 def in_order(futures: Iterable[Future[R]], ahead: int) -> Iterator[R]:
-    """Their results, with no more than `ahead` futures taken before they are needed."""
+    """Yield the futures' results in order, taking at most `ahead` futures in advance."""
     pending: deque[Future[R]] = deque()
     for future in futures:
         pending.append(future)
@@ -54,7 +54,10 @@ def in_order(futures: Iterable[Future[R]], ahead: int) -> Iterator[R]:
 
 
 def _submit(pool: ProcessPoolExecutor, work: Callable[[T], R], task: T) -> Future[R]:
-    """A worker that starts in here never hears Ctrl-C, so it prints no traceback of its own."""
+    """Submit a task.
+
+    A worker that starts during this call ignores Ctrl-C, so it prints no traceback of its own.
+    """
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         return pool.submit(work, task)

@@ -1,7 +1,8 @@
 """Exhaustive search for the best thresholds on a line, with every candidate run side by side.
 
 An array has a row for each relay and a column for each candidate, so one slot of all candidates is
-a dozen numpy operations. The tests hold it equal to `policies.threshold` under the scheduler.
+a dozen numpy operations. The tests check that the costs equal those of `policies.threshold` under
+the scheduler.
 """
 
 import math

@@ -17,7 +17,7 @@ Row = Mapping[str, Any]
 
 
 def curve_holds(scenario: Scenario) -> list[int]:
-    """0, 1, 2, 4 and so on, to past C. No longer wait can pay, and the curve shows that."""
+    """0, 1, 2, 4 and so on, to just past C. A longer wait cannot pay, as the curve then shows."""
     cost = max(2, *(scenario.prices(relay).saving for relay in scenario.relay_ids))
     return [0, *(2**power for power in range(min(math.ceil(math.log2(cost)), 10) + 1))]
 

@@ -38,7 +38,7 @@ class _Difference(NamedTuple):
 
 
 def savings(runs: Runs, baseline: Runs) -> list[float]:
-    """For each seed, the share of the baseline's frames for each delivered packet that is saved."""
+    """For each seed, the share saved of the baseline's frames per delivered packet."""
     if not (_can_be_judged(runs) and _can_be_judged(baseline)):
         return []
     pairs = zip(runs, baseline, strict=True)

@@ -1,1 +1,1 @@
-"""Seeded random processes: traffic and faults."""
+"""Seeded random processes: traffic, faults and the medium."""

@@ -78,7 +78,7 @@ class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
         return (self.bad_rate if bad else self.good_rate for bad in states)
 
 
-# The two kinds with a file import its reader late, so that nodes without one do not pay for it.
+# The two kinds that have a file import their reader only when used, so other nodes start faster.
 class Mahimahi(Kind, frozen=True, tag="mahimahi"):
     file: Path
     column: Column | None = None

@@ -34,7 +34,7 @@ class Stream:
         return (int.from_bytes(self.data(key, 4), "little") + 0.5) / _WORDS
 
     def strikes(self, odds: float, slot: int, index: int) -> bool:
-        """True with probability `odds`, for one frame of a slot. It is `uniform`, inlined."""
+        """True with probability `odds`, for one frame of a slot. `uniform` is inlined here."""
         if not 0 < odds < 1:
             return odds >= 1
         word = shake_128(f"{self._prefix}{slot}.{index}".encode()).digest(4)

@@ -118,7 +118,7 @@ def _version(file: Path) -> tuple[int, int]:
 
 @lru_cache(maxsize=2)
 def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
-    # Imported here, so that the many nodes that read no trace do not pay for the parsers.
+    # Imported here, so that the many nodes that read no trace do not load the parsers.
     if isinstance(traffic, Csv):
         from relaynet.readers.csv_trace import read_csv_trace
 

@@ -72,7 +72,11 @@ class _Route(NamedTuple):
 
 
 class _Sorter:
-    """Only a datagram's first fragment has its ports. The others take the route of that one."""
+    """Sorts packets by route.
+
+    Only a datagram's first fragment has its ports, so the other fragments take the route of the
+    first.
+    """
 
     def __init__(self, keeps_copies: bool) -> None:
         self.skipped: Counter[str] = Counter()
@@ -137,5 +141,9 @@ class _Sorter:
 
 
 def _place(in_file: int, in_header: bytes, is_outgoing: bool | None, tunnels: int) -> Place:
-    """Where interfaces have no names, a tunnel's still differs from the one that carries it."""
+    """Where a packet was seen.
+
+    If the capture names no interfaces, the depth of tunnels tells a tunnel's interface from the one
+    that carries it.
+    """
     return Place((in_file, in_header, 0 if is_outgoing is None else tunnels), is_outgoing)

@@ -50,7 +50,7 @@ class CaptureFile:
                 f"{path} is not a pcap or pcapng file; Wireshark saves other captures as one,"
                 ' and a table needs kind = "csv"'
             )
-        # Whether it is cut off is known only once the records have been read.
+        # Whether the file is cut off is known only once the records have been read.
         self._data, self.is_cut_off = unpack_whole(path, data, MAX_FILE_BYTES)
 
     def records(self) -> Iterator[Record]:
@@ -64,7 +64,7 @@ class CaptureFile:
 
     @cached_property
     def _written(self) -> int:
-        """Where the zeros begin that a power cut leaves at the end of a file."""
+        """The offset of the trailing zeros that a power cut can leave in a file."""
         end, zeros = len(self._data), bytes(4096)
         while self._data.endswith(zeros, 0, end):
             end -= len(zeros)
@@ -116,7 +116,8 @@ class CaptureFile:
                 order = _BYTE_ORDERS[start[8:]]
             kind, length = struct.unpack_from(f"{order}II", start)
             block = self._take(max(length, _EMPTY_BLOCK))
-            if length < _EMPTY_BLOCK or block[-4:] != start[4:8]:  # It ends with its length too.
+            # A block also ends with its length.
+            if length < _EMPTY_BLOCK or block[-4:] != start[4:8]:
                 raise EOFError if self._at - 4 >= written else ValueError(length)
             yield kind, order, block
 

@@ -68,7 +68,7 @@ class Capture:
     conversations: list[Conversation]  # put in order of rank: those with the most packets first
     start: int  # the time of the file's earliest packet
     skipped: Counter[str]  # by kind, all that is in no conversation
-    notes: list[str]  # what may have been lost, however little
+    notes: list[str]  # warnings of traffic that may have been lost, however little
 
     def __post_init__(self) -> None:
         self.conversations.sort(key=lambda found: (-len(found.packets), found.start))

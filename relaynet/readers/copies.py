@@ -53,7 +53,10 @@ def without_copies(seen: list[Sighting], unchanging: Callable[[bytes], bytes]) -
 
 
 def _bursts(seen: list[Sighting]) -> Iterator[list[Sighting]]:
-    """No copy is on the other side of a pause."""
+    """Split the sightings at each pause.
+
+    A packet and its copy are never on opposite sides of one.
+    """
     start = 0
     for end in range(1, len(seen) + 1):
         if end == len(seen) or seen[end].time - seen[end - 1].time > _WINDOW:

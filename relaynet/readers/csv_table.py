@@ -93,7 +93,7 @@ class CsvTable:
                 if self._is_header(names, delimiter):
                     return number, delimiter, names
             tried.append((number, line))
-            if _DATA.match(line):  # It must not be skipped as a title.
+            if _DATA.match(line):  # A row of data must not be skipped as a title.
                 break
         if not tried:
             raise InputError(f"{self.path} is empty; it needs the header {EXPECTED}")
@@ -107,7 +107,10 @@ class CsvTable:
         return bool(fitting)
 
     def _no_header(self, tried: list[tuple[int, str]]) -> InputError:
-        """Blames the line that was meant to be the header: the last that is not a row."""
+        """The error for a missing header.
+
+        It names the likely header: the last line that is no row.
+        """
         worded = [(number, line) for number, line in tried if not _ROW.search(line[:1000])]
         number, line = worded[-1] if worded else tried[0]
         for delimiter in _DELIMITERS:

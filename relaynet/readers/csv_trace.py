@@ -109,7 +109,7 @@ def _late_start(first_slot: int, last_slot: int) -> Iterator[str]:
 
 
 def _look_like_milliseconds(times: list[int]) -> bool:
-    """Read as seconds, they are all whole, or far apart, or thousands of years from now."""
+    """Whether the times, read as seconds, are all whole, far apart, or millennia from now."""
     if times[0] >= UNIX_TIMES:
         return times[0] >= 100 * UNIX_TIMES
     if times[-1] - times[0] < 10 * SECOND:

@@ -53,7 +53,10 @@ def read_export(table: CsvTable) -> Capture:
 
 
 def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> None:
-    """Wireshark exports Time as it is shown, which may be since the packet before."""
+    """Refuse times that are gaps.
+
+    Wireshark exports Time as it is displayed, which may be the time since the previous packet.
+    """
     falls = sum(later < time for (_, time), (_, later) in pairwise(sorted(numbered)))
     if falls > max(len(numbered) / 4, 2):
         raise InputError(
@@ -63,7 +66,10 @@ def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> N
 
 
 class _Columns:
-    """Where several columns could give a value, the best one that a row fills in does."""
+    """The columns of an export.
+
+    Where several could give a value, each row uses the best one that it fills in.
+    """
 
     def __init__(self, names: list[str]) -> None:
         network, link = (

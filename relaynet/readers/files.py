@@ -53,13 +53,14 @@ def read_start(path: Path) -> bytes:
 
 
 def is_capture(data: bytes) -> bool:
-    if data.startswith(PCAPNG_MAGIC):  # Text could begin so too, but for the byte-order mark.
+    # Text could begin with these bytes too, so check the byte-order mark.
+    if data.startswith(PCAPNG_MAGIC):
         return data[8:12] in (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a")
     return data[:4] in PCAP_MAGICS or data[:4][::-1] in PCAP_MAGICS
 
 
 def sample_text(data: bytes) -> str:
-    """For a look at a file that may not be text."""
+    """Decode a sample of a file that may not be text."""
     return data.decode(_encoding(data), "replace").lstrip("\ufeff")
 
 
@@ -95,7 +96,10 @@ def read_text(
 
 
 def as_cp1252(data: bytes) -> str:
-    """For files in which only ASCII has a meaning, so that a wrong guess spoils only a title."""
+    """Decode as cp1252, for files in which only ASCII has a meaning.
+
+    A wrong guess then spoils only a title.
+    """
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 

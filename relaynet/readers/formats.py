@@ -14,7 +14,7 @@ _SUFFIXES: Final[dict[str, Literal["pcap", "csv"]]] = {
     ".csv": "csv",
     ".tsv": "csv",
 }
-# A key, a table's name, or the start of JSON. Excel's "sep=;" is none of them.
+# Matches a key, a table's name, or the start of JSON, but not Excel's "sep=;".
 _SCENARIO_LINE: Final = re.compile(r"""\s*(?!sep=)([\w."'-]+\s*=|\[+[\w. ]+\]+\s*(#|$)|\{)""")
 _CELL_BREAK: Final = re.compile(r"[,;|\s]+")
 

@@ -63,7 +63,7 @@ def own_layouts(names: Sequence[str]) -> list[Layout]:
 
 
 def layouts(names: Sequence[str]) -> list[Layout]:
-    """Those that fit a header. More than one is a header that could mean either."""
+    """The layouts that fit a header. If several do, the header is ambiguous."""
     if own := own_layouts(names):
         return own
     if {"flow", "size"} <= set(names):
@@ -75,7 +75,7 @@ def layouts(names: Sequence[str]) -> list[Layout]:
 
 
 def lacking_from_export(names: Sequence[str]) -> list[str]:
-    """What to add to a header that is most of an export's."""
+    """The columns that a header lacks, if it is nearly that of an export."""
     lacking = [what for what, columns in _export_parts(names).items() if not columns]
     is_tsharks = any(name.startswith(("frame.", "ip.", "ipv6.", "wlan.")) for name in names)
     return lacking if len(lacking) == 1 or (is_tsharks and len(names) > 1) else []

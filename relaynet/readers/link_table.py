@@ -34,7 +34,7 @@ class LinkTable:
         return (line for line in _content_lines(self._text) if line[0] > self._header_line)
 
     def refuse_spreadsheet_errors(self) -> None:
-        """They begin like a comment, and their slot must not vanish."""
+        """Refuse errors such as #N/A. They begin like a comment, and their slot must not vanish."""
         if found := _SPREADSHEET_ERROR.search(self._text):
             line = self._text.count("\n", 0, found.start()) + 1
             raise self.error(line, f"{found[0]} is a spreadsheet's error, not a value")
@@ -118,7 +118,7 @@ def _content_lines(text: str) -> Iterator[Line]:
 
 
 def cells(text: str) -> list[str]:
-    """A comma is a decimal mark where something else parts the cells."""
+    """Split a line. A comma is a decimal mark if another delimiter separates the cells."""
     found = [cell.strip().strip("\"'") for cell in text.split(_delimiter(text))]
     while found and not found[-1]:
         found.pop()
@@ -131,11 +131,12 @@ def _delimiter(text: str) -> str | None:
 
 
 def _is_values(lines: list[Line], index: int) -> bool:
-    """Whether the values begin at this line. A spoilt one must not pass for a title."""
+    """Whether the values begin at this line. A damaged value must not be taken for a title."""
     row = cells(lines[index][1])
     first = next(filter(None, row), "")
     below = [(cells(text) or [""])[0] for _, text in lines[index + 1 : index + 3]]
-    if _ON_OR_OFF.fullmatch(first):  # It is a header above numbers, and a value among its like.
+    # A word such as "on" is a header if numbers follow, and a value if more such words follow.
+    if _ON_OR_OFF.fullmatch(first):
         return bool(below and _ON_OR_OFF.fullmatch(below[0]))
     if row == ["", "0"]:  # pandas' header for a column without a name
         return below != ["0", "1"]

@@ -50,7 +50,7 @@ def read_mahimahi(path: Path, column: int | str | None = None) -> Sequence[int]:
 
 def _column_of_times(table: LinkTable) -> str | None:
     named = table.value_columns()
-    if len(named) > 1:  # The others may count deliveries, so the times alone would be wrong.
+    if len(named) > 1:  # The other columns may count deliveries, so the times alone would be wrong.
         raise table.ambiguous("has several columns, and a Mahimahi trace is one delivery a row")
     return named[0] if named else None
 
@@ -116,7 +116,7 @@ def _column_of_bits(table: LinkTable) -> str | None:
 
 
 def _refuse_two_columns(table: LinkTable) -> None:
-    """Longer rows, or a single one, are slots written side by side."""
+    """Refuse two columns of bits. Longer rows, or a single row, are slots written side by side."""
     rows = 0
     for _, line in table.lines():
         row = [cell for cell in cells(line) if cell]

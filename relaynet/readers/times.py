@@ -6,7 +6,9 @@ from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
 from typing import Final
 
-DIGITS: Final = 30  # Times are whole ticks, so many to the second that no slot boundary moves.
+# A time is a whole number of ticks. With 10**DIGITS ticks a second, rounding moves no packet into
+# another slot.
+DIGITS: Final = 30
 SECOND: Final[int] = 10**DIGITS
 UNIX_TIMES: Final = 10**9 * SECOND  # From here on, a time is a date.
 
@@ -55,7 +57,7 @@ class TimeColumn:
         return self._style == _NUMBER
 
     def ticks(self, line: int, text: str) -> int:
-        """Raises ValueError, for the reader to say where."""
+        """Raises ValueError, to which the caller adds the place in the file."""
         if ":" in text:
             style, time = _stamp(text)
         else:

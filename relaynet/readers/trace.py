@@ -24,7 +24,7 @@ class Trace:
         return sum(n for counts in self.counts for at, n in counts.items() if at > slot)
 
     def add(self, flow: int, slot: int, packets: int = 1) -> None:
-        """Raises ValueError past a limit, for the reader to say where in its file that was."""
+        """Raises ValueError past a limit. The caller adds the place in the file."""
         if slot > MAX_SLOTS:
             raise ValueError(f"slot {slot:,} is past the limit of {MAX_SLOTS:,}")
         total = self.counts[flow].get(slot, 0) + packets

@@ -17,7 +17,7 @@ from relaynet.rundir.disk import replace_file
 from relaynet.rundir.run import Run
 
 MAX_BYTES: Final = 9_500_000  # of which plotly.js takes about half
-# What a browser handles with ease. It nearly always fits in MAX_BYTES at the first attempt.
+# As much as a browser handles with ease. This nearly always fits in MAX_BYTES at the first try.
 _ALLOWANCE: Final = Allowance(detail=1_000_000, overview=100_000)
 
 

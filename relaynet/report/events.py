@@ -70,7 +70,8 @@ def _by_slot(
 ) -> Iterator[tuple[int, list[Event]]]:
     starts_here = flow_from(node)  # A relay's records inject and deliver nothing.
     unsent, delivered = [0, 0], 0
-    undelivered: list[int] = []  # a heap; drops leave holes, so the numbers cannot be counted off
+    # A heap of sequence numbers. Drops leave holes, so a simple count would not do.
+    undelivered: list[int] = []
     for record in records:
         if record.slot >= window.stop:
             return

@@ -26,8 +26,8 @@ _MOST_BARS: Final = 200
 class Cost(NamedTuple):
     transmission: float
     holding: float
-    # The part of the total that the other two are set against. If the run stopped early, they
-    # reach only the last slot that left the queues empty.
+    # `audited` is the part of the total cost that `optimum` and `never_wait` are compared with. If
+    # the run stopped early, all three go only up to the last slot that left the queues empty.
     audited: float | None = None
     optimum: float | None = None
     never_wait: float | None = None
@@ -59,7 +59,11 @@ class RunOverview:
 
     @property
     def line_cost(self) -> Cost:
-        """The relays' own optima and never-waits do not add up to those of a line."""
+        """The whole line's cost.
+
+        It has no optimum, and its never-wait comes from a whole line. The relays' own figures for
+        those two do not add up to a line's.
+        """
         costs = list(self.costs.values())
         paid = tidy(sum(cost.transmission for cost in costs)), sum(cost.holding for cost in costs)
         line = self.baselines and self.baselines.never_wait

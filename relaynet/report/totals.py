@@ -78,7 +78,7 @@ def _loss_causes(
     ]
     if (sender, node) in links or any(outage.node == node for outage in scenario.outage):
         return (conditions.loss_cause(sender, slot, 0) for slot in count(1))
-    return repeat(None)  # The same, and far faster.
+    return repeat(None)  # No fault can lose a frame here, so skip the work for each slot.
 
 
 def _faults_in(is_off: bool, from_left: Cause | None, from_right: Cause | None) -> Iterable[str]:

@@ -14,7 +14,10 @@ def caveats(summary: Summary) -> list[str]:
 
 
 def overflow_caveats(summary: Summary) -> Iterator[str]:
-    """These come from `hosts`, which every format has."""
+    """Sentences on packets turned away.
+
+    They are worked out from `hosts`, which every format has.
+    """
     for name, refused in turned_away(summary.hosts).items():
         if refused:
             offered = refused + summary.flows[name].injected

@@ -45,7 +45,8 @@ def collect(
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
     summary.warnings = sources.warnings(scenario) if warnings is None else warnings
-    write_json(directory.summary, msgspec.to_builtins(summary))  # Last: it vouches for the rest.
+    # Written last: a summary implies that the other files are complete.
+    write_json(directory.summary, msgspec.to_builtins(summary))
     return Run(directory.path)
 
 
@@ -67,7 +68,10 @@ def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> 
 
 
 def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:
-    """A sink of format 1 did not count what it had by the drain, but its log shows that."""
+    """Fill in what a sink had delivered before the drain, from its log.
+
+    Format 1 did not count it.
+    """
     last_slot = last_traffic_slot(scenario, nodes)
     for sink in map(scenario.line.sink, FLOWS):
         delivery, log = nodes[sink].delivery, directory.log(sink)
@@ -79,7 +83,7 @@ def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Node
 
 
 def begin(directory: RunDirectory, driver: str = "node") -> None:
-    """Mark a run as unfinished before it starts, in case nothing lives to say so later."""
+    """Mark a run as unfinished before it starts, in case no process survives to do so later."""
     collect(
         directory, error="the run is under way, or was killed, or filled the disk", driver=driver
     )

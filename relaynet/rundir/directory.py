@@ -1,4 +1,4 @@
-"""How a directory comes to hold one run and no other, at no cost to the user's own files."""
+"""Sets a directory up to hold exactly one run, without harming the user's own files."""
 
 import os
 import time
@@ -59,7 +59,7 @@ class RunDirectory(RunLayout):
         policy_versions.check_loaded(self, scenario)
 
     def check_unedited(self, files: Iterable[Path]) -> None:
-        """Refuse unless these can be written again with no loss."""
+        """Refuse unless these files can be overwritten without losing a user's edits."""
         present = set(filter(is_taken, files))
         for file in sorted(present - unedited(self, present)):
             raise not_ours(file)
@@ -71,7 +71,7 @@ class RunDirectory(RunLayout):
 
     def lock_node(self, node: int) -> AbstractContextManager[None]:
         complaint = f"node {node} is already running in {self.path}"
-        # The nodes of a launcher that was killed take a moment to follow it.
+        # When a launcher is killed, its nodes take a moment to exit.
         return locked(self.node_file(node, "lock"), complaint, patience=2)
 
     @contextmanager
@@ -110,7 +110,8 @@ class RunDirectory(RunLayout):
         try:
             self._check_is_free(scenario)
         except InputError:
-            if not self.claim.exists():  # If it does, another node has just written those files.
+            # If the claim exists, another node has just written those files.
+            if not self.claim.exists():
                 raise
         self._claim(exist_ok=True)
         self._store(scenario, run_id, logs or "plain")
@@ -142,20 +143,22 @@ class RunDirectory(RunLayout):
 
     def _clear(self, scenario: Scenario) -> None:
         copies, going = self._copies(scenario), own_files(self)
-        if format1.is_format_1(self):  # It cannot vouch for its copy of a policy; the source can.
+        # Format 1 has no manifest, so compare each copy with its source to see that it is unedited.
+        if format1.is_format_1(self):
             going |= {copy for copy, file in copies.items() if _is_copy(copy, file)}
         doomed = {file.resolve() for file in going}
         for file in copies.values():
             if file.resolve() in doomed:
                 raise InputError(f"replacing {self.path} would delete {file}, which this run reads")
         self._check_is_free(scenario, [*going, self.manifest.path])
-        # These vouch for the others, so they go last: a kill leaves a run that can be replaced.
+        # These show which files are relaynet's, so they are deleted last. After a kill, the run can
+        # then still be replaced.
         last = [self.started, self.identity, self.manifest.path]
         for file in [*sorted(going - set(last), key=self.summary.__eq__), *last]:
             with writing(file):
                 file.unlink(missing_ok=True)
         for folder in [*{file.parent for file in going} - {self.path}, self.inputs]:
-            with suppress(OSError):  # It is not empty.
+            with suppress(OSError):  # The folder is not empty.
                 folder.rmdir()
 
     def _store(self, scenario: Scenario, run_id: str, logs: Logs) -> None:

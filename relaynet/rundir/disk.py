@@ -26,7 +26,8 @@ def writing(path: Path) -> Iterator[None]:
 
 def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
     """With `durable`, the new contents also survive a power cut."""
-    # Not named by process id: nodes in different containers share both that and the directory.
+    # The scratch file is not named by process id, because nodes in different containers can have
+    # the same id and share the directory.
     scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     with writing(path):
         try:
@@ -150,7 +151,8 @@ class GzipAppendFile(AppendFile):
             self.flush()
 
     def flush(self) -> None:
-        if self._plain or not self.size:  # No bytes at all are not a gzip file.
+        # An empty file is not valid gzip, so always write one member.
+        if self._plain or not self.size:
             member = gzip.compress(self._plain, compresslevel=3, mtime=0)
             self._plain.clear()
             super().write(member)

@@ -33,11 +33,14 @@ def candidates(layout: RunLayout) -> set[Path]:
 def is_format_1(layout: RunLayout) -> bool:
     if layout.identity.exists():
         return legacy.is_format_1(layout.path)
-    return not layout.manifest.path.exists()  # It was killed as it was created.
+    return not layout.manifest.path.exists()  # The run was killed while it was being created.
 
 
 def wrote(layout: RunLayout, file: Path) -> bool:
-    """False where it cannot be told, as for the copy of a policy."""
+    """Whether a run of format 1 wrote this file, unedited.
+
+    False if that cannot be told, as for the copy of a policy.
+    """
     try:
         return is_format_1(layout) and _wrote(layout, file)
     except (InputError, OSError, ValueError, LookupError, TypeError):
@@ -76,7 +79,7 @@ def _summary(layout: RunLayout) -> dict[str, Any]:
 
 
 def _is_as_dumped(data: bytes) -> bool:
-    """A comment, say, is the user's."""
+    """Whether the TOML is exactly as relaynet writes it. A comment, say, shows a user's edit."""
     return tomli_w.dumps(tomllib.loads(data.decode())).encode() == data
 
 

@@ -24,9 +24,10 @@ NO_LOGS: Final = "was run with --logs none; `relaynet simulate` replays it with 
 
 
 def read_log(path: Path, kind: type[T]) -> Iterator[T]:
-    """Yield each line as a `kind`, unless the log lacks slots that its node's result counts.
+    """Yield each line as a `kind`.
 
-    A kill can tear a line after those. That one is left out, with a warning.
+    Raises InputError if the log lacks slots that its node's result counts. A kill can tear a line
+    after those slots. Such a line is left out, with a warning.
     """
     if not path.exists():
         raise InputError(missing(path))
@@ -70,7 +71,7 @@ def tabulate_arrivals(layout: RunLayout, line: Line) -> bytes:
 
 
 def _lines(path: Path, least_bytes: int = 0, warn: bool = False) -> Iterator[bytes]:
-    """The whole lines. That a compressed log is short shows only at its end."""
+    """Yield the whole lines. A compressed log is found to be short only at its end."""
     is_compressed, is_torn, size = path.suffix == ".gz", False, 0
     try:
         if not is_compressed and path.stat().st_size < least_bytes:
@@ -106,7 +107,11 @@ def _cut_short(path: Path) -> InputError:
 
 
 def _falls_short_of(path: Path, totals: NodeTotals) -> bool:
-    """A result of format 1 does not give its log's size. But every line adds to some total."""
+    """Whether the log adds up to less than the node's totals.
+
+    This check is for format 1, whose results do not give the log's size. Every line adds to some
+    total, so a missing line shows.
+    """
     heard = sent = 0
     for record in _decode(path, _lines(path), Record):
         heard += len(record.received) + len(record.lost)

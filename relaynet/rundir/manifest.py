@@ -1,7 +1,7 @@
 """The list of what relaynet has written in a directory. Nothing else may be replaced or deleted.
 
-It only grows, and a file is listed before it is written. So it stays true through a kill, and
-while several nodes write at once.
+The list only grows, and a file is listed before it is written. So the list stays true through a
+kill, and while several nodes write at once.
 """
 
 import hashlib
@@ -50,7 +50,7 @@ class Manifest:
 
 
 def is_plain_file(path: Path) -> bool:
-    """relaynet makes no links."""
+    """Whether this is a regular file and not a link. relaynet makes no links."""
     return path.is_file() and not path.is_symlink()
 
 

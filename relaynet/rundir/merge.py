@@ -12,14 +12,15 @@ from relaynet.scenario.schema import Scenario
 
 
 def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirectory]) -> None:
-    """Copy the files of each node of which another directory knows more than `target`."""
+    """Copy a node's files into `target` wherever another directory has more of that node's run."""
     for other in others:
         other.check_is_of(scenario, target.run_id())
     for other in others:
         for node in scenario.node_ids:
             if _progress(other, node) > _progress(target, node):
                 with target.lock_node(node):
-                    if other.log(node).exists():  # It may be compressed where this one is not.
+                    # The other log may be compressed where this one is not.
+                    if other.log(node).exists():
                         target.log(node).unlink(missing_ok=True)
                     for file in _files_of(other, scenario, node):
                         _copy(file, target.path / file.relative_to(other.path))

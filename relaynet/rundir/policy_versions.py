@@ -25,8 +25,10 @@ def check_loaded(layout: RunLayout, scenario: Scenario) -> None:
 
 
 def check_originals(layout: RunLayout, scenario: Scenario) -> None:
-    """Refuse if the files that the run copied have been edited. Whoever did so would take the
-    result for that of the new code."""
+    """Refuse if the policy files that the run copied have since been edited.
+
+    The user would mistake the result for that of the new code.
+    """
     for version in _recorded(layout, scenario).values():
         _check(layout, Path(version["file"]), version)
 

@@ -4,7 +4,7 @@ from relaynet.rundir.status import Status
 
 
 class Progress:
-    """Hears nothing. The command line's views override it."""
+    """Ignores everything that it is told. The command line's views override its methods."""
 
     def started(self, run_id: str, place: str) -> None:
         pass

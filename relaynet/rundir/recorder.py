@@ -62,7 +62,8 @@ class Recorder:
     def record(self, step: Step) -> None:
         if self._sink and step.record.is_eventful():
             fields = msgspec.structs.asdict(step.record)
-            if not step.record.dropped:  # So a log that format 1 began goes on with the same keys.
+            # Leave the key out, so that a resumed log of format 1 keeps the same keys.
+            if not step.record.dropped:
                 del fields["dropped"]
             self._log.info("slot", **fields)
         if self._received:

@@ -25,7 +25,7 @@ class ProcessStats(Struct):
 class Result(Struct):
     totals: NodeTotals = field(name="report")
     stats: ProcessStats | None = field(default=None, name="host")
-    log_bytes: int | None = None  # that hold these totals
+    log_bytes: int | None = None  # the size of the log when these totals were taken
 
 
 def write_result(directory: RunLayout, result: Result) -> None:

@@ -39,7 +39,8 @@ def status_of(node: AnyNode, scenario: Scenario, latest: Record | None) -> Statu
     state, last_slot = node.state, node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
     is_off = latest is not None and latest.room == 0
-    if is_off and node.conditions.is_shared:  # It may only have had no turn.
+    # On a shared medium, a room of 0 may only mean that the node had no turn.
+    if is_off and node.conditions.is_shared:
         is_off = node.conditions.is_off(state.slot)
     return Status(
         node=node.id,

@@ -58,7 +58,7 @@ def summarise(
 
 
 def line_figures(scenario: Scenario, nodes: Nodes) -> LineFigures:
-    """The status is for nodes that have all ended."""
+    """The line's figures. Their `status` is right only if every node has ended."""
     relays = [nodes[relay] for relay in scenario.relay_ids]
     deliveries = [_delivery(scenario, nodes, flow) for flow in FLOWS]
     rates = [_throughput(scenario, nodes, flow) for flow in FLOWS]

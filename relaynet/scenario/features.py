@@ -1,6 +1,7 @@
 """What a scenario uses, so that a shortcut can list what it supports.
 
-The names come from the schema, so a new key turns every shortcut off until that one lists it.
+The names come from the schema. So a scenario that sets a new key uses no shortcut, until some
+shortcut lists that key.
 """
 
 from typing import Final

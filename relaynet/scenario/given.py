@@ -23,13 +23,19 @@ def as_scenario(given: Given) -> Scenario:
 
 
 def warn_of_policies(scenario: Scenario) -> None:
-    """A program may never look at the summary's warnings, and these undo all its figures."""
+    """Raise warnings about the policies as Python warnings.
+
+    A program may never read the summary's warnings, and these ones put all its figures in doubt.
+    """
     for warning in policy_warnings(scenario):
         warnings.warn(warning, stacklevel=3)
 
 
 def as_written(scenario: Scenario, for_other_relays: bool) -> Table:
-    """Its keys, without those that follow from others, so that those can be changed."""
+    """The scenario's keys, less those that were derived from other keys.
+
+    They are then derived afresh when those other keys change.
+    """
     table = to_table(scenario)
     if scenario.slots == sources.default_slots(scenario):
         table.pop("slots", None)

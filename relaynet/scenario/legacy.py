@@ -1,7 +1,8 @@
 """Inputs that runs of storage format 1 read differently, such as a capture of a tunnel.
 
 Such a run opens and resumes with the key `legacy` set on the input, so that its ledger comes from
-one reading throughout. A replay takes today's reading, and says that it differs.
+one reading throughout. A replay uses the current reader, and warns that the input is now read
+differently.
 """
 
 import json

@@ -34,7 +34,7 @@ def load_scenario(
     `overrides` sets keys by their dotted names, as in {"seed": 7, "traffic.left.rate": 0.3}.
     """
     file = scenario_file(Path(path))
-    # A run's nodes read this file, and go on with the reading that they began with.
+    # A run's nodes load this file, and must read the inputs as they did when the run began.
     is_started = file.parts[-2:] == ("state", "started.toml")
     return load_recorded(file, file.parent.parent if is_started else None, overrides)
 
@@ -48,7 +48,8 @@ def load_recorded(
     try:
         return _build(override(table, overrides or {}), file.parent, is_legacy)
     except InputError as error:
-        if str(error).startswith(str(file.absolute())):  # A capture or a table stood for itself.
+        # The file is itself a capture or a table, which the error already names.
+        if str(error).startswith(str(file.absolute())):
             raise
         raise InputError(f"{file}: {error}") from None
 

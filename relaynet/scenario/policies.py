@@ -56,8 +56,10 @@ def policy_modules(scenario: Scenario, skip_session: bool = False) -> Iterator[t
 
 
 def packed_policies(scenarios: Iterable[Scenario], with_modules: bool = False) -> dict[str, bytes]:
-    """By name, the classes that another process cannot import. `with_modules` adds the user's
-    others, for a machine that cannot see their files."""
+    """Pickles, by name, of the policy classes that another process cannot import.
+
+    `with_modules` adds the user's other classes, for a machine that cannot see their files.
+    """
     packed = {}
     for scenario in scenarios:
         for name in _custom_names(scenario):

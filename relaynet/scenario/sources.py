@@ -61,7 +61,8 @@ def build_source(scenario: Scenario, flow: int) -> Source:
 def makes_up_sizes(scenario: Scenario) -> bool:
     """Whether the key `payload` has any packet to apply to."""
     if isinstance(scenario.traffic, Pcap):
-        return False  # Without reading it, which every relay would otherwise do as it starts.
+        # Answer without reading the file. Otherwise every relay would read it as it starts.
+        return False
     if trace := trace_of(scenario):
         return trace.sizes is None
     if _files(scenario):
@@ -97,7 +98,10 @@ def warnings(scenario: Scenario) -> list[str]:
 
 
 def _shadowed(scenario: Scenario) -> list[str]:
-    """A stored scenario spells out its defaults, so only another value shows that a key was set."""
+    """The top-level keys that are set, but that every relay overrides.
+
+    A stored scenario spells out its defaults, so a key counts as set only if it has another value.
+    """
     if len(scenario.relay) < scenario.relays:
         return []
     defaults = Scenario(policy=policies.resolve({}, "policy"))

@@ -66,7 +66,7 @@ def read_table(path: Path) -> Table:
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML, a number such as .5, or else a bare word."""
     with suppress(ValueError, RecursionError):
-        # A comment or a second line would be dropped without a word.
+        # TOML would silently drop a comment or a second line.
         if "\n" not in text and ("#" not in text or text.startswith(("'", '"', "[", "{"))):
             return tomllib.loads(f"value = {text}")["value"]
     for number in (int, float):

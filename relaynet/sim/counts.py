@@ -20,7 +20,8 @@ from relaynet.scenario.sources import arrivals
 
 SUPPORTS: Final = BASIC | OFF_SLOTS
 
-ACK_SLOTS: Final = 2  # A real node sees its packet get across this long after it sent it.
+# A real node learns that its packet got across this many slots after sending it.
+ACK_SLOTS: Final = 2
 
 
 def run_counts(scenario: Scenario) -> list[NodeTotals] | None:

@@ -77,7 +77,7 @@ def run_simulation(
             except PolicyInterrupted as interruption:
                 error = str(interruption)
             except MemoryError:
-                nodes.clear()  # Their queues are what filled it.
+                nodes.clear()  # The nodes' queues are what filled the memory.
                 status, error = "failed", OUT_OF_MEMORY
             seconds = time.monotonic() - start
             return collect(

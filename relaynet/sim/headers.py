@@ -1,8 +1,9 @@
 """A whole line on packet headers alone, for loss, a shared medium and buffers.
 
-It has no payloads, digests, messages or log records. The rules are the real nodes' own: their
-schedulers, queues, reordering, contention and conditions. Only the wiring is new. A frame's fate is
-settled as soon as every node has sent, and takes effect when the real nodes would learn of it.
+This shortcut has no payloads, digests, messages or log records. The rules are the real nodes' own:
+their schedulers, queues, reordering, contention and conditions. Only the wiring is new. A frame's
+fate is settled as soon as every node has sent, and takes effect when the real nodes would learn of
+it.
 """
 
 from collections import defaultdict
@@ -187,7 +188,10 @@ class _Node:
         return is_idle and None not in self._has_all_since and is_answered
 
     def stalled_for(self, slot: int) -> int:
-        """At least as long as the real node would think, less the wait for an acknowledgement."""
+        """The slots for which the node has made no progress.
+
+        This is at least the real node's count, less the wait for an acknowledgement.
+        """
         for flow, outgoing in enumerate(self._outgoing):
             if outgoing.is_idle() or outgoing.floor() != self._progress[flow][0]:
                 self._progress[flow] = (outgoing.floor(), slot)

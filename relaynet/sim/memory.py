@@ -1,4 +1,4 @@
-"""A line's figures without a run directory, by the fastest way that gives the real nodes' own."""
+"""A line's figures without a run directory, by the fastest way that matches the real nodes."""
 
 from collections import deque
 

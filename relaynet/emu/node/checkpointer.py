@@ -8,7 +8,8 @@ from typing import Final
 from relaynet.emu.node.driver import NodeDriver
 
 _SECONDS: Final = 1.0
-_BYTES: Final = 2**22  # Neighbours must keep all that a node has heard since it last saved.
+# Save after hearing this many bytes, since the neighbours must keep all of them until then.
+_BYTES: Final = 2**22
 
 
 class Checkpointer:

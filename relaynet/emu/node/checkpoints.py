@@ -21,7 +21,7 @@ from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import FORMAT, AppendFile, check_format, replace_file
 from relaynet.rundir.results import ProcessStats, read_result
 
-_MOST_WASTE: Final = 4  # the size of the file over that of the state
+_MOST_WASTE: Final = 4  # The file is begun again when it is this many times the size of the state.
 _DAMAGE: Final = (LookupError, ValueError, TypeError, AttributeError, msgpack.UnpackException)
 
 
@@ -67,7 +67,7 @@ class CheckpointFile:
 
 
 def without_payloads(snapshot: Any) -> Any:
-    """In a node's snapshot, all bytes but the digests are users' data."""
+    """A node's snapshot without users' data, which is every bytes value but the digests."""
     if isinstance(snapshot, dict):
         return {k: v if k == "digest" else without_payloads(v) for k, v in snapshot.items()}
     if isinstance(snapshot, list | tuple):
@@ -82,7 +82,8 @@ def read_checkpoint(directory: RunDirectory, node: int) -> Checkpoint:
     try:
         state, is_torn = _read(path)
         checkpoint = from_plain(state, Checkpoint)
-        # A kill tears only an entry that nothing relies on yet. The result is written after it.
+        # A kill can tear only the last entry, and the result is written after that entry. So a
+        # result that is ahead of the checkpoint means that the file is damaged.
         result = read_result(directory, node) if is_torn else None
         if result and result.totals.slot > checkpoint.slot:
             raise ValueError("an entry is lost")

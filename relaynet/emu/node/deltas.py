@@ -2,7 +2,7 @@
 
 from typing import Any, Final
 
-Delta = list[Any]  # It begins with one of these:
+Delta = list[Any]  # Its first item is one of the four kinds below.
 _REPLACE, _DICT, _ITEMS, _SPLICE = range(4)
 
 _FEW: Final = 4  # A list no longer than this is a record, such as a pair, and not a queue.
@@ -19,7 +19,7 @@ def difference(old: Any, new: Any) -> Delta:
 
 
 def apply(old: Any, delta: Delta) -> Any:
-    """The new state. `old` is used up."""
+    """The new state. `old` may be changed, and must not be used again."""
     kind, *parts = delta
     if kind == _DICT:
         removed, changed = parts
@@ -45,7 +45,7 @@ def _of_dicts(old: dict[Any, Any], new: dict[Any, Any]) -> Delta:
 
 
 def _of_queues(old: list[Any], new: list[Any]) -> Delta:
-    """Keep the stretch that ends with the old queue's last item."""
+    """A delta that keeps the run of items that both queues share, up to the old queue's last."""
     if old[-1] not in new:
         return [_REPLACE, new]
     start = end = new.index(old[-1]) + 1

@@ -1,9 +1,9 @@
 """One node's work in the emulator: running slots as messages allow, and saving its state.
 
-A killed node goes back to its checkpoint and says again exactly what it said before. For that to
-hold, nothing from outside may touch a slot that an earlier life could have reached. So a node never
-speaks more than `stride` slots past its checkpoint, and after a restart it gives datagrams and
-injections only slots beyond that *horizon*.
+A killed node goes back to its checkpoint, and sends exactly the same messages again. For that to
+hold, no outside input may enter a slot that the node could have reached before the kill. So a node
+never sends for more than `stride` slots past its checkpoint. After a restart, it puts datagrams and
+injections only in slots beyond that *horizon*.
 
 A node that resumes changes no file until its neighbours have accepted it.
 """
@@ -35,7 +35,7 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import slots_for_files
 
 _FREE_STRIDE: Final = 4096
-_AT_ONCE: Final = -1.0  # a pause that only ends the turn, to let a publish out
+_AT_ONCE: Final = -1.0  # a pause of no length: it ends `advance`, so that a publish can go out
 _FEW_DELAYS: Final = 100
 _TURN: Final = 128  # slots between two looks at the socket
 
@@ -64,7 +64,9 @@ class NodeDriver:
             self.horizon = self.node.spoken + self.stride
             self.stats.restarts += not self.node.state.ending
         self.checkpoints = CheckpointFile(directory.node_file(me.id, "checkpoint"))
-        self.has_saved = False  # in this life. Until then, a restart could not tell that it is one.
+        # Whether this process has saved yet. Before the first save, a restart looks like a first
+        # start.
+        self.has_saved = False
         earlier = (directory.log(me.id), directory.node_file(me.id, "json"))
         self._must_be_accepted = any(map(Path.exists, earlier)) and not self.node.state.ending
         self._reported_slot = 0
@@ -78,7 +80,10 @@ class NodeDriver:
     # Running
 
     def advance(self, clock: Callable[[], float]) -> float:
-        """Run and publish what can be. Return the seconds until more can be without any news."""
+        """Run and publish the slots that are ready, in one turn of at most `_TURN` steps.
+
+        Return the seconds until another slot is due if no message comes.
+        """
         self._start_clock(clock())
         pause = 0.0
         for _ in range(_TURN):
@@ -92,7 +97,7 @@ class NodeDriver:
         return pause
 
     def awaited(self) -> Neighbour | None:
-        """The neighbour that the node cannot go on, or leave, without."""
+        """The neighbour that the node is waiting for, either to go on or to exit."""
         lockstep = self.lockstep
         if self.node.state.ending:
             return next((n for n in lockstep.neighbours.values() if not n.done), None)
@@ -118,7 +123,8 @@ class NodeDriver:
         if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
             while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
                 self.lockstep.add(message)
-            if self.lockstep.unsent > 1:  # The relay can use these while this node catches up.
+            # Publish now, so that the relay can work while this node catches up.
+            if self.lockstep.unsent > 1:
                 return _AT_ONCE
         if self.lockstep.lacking(slot, node.awaits_reply):
             return math.inf
@@ -145,7 +151,10 @@ class NodeDriver:
         self.stats.seconds = round(now - self._began_at, 4)
 
     def _promise_silence(self) -> None:
-        """A promise is like speaking ahead, so it has the same limits as an end node's lead."""
+        """Promise silence on each idle flow.
+
+        A promise commits the node to future slots, so it has the same limits as running ahead.
+        """
         node, lockstep, slot = self.node, self.lockstep, self.node.state.slot
         limit = min(slot + MAX_LEAD, self.saved_spoken + self.stride)
         for flow, neighbour in enumerate((lockstep.left, lockstep.right)):
@@ -156,8 +165,8 @@ class NodeDriver:
     def _can_wait_for_a_second_slot(self) -> bool:
         """Odd nodes publish at odd slots and even nodes at even ones, two slots to a message.
 
-        Nobody waits in a circle: the neighbour has this node's previous slot, which is all that it
-        needs to speak for this one, and this one is a slot at which it publishes.
+        This cannot deadlock. The neighbour has this node's previous slot, which is all that it
+        needs to run the current slot. The current slot is one at which the neighbour publishes.
         """
         node = self.node
         if self.pacer or self.lockstep.unsent != 1 or node.state.ending:
@@ -176,7 +185,7 @@ class NodeDriver:
         if node.state.ending:
             raise InputError(f"node {node.id} has finished")
         announced = max(node.spoken, self.horizon, *self.lockstep.promises) + 1
-        # The word travels a hop a slot, and an end node may be far ahead when it arrives.
+        # The announcement travels one hop a slot, and an end node may be far ahead when it arrives.
         soonest = announced + len(self.scenario.node_ids) + (0 if self.pacer else MAX_LEAD)
         first = request.first or soonest
         if first < soonest:
@@ -239,7 +248,11 @@ class NodeDriver:
         )
 
     def _is_worth_reporting(self, result: Result) -> bool:
-        """A result lists every delay seen. When a backlog makes many, it is written seldom."""
+        """Whether a routine checkpoint should also write the result.
+
+        A result lists every distinct delay, so it is written less often when a backlog makes that
+        list long.
+        """
         totals = result.totals
         delays = len(totals.delivery.delays) if totals.delivery else 0
         return bool(totals.ending) or delays <= _FEW_DELAYS + totals.slot - self._reported_slot

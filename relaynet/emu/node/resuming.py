@@ -35,7 +35,7 @@ def restore_node(
 
 
 def check_resumable(directory: RunDirectory, scenario: Scenario) -> None:
-    """For a whole line in one directory. It only reads."""
+    """Raise if any node of a line in one directory could not resume. This changes no file."""
     if all(has_ended(directory, id) for id in scenario.node_ids):
         return
     policy_versions.check_originals(directory, scenario)

@@ -60,7 +60,7 @@ def sweep(
 
 @dataclass
 class Sweep:
-    """Making one checks every point, and runs none."""
+    """A planned sweep. Creating one checks every point, and runs none."""
 
     request: Request
     view: View

@@ -55,7 +55,7 @@ def connect(address: str, note: Callable[[str], None]) -> Iterator[Any]:
 def run_on_cluster(
     client: Any, points: Sequence[Point], seeds: int, skip: int = 0
 ) -> Generator[Row, None, None]:
-    """As `run_sweep`. Dask runs again whatever a worker takes with it when it dies."""
+    """As `run_sweep`, on the cluster. If a worker dies, Dask runs its tasks again."""
     parcel, names = _pack(points)
     return _rows(client, parcel, names, islice(each_run(points, seeds), skip, None))
 
@@ -73,7 +73,8 @@ def _rows(
     client: Any, parcel: Parcel, names: dict[Path, str], runs: Iterator[Point]
 ) -> Generator[Row, None, None]:
     try:
-        # As a task's result, and not as scattered data, it outlives the workers that hold it.
+        # Send the parcel as a task's result. Scattered data would be lost with the workers that
+        # hold it.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = client.submit(Parcel, *parcel, pure=False)
@@ -102,6 +103,9 @@ def _run_on_worker(parcel: Parcel, keys: dict[str, Any], table: Table) -> Row:
 
 @cache
 def _version() -> str:
-    """Of the source itself: two checkouts share a version number, and may differ in results."""
+    """A hash of relaynet's source.
+
+    Two checkouts can share a version number and still give different results.
+    """
     files = sorted(Path(relaynet.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -17,7 +17,7 @@ from relaynet.scenario.validation import suggest
 
 FORMATS: Final = ("png", "pdf", "svg", "eps")
 TITLES: Final = {
-    "frames": "frames",  # It is no column, but the sum of the next two.
+    "frames": "frames",  # not a column of sweep.csv, but the sum of the next two
     "coded": "coded frames",
     "uncoded": "uncoded frames",
     "holding": "holding (packet-slots)",
@@ -66,8 +66,10 @@ class Lines(NamedTuple):
 
 
 def summarise(rows: Sequence[Row], figure: str) -> dict[Values, Estimate]:
-    """The figure at each point where every seed gave it. A stuck run paid for only part of its
-    traffic, so it gives none."""
+    """The figure at each point for which every seed gave one.
+
+    A stuck run gives none, since it paid for only part of its traffic.
+    """
     samples: dict[Values, list[Any]] = defaultdict(list)
     for row in rows:
         figures = row.figures | {"frames": row.figures["coded"] + row.figures["uncoded"]}
@@ -97,7 +99,8 @@ def lines(keys: Sequence[str], rows: Sequence[Row], view: View) -> Lines:
 
 
 def draw(keys: Sequence[str], rows: Sequence[Row], view: View) -> bytes:
-    from relaynet.experiments.plots import MAX_SERIES, plot  # Imported here, to spare the workers.
+    # Imported here, so that workers do not load it.
+    from relaynet.experiments.plots import MAX_SERIES, plot
 
     x_title, by_label = lines(keys, rows, view)
     shown = dict(list(by_label.items())[:MAX_SERIES])

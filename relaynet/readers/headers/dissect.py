@@ -20,7 +20,8 @@ class Dissector:
     def __init__(self) -> None:
         self.skipped: Counter[str] = Counter()  # by kind
         self.unreadable: Counter[str] = Counter()
-        self.cut_tunnels = 0  # packets that count as the tunnel's, for want of their inner headers
+        # packets counted as the outer packet, because their inner headers were cut off
+        self.cut_tunnels = 0
         self._heard: dict[bytes, dict[bytes, int]] = {}
 
     def frames(self, record: Record) -> Iterator[Frame]:
@@ -34,7 +35,10 @@ class Dissector:
                 yield part
 
     def _follow(self, frame: Frame, step: Next) -> bool:
-        """Whether there is a packet. A tunnel with no IP inside is one itself."""
+        """Read the headers, and return whether there is a packet.
+
+        If a tunnel has no IP inside, the outer packet counts.
+        """
         try:
             step = step or links.by_link_type(frame.record.link_type, frame.record.data)
             for _ in range(_DEEPEST):

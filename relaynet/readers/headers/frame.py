@@ -36,7 +36,7 @@ class Frame:
     """A record, and what its headers have told so far."""
 
     record: Record
-    # For each 802.11 sender and queue, when its latest frames were heard. It spans the capture.
+    # For each 802.11 sender and queue, when its latest frames were heard. All frames share this.
     heard: dict[bytes, dict[bytes, int]]
     missing: int  # bytes that the snap length cut off
     packet: Packet | None = None  # the innermost so far
@@ -53,7 +53,7 @@ class Frame:
         self.packet = packet
 
     def without_trailer(self, data: bytes, size: int) -> bytes:
-        """The snap length takes the trailer first."""
+        """Remove a trailer. If the snap length cut the frame, the trailer was the first to go."""
         captured = max(size - self.missing, 0)
         self.missing -= size - captured
         return data[: max(len(data) - captured, 0)]

@@ -11,7 +11,7 @@ _OPTIONS: Final = (0, 43, 60)  # hop-by-hop, routing and destination
 _IPV4: Final = struct.Struct(">BxHHHxB2x4s4s")
 _IPV6: Final = struct.Struct(">4xHBx16s16s")
 _PORTS: Final = struct.Struct(">HH")
-_CHECKSUMS: Final = {TCP: 16, UDP: 6}  # where each has it
+_CHECKSUMS: Final = {TCP: 16, UDP: 6}  # the offset of the checksum in each header
 
 
 def read_ip(data: bytes, missing: int) -> tuple[Packet, int]:

@@ -1,7 +1,7 @@
 """IP, and the tunnels that it may carry.
 
-A port does not prove that a tunnel is there. So a packet stands for itself until a whole IP header
-is found inside it.
+A port does not prove that a tunnel is there. So the outer packet counts unless a whole IP header is
+found inside it.
 """
 
 from collections.abc import Callable
@@ -72,7 +72,7 @@ def _l2tp(data: bytes) -> Next:
 
 
 def _zep(frame: Frame, data: bytes) -> Next:
-    """How 802.15.4 sniffers send on what they hear. The packet around it is not traffic."""
+    """ZEP, in which 802.15.4 sniffers forward what they hear. The outer packet is not traffic."""
     if not data.startswith((b"EX\x01", b"EX\x02\x01")):
         return None
     frame.packet = None

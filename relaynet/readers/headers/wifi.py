@@ -89,7 +89,10 @@ def _mac(frame: Frame, data: bytes) -> Next:
 
 
 def _was_just_heard(frame: Frame, queue: bytes, sequence: bytes) -> bool:
-    """A transmitter numbers its frames for each receiver and priority on their own."""
+    """Whether this frame was heard recently.
+
+    A transmitter numbers its frames separately for each receiver and priority.
+    """
     heard = frame.heard.setdefault(queue, {})
     before = heard.pop(sequence, None)
     heard[sequence] = frame.record.time

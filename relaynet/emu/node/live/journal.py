@@ -9,7 +9,7 @@ from relaynet.rundir.disk import FORMAT, AppendFile, check_format, replace_file
 
 
 class Journal:
-    """Opening it only reads."""
+    """The journal of one end node. Opening it changes nothing on disk."""
 
     def __init__(self, path: Path) -> None:
         self.admitted: dict[int, list[bytes]] = {}  # by slot
@@ -46,7 +46,8 @@ class Journal:
         if not self._path.exists():
             return
         with self._path.open("rb") as file:
-            entries = msgpack.Unpacker(file, max_buffer_size=0)  # It stops at a torn last entry.
+            # The unpacker stops at a torn last entry.
+            entries = msgpack.Unpacker(file, max_buffer_size=0)
             self.emitted = check_format(next(entries, None), self._path)["emitted"]
             for entry in entries:
                 self.emitted = entry.get("emitted", self.emitted)
