@@ -97,6 +97,12 @@ def test_a_lower_limit_that_is_not_given_is_found_and_named(setting):
 # Retained messages
 
 
+def test_a_run_needs_no_retained_messages():
+    with broker_with("retain_available false") as url:
+        emulate(build_scenario(SHORT), OUT, broker=url)
+    assert not any(host["reconnects"] for host in assert_as_simulated().summary["hosts"])
+
+
 def test_nodes_need_no_retained_messages_and_say_how_to_collect():
     with broker_with("retain_available false") as url:
         lab.write_scenario(Path("line.toml"), SHORT)

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 import pytest
 
 from relaynet import InputError, build_scenario, emulate, read_run
-from tests.emu.harness import OUT, drain, finish, start, wait_until_running
+from tests.emu.harness import OUT, drain, finish, saved_slot, start, wait_until_running
+from tools import lab
 
 LEFT, RIGHT = "10.77.0.1", "10.77.0.2"
 
@@ -94,12 +95,16 @@ def test_without_the_privilege_it_says_what_is_missing():
         assert "root or CAP_NET_ADMIN" in finish(launch, 2)
 
 
-def test_an_end_whose_device_is_deleted_stops_and_says_so(namespaces):
+def test_an_end_whose_device_is_deleted_says_so_and_can_be_resumed(namespaces):
     with start({"relays": 1, "traffic": traffic(*namespaces)}) as launch:
         wait_until_running(launch)
         subprocess.run(inside(namespaces[0], "ip", "link", "delete", "relaynet0"), check=True)
         assert "node 0: the TUN device relaynet0 was deleted" in finish(launch, 1)
     assert read_run(OUT).status == "failed"
+    slot = saved_slot(0)
+    with lab.Launch("run", "--resume", OUT) as launch:
+        lab.wait_for(lambda: saved_slot(0) > slot + 100 or not launch.is_running())
+        drain(launch)
 
 
 def test_ipv6_with_too_small_an_mtu_is_refused():
