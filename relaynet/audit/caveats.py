@@ -9,7 +9,7 @@ from relaynet.scenario.features import features
 
 
 def audit_caveats(run: Run) -> Iterator[str]:
-    """Those of the run itself come first."""
+    """The run's own caveats come first, and then the audit's."""
     yield from caveats(summary_of(run))
     scenario = run.scenario
     if isinstance(scenario.mac, Csma):

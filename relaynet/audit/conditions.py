@@ -11,7 +11,7 @@ from relaynet.scenario.schema import Scenario
 
 
 def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str]:
-    """Why the theorem is silent on a relay's first `slots`, whatever its arrivals were."""
+    """Why no theorem covers a relay's first `slots`, whatever its arrivals were."""
     match scenario.policy_table(relay)["name"]:
         case "primal-dual":
             yield from _of_primal_dual(scenario, relay)
@@ -59,7 +59,10 @@ def _of_random_timeout(scenario: Scenario, relay: int) -> Iterator[str]:
 
 
 def _comes_back(scenario: Scenario, relay: int, flow: int) -> bool:
-    """A draw that moves a flow comes back if a later relay holds the other flow for it."""
+    """Whether a random delay to `flow` at this relay can change the relay's own arrivals.
+
+    It can if a relay further along holds the other flow to wait for this one.
+    """
     path = scenario.line.path(flow)
     later = path[path.index(relay) + 1 : -1]
     return not all(_passes_on(scenario, k, FLOW_NAMES[OPPOSITE[flow]]) for k in later)

@@ -26,7 +26,7 @@ class Guarantee(NamedTuple):
     expected_cost: float | None  # None if it would take too long to work out
     optimum: float
     factor: float
-    last_held: int  # No draw leaves a packet waiting at the end of a later slot.
+    last_held: int  # the last slot at whose end some draw leaves a packet waiting
     measure: Prices
     left_out: float = 0  # what the measure does not count, since no schedule avoids it
 
@@ -37,7 +37,10 @@ class Guarantee(NamedTuple):
 def guarantee(
     scenario: Scenario, relay: int, left: Sequence[int], right: Sequence[int], quick: bool = False
 ) -> Guarantee:
-    """For a relay with no `unmet_conditions`. With `quick`, a slow mean is left out."""
+    """The figures for a relay that has no `unmet_conditions`.
+
+    With `quick`, the expected cost is left out if it would be slow to work out.
+    """
     prices = scenario.prices(relay)
     match waiting_side(scenario, relay):
         case "left":

@@ -32,7 +32,8 @@ def _slots_of_packets(counts: Sequence[int]) -> list[int]:
 def _with_hold(lefts: list[int], rights: list[int], hold: int) -> tuple[Ledger, int]:
     """The ledger of `timeout`, and the last slot that it ends with a packet.
 
-    It goes from packet to packet, since a replay of every slot for each of C holds would be slow.
+    This steps from packet to packet, since a replay of every slot for each of C holds would be
+    slow.
     """
     i = j = pairs = holding = last_held = 0
     while i < len(lefts) and j < len(rights):

@@ -1,12 +1,13 @@
 """The least that one relay could have paid, had it known its arrivals and rooms in advance.
 
-The linear program of docs/model.md needs no solver, for three reasons.
+docs/audit.md states the problem. It needs no LP solver, for three reasons.
 
 1. No schedule gets a packet out sooner than never-wait. So every schedule is never-wait with some
    packets held back to share a frame with a later one of the other flow. That saves C, costs the
    slots between the two, and needs no room that never-wait did not use.
-2. Count never-wait's uncoded frames, up for the left flow and down for the right. Some best set
-   of pairs joins only successive crossings of the same level by that count.
+2. Count never-wait's uncoded frames, up for the left flow and down for the right. Each frame takes
+   that count across a *level*. There is a best set of pairs in which each pair is two successive
+   crossings of one level.
 3. The crossings of one level form a chain, in which each may pair with the one before or after it.
    What the newest adds to the chain's saving depends only on what the one before it added.
 
@@ -54,7 +55,7 @@ def optimal_ledger(arrivals: Arrivals, rooms: Iterable[int], cost: float) -> Led
 
 
 def _cross(slot: int, before: _Crossing | None, cost: float) -> _Crossing:
-    """Pair with the level's last crossing, if that gains more than undoing what it added."""
+    """Pair with the level's last crossing, if that gains more than undoing its earlier pairing."""
     if before:
         pairs, holding = 1 - before.pairs, slot - before.slot - before.holding
         if pairs * cost > holding:

@@ -84,7 +84,7 @@ def one_sided_primal_dual(packets: int, right: Sequence[int], cost: float) -> On
 
 
 def lasting_spans(left: Sequence[int], right: Sequence[int], cost: float) -> list[range]:
-    """The constraint sets, followed until a packet that is still in them has been for over C."""
+    """The constraint sets, up to ceil(C) slots after the last slot of arrivals."""
     return constraint_sets(left, right, max(len(left), len(right)) + math.ceil(cost))
 
 

@@ -6,7 +6,7 @@ from typing import Final, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-Advance = Callable[[float], object]  # is told each further share of the whole, which is 1
+Advance = Callable[[float], object]  # called with each further share of the work; they add up to 1
 
 _BATCH: Final = 1024
 

@@ -27,7 +27,7 @@ from relaynet.scenario.schema import Scenario
 
 Json = dict[str, Any]
 
-FORMAT: Final = 1  # of the JSON, which does not follow that of run directories
+FORMAT: Final = 1  # of the audit's JSON; run directories have a version of their own
 
 
 def audit(
@@ -62,7 +62,8 @@ def _audit_relay(run: Run, relay: int, names: Sequence[str], advance: Advance) -
     total_cost = seen.ledger.total_cost(prices)
 
     def priced(ledger: Ledger) -> float:
-        # What waits behind a gap has not arrived yet, and costs every schedule the same.
+        # A packet held back behind a lost one has not arrived yet. It costs every schedule the
+        # same.
         return tidy(ledger.total_cost(prices) + seen.held_back)
 
     rooms = list(tee(seen.rooms(NodeConditions(scenario, relay)), len(policies) + 1))
@@ -74,7 +75,8 @@ def _audit_relay(run: Run, relay: int, names: Sequence[str], advance: Advance) -
     }
     own = scenario.policy_table(relay)["name"]
     if seen.turns and own in ledgers:
-        # The log lacks turns that came when it had nothing, though its policy was told of them.
+        # The log omits the turns that came while the relay was idle, though the policy was told of
+        # them. A replay could therefore differ, so use what the relay really paid.
         ledgers[own] = seen.ledger
     theorem, unmet = _theorem(scenario, relay, seen) if complete else (None, ["the run stopped"])
     return {

@@ -36,7 +36,8 @@ def expectation(waiting: Sequence[int], other: Sequence[int], cost: float) -> Ex
         variables.push(arrived)
         variables.pop(partners)
         growth = variables.update()
-        # A short stack is added up in every slot, and a long one often enough for nine digits.
+        # Make the sum exact: in every slot for a short stack, and for a long one often enough to
+        # keep nine digits right.
         if variables.error >= len(variables.stack) ** 2 // 16:
             growth += variables.correct()
         queue = max(queue + (arrived - partners) * ONE, 0)

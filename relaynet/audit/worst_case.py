@@ -45,11 +45,11 @@ class _Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    scenario: Scenario  # An audit of it gives `ratio`, or one draw of that if it is a mean.
+    scenario: Scenario  # An audit of this scenario gives `ratio`, or one draw if `ratio` is a mean.
     patterns: tuple[Pattern, ...]  # one round of each flow
     ratio: float
     spread: tuple[float, float]  # the least and the most over the draws
-    factor: float | None  # Where the theorem applies, `ratio` is its expectation and this its cap.
+    factor: float | None  # The theorem's bound, if one applies. `ratio` is then an expectation.
 
 
 def find_worst_case(
@@ -135,7 +135,7 @@ def _measure(base: Scenario, pattern: _Round, rounds: int, draws: int) -> Findin
 
 
 def _counts(pattern: _Round, flow: int, period: int, room: int) -> Pattern:
-    """No more in a slot than an end node can send, so that the relay sees just this."""
+    """Cap each slot at what an end node can send, so that the relay sees exactly this pattern."""
     counts = (min(pattern.packets.count((slot, flow)), room) for slot in range(period))
     return Pattern(tuple(counts), repeat=True)
 
@@ -145,7 +145,7 @@ def _arrivals(flow: Pattern, slots: int) -> list[int]:
 
 
 def _draws(scenario: Scenario, count: int) -> list[Scenario]:
-    """The scenario with different luck: u spread evenly, or else other seeds."""
+    """Copies of the scenario with other random draws: u spread evenly, or else other seeds."""
     policy = scenario.policy
     if policy["name"] == "primal-dual" and "u" not in policy:
         draws = (round((k + 0.5) / count, 4) for k in range(count))
@@ -156,7 +156,10 @@ def _draws(scenario: Scenario, count: int) -> list[Scenario]:
 
 
 def _mean_over_holds(scenario: Scenario, arrivals: list[tuple[int, int]]) -> float:
-    """By replays, which keep to the capacity and the drain. With C <= 1 the only hold is 0."""
+    """The expected cost, from a replay of each hold, so that capacity and the drain count.
+
+    With C <= 1 the only hold is 0.
+    """
     return math.fsum(
         chance * _cost(replace(scenario, policy={"name": "timeout", "hold": hold}), arrivals)
         for hold, chance in enumerate(chances(max(scenario.prices(_RELAY).saving, 1)))

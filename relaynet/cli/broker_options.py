@@ -23,7 +23,7 @@ topic_prefix_option = click.option(
     f"[default: {address.DEFAULT_PREFIX}; env: {address.TOPIC_PREFIX}]",
 )
 
-# It goes above `access_options`, which takes its value.
+# Put this decorator above `access_options`, which takes the flag's value.
 max_packet_option = click.option(
     "--max-packet",
     type=int,

@@ -39,7 +39,7 @@ def command(
     with directory.lock():
         merge(directory, scenario, [RunDirectory(other) for other in others])
         if url:
-            # A node that ran here is believed over the broker, which may recall an earlier run.
+            # A local result wins over the broker's, which may be left from an earlier run.
             lacking = unended(directory, scenario)
             wanted = {k for k in lacking if not directory.node_file(k, "checkpoint").exists()}
             address, run_id = parse_address(url, access), directory.run_id()

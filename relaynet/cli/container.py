@@ -1,7 +1,8 @@
 """What each container of a compose line runs. These commands are not public.
 
 Docker starts a node or the broker again after any status but 0, and cannot tell a crash from a
-refusal. So those two exit 0 whenever starting again would not help, and `collect` has the verdict.
+refusal. So those two exit 0 whenever starting again would not help, and `collect` exits with the
+run's status.
 """
 
 import os
@@ -49,7 +50,7 @@ def prepare(choice: ScenarioChoice, shape: str) -> None:
     directory, chosen = steps.prepare(_VOLUME, layout.RUNS, scenario)
     match scenario.traffic:
         case Flows(left=File()) | Flows(right=File()):
-            # If a node made this, the host's user could not empty it after a crash.
+            # If a node made this folder, the host's user could not empty it after a crash.
             directory.received("", "").parent.mkdir(exist_ok=True)
     steps.hand_over(directory, layout.GROUP)
     click.echo(f"{chosen}: {directory.path}")
@@ -61,7 +62,7 @@ def broker() -> int:
     with subprocess.Popen(["mosquitto", "-c", layout.BROKER_SETTINGS]) as mosquitto:
         try:
             with _VOLUME.until_closed():
-                return mosquitto.wait() or 1  # It has no business ending first.
+                return mosquitto.wait() or 1  # It is a failure for Mosquitto to end before the run.
         except KeyboardInterrupt:
             mosquitto.terminate()
             return 0
@@ -90,7 +91,7 @@ def node(node: int, patience: float) -> int:
 @_patience
 def collect(patience: float) -> int:
     """Wait for the end, write the summary and the report, and exit with the run's status."""
-    # Imported here, to spare the nodes.
+    # Imported here, so that the nodes do not load it.
     from relaynet.cli.outcome import conclude
     from relaynet.report import write_report
 

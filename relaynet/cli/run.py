@@ -49,8 +49,8 @@ def command(
 ) -> int:
     """Run SCENARIO with a process for each node, and print each relay's costs.
 
-    SCENARIO is a TOML file, or a run directory to replay. Without one, the flags and their
-    defaults make the scenario.
+    SCENARIO is a TOML file, a run directory to replay, a packet capture or a CSV file of arrivals.
+    Without one, the flags and their defaults make the scenario.
     """
     if resume and (choice.path or choice.overrides or out or force or logs):
         raise InputError(

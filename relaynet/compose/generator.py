@@ -89,7 +89,7 @@ def compose_file(line: Line) -> str:
     blocks = [_block(service) for service in [*services, _collect(line)]]
     if scenario.slots:  # If the line has no end, `up -d` should not wait for one.
         blocks.append(_DONE)
-    networks = [] if line.publish else [_CLOSED_NETWORK]  # A closed one can publish nothing.
+    networks = [] if line.publish else [_CLOSED_NETWORK]  # A closed network cannot publish a port.
     node = _NODE.format(environment=_environment(line, f"broker:{layout.BROKER_PORT}"))
     return "\n".join([_HEAD, node, _VOLUMES, *networks, "services:\n" + "\n".join(blocks)])
 
@@ -157,7 +157,10 @@ def _node(line: Line, node: int) -> Iterator[str]:
 
 
 def _environment(line: Line, broker: str) -> str:
-    """The broker's container has it too, for `docker compose exec broker relaynet inject`."""
+    """The environment of a node's container.
+
+    The broker's container has the same, for `docker compose exec broker relaynet inject`.
+    """
     values = {"RELAYNET_BROKER": f"mqtt://{broker}"}
     if line.topic_prefix != DEFAULT_PREFIX:
         values[TOPIC_PREFIX] = line.topic_prefix

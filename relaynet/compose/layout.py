@@ -25,7 +25,7 @@ def shape(scenario: Scenario) -> str:
 
 
 def contained(scenario: Scenario) -> Scenario:
-    """The scenario as containers run it: each is a network namespace already."""
+    """The scenario as containers run it. Each container is already a network namespace."""
     if not isinstance(tun := scenario.traffic, Tun):
         return scenario
     left, right = (replace(end, netns=None) for end in (tun.left, tun.right))

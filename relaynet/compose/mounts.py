@@ -20,7 +20,7 @@ class Mounts:
     scenario: str | None  # its file's name
     relative: dict[Path, Path]  # the host's file for each path in the container
     absolute: list[Path]  # files that have the same path in both
-    uses_home: bool  # One of those is named from ~.
+    uses_home: bool  # One of the `absolute` files is named with a leading ~.
 
 
 def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, Any]) -> Mounts:
@@ -33,7 +33,7 @@ def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, A
     names = {Path(file.name): file} if file else {}
     names |= {near[file]: file for file in files if file in near}
     names |= {Path(module.name): module for module in _policy_files(scenario)}
-    # Deep enough that no ../ climbs out.
+    # Make the folder deep enough that no name with ../ climbs out of the mount.
     depth = max((name.parts.count("..") for name in names), default=0)
     folder = layout.SCENARIO.joinpath(*["in"] * depth)
     return Mounts(

@@ -1,6 +1,6 @@
 """What the containers of a line tell each other, through files in a volume that they share.
 
-The broker cannot carry this: it is one of the things that may be down, or be told to end.
+These messages cannot go through the broker, which may itself be down, or have to be told to end.
 """
 
 import fcntl
@@ -67,7 +67,7 @@ class StatusVolume:
 
     @contextmanager
     def present(self, role: Role) -> Iterator[None]:
-        """Be counted as running. The lock goes with the process, however that ends."""
+        """Count this container as running, by a lock that is released however the process ends."""
         with self._lock_file(role) as file:
             fcntl.flock(file, fcntl.LOCK_SH)
             yield

@@ -45,7 +45,10 @@ def prepare(volume: StatusVolume, runs: Path, scenario: Scenario) -> tuple[RunDi
 def unfinished_scenario(
     volume: StatusVolume, runs: Path, load_to_join: Callable[[Path], Scenario]
 ) -> Scenario | None:
-    """The scenario, read as the current run read it, if that run is of it and has not ended."""
+    """The scenario, with its inputs read as the current run read them.
+
+    This applies only if the current run is of this scenario and has not ended.
+    """
     with suppress(InputError):
         scenario = load_to_join(current_run(volume, runs).path)
         if (last := _last_run_of(scenario, volume, runs)) and unended(last, scenario):
@@ -69,7 +72,7 @@ def _last_run_of(scenario: Scenario, volume: StatusVolume, runs: Path) -> RunDir
 
 
 def see_out(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
-    """Wait until the run has ended or cannot, send the other containers home, and sum it up."""
+    """Wait until the run has ended or cannot, stop the other containers, and write the summary."""
     try:
         with _dismissing(volume):
             _wait_for_end(volume, directory, patience)
@@ -82,13 +85,13 @@ def see_out(volume: StatusVolume, directory: RunDirectory, patience: float) -> R
 
 def _wait_for_end(volume: StatusVolume, directory: RunDirectory, patience: float) -> None:
     scenario = directory.scenario()
-    # Nodes are slow to start on a busy machine, which a short patience is not meant to catch.
+    # Nodes are slow to start on a busy machine. A short patience should not fail the run for that.
     deadline = time.monotonic() + max(patience, _START_SECONDS)
     while True:
         is_alive, failures = volume.has("node"), volume.failures()
         if is_alive:
             deadline = time.monotonic() + patience
-        # Nodes that have ended still need the broker to confirm it to each other.
+        # Nodes that have ended still need the broker, to tell each other that they have.
         if failures or not is_alive:
             missing = unended(directory, scenario)
             if not (missing or is_alive):
@@ -104,7 +107,10 @@ def _wait_for_end(volume: StatusVolume, directory: RunDirectory, patience: float
 
 @contextmanager
 def _dismissing(volume: StatusVolume) -> Iterator[None]:
-    """Even after a signal: on Ctrl-C, Compose v2 stops this step and may then leave the rest."""
+    """On leaving this block, tell the other containers to end, even after a signal.
+
+    On Ctrl-C, Compose v2 stops this step and may then leave the others running.
+    """
     try:
         yield
     finally:

@@ -13,13 +13,13 @@ Child = subprocess.Popen[bytes]
 
 _GRACE_SECONDS: Final = 10
 
-# It leads the children's process group and reads a pipe from the launcher. However the launcher
-# dies, the pipe closes, and it ends the group.
+# This program leads the children's process group, and reads a pipe from the launcher. However the
+# launcher dies, the pipe closes, and the program ends the group.
 _REAPER: Final = "trap '' TERM HUP; read _; kill -TERM 0; kill -CONT 0; sleep 1; kill -KILL 0"
 
 
 class Children:
-    """They share one pipe for their output, so a long line needs few open files."""
+    """The child processes. They share one output pipe, so a long line needs few open files."""
 
     def __init__(self) -> None:
         self._children: list[Child] = []

@@ -120,7 +120,7 @@ async def fetch_results(
     """The results that nodes have left with the broker. Waits up to `patience` for `wanted`."""
     wire = Wire(run_id)
     results: dict[int, Result] = {}
-    # Each by name, since RabbitMQ sends no retained message to a subscription with a wildcard.
+    # Subscribe to each topic by name. RabbitMQ sends no retained message to a wildcard.
     topics = [wire.topic("result", node) for node in sorted(wanted)]
     async with Connection(address, "fetch", topics) as connection:
         await connection.wait_until_up(max(patience, CONNECT_SECONDS))

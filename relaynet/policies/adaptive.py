@@ -37,12 +37,15 @@ class Adaptive(Guarded):
 
 
 def _rungs(cost: float) -> list[int]:
-    """1, 2, 4, and so on up to the square root of C, as the best even limits grow with that."""
+    """1, 2, 4, and so on up to the square root of C.
+
+    The best limits, when equal for both flows, grow with that root.
+    """
     return [2**power for power in range(math.isqrt(int(cost)).bit_length())]
 
 
 def _pairs(rungs: list[int]) -> list[tuple[int, int]]:
-    """Even, lopsided and one-sided pairs of limits."""
+    """Pairs of limits: equal, one half of the other, and one of them 0."""
     pairs = [(0, 0)]
     for limit in rungs:
         half = limit // 2

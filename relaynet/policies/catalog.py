@@ -137,7 +137,10 @@ def snapshot(policy: Policy) -> Any:
 
 
 def restore(fresh: Policy, saved: Any) -> Policy:
-    """Only a scenario that already runs its user's code gets as far as unpickling."""
+    """Rebuild a policy from its snapshot.
+
+    Nothing is unpickled unless the scenario already runs a user's code.
+    """
     if _is_built_in(fresh):
         return from_plain(upgrade(fresh, saved), type(fresh))
     policy: Policy = pickle.loads(saved)

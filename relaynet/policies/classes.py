@@ -19,7 +19,8 @@ from relaynet.errors import InputError
 
 SESSION: Final = "__main__"
 
-_without_a_name: dict[str, type] = {}  # made in a function, or since defined again
+# classes that cannot be found by name: made in a function, or replaced by a later definition
+_without_a_name: dict[str, type] = {}
 _unpacked: dict[bytes, type] = {}
 _lent: ContextVar[Mapping[str, bytes] | None] = ContextVar("lent", default=None)
 
@@ -46,12 +47,12 @@ def in_session(name: str) -> type | None:
 
 
 def file_name(name: str) -> str:
-    """Under which a run keeps the class in inputs/."""
+    """The name of the file in inputs/ in which a run keeps the class."""
     return f"{name.partition(':')[2]}.pickle"
 
 
 def find(name: str, folder: Path) -> type | None:
-    """The class, if it is not one to import. A run's own copy goes before this session's."""
+    """The class, or None if it is one to import. A run's own copy wins over this session's."""
     if packed := (_lent.get() or {}).get(name):
         return _unpack(packed)
     if not is_of_session(name):
@@ -74,7 +75,7 @@ def lent(packed: Mapping[str, bytes]) -> Iterator[None]:
 
 def pack(kind: type, modules: Iterable[str] = ()) -> bytes:
     """The class with its code, and with what it uses from this session and from `modules`."""
-    import cloudpickle  # Imported here, to spare the nodes.
+    import cloudpickle  # Imported here, so that nodes do not load it.
 
     loaded = [sys.modules[name] for name in modules if name in sys.modules]
     for module in loaded:
@@ -86,7 +87,8 @@ def pack(kind: type, modules: Iterable[str] = ()) -> bytes:
     finally:
         for module in loaded:
             cloudpickle.unregister_pickle_by_value(module)
-    _unpacked[packed] = kind  # To unpickle it here would overwrite the class's own methods.
+    # Unpickling the class in this process would overwrite its own methods.
+    _unpacked[packed] = kind
     return packed
 
 

@@ -59,13 +59,17 @@ def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Pol
     try:
         parameters = inspect.signature(kind).parameters
         wanted = {key: value for key, value in offered.items() if key in parameters}
-        return cast(Policy, kind(**wanted, **deepcopy(options)))  # It may change a list or table.
+        # Copy the options, since the class may change a list or table in them.
+        return cast(Policy, kind(**wanted, **deepcopy(options)))
     except Exception as error:
         raise InputError(f"cannot make a {kind.__name__}: {error}{origin(error)}") from error
 
 
 def _import(module: str, folder: Path) -> ModuleType:
-    """Leave no __pycache__ in a run directory, nor one that could hide a quick edit."""
+    """Import without writing a __pycache__.
+
+    One would litter a run directory, and could hide a quick edit.
+    """
     _make_importable(module.partition(".")[0], folder)
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
@@ -85,7 +89,7 @@ def _make_importable(module: str, folder: Path) -> None:
 
 
 def _check_name_is_free(module: str, file: Path) -> None:
-    """Python would hand over a module that it already has, and the wrong policy would run."""
+    """Refuse a name that another loaded module has, or the wrong policy would run."""
     if module not in sys.modules:
         return
     other = Path(getattr(sys.modules[module], "__file__", None) or "Python itself")

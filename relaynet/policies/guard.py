@@ -3,7 +3,8 @@
 - Several policies run in the *shadow*: on the relay's arrivals and room, each with queues of its
   own, on counts alone. Never-wait is the first.
 - The relay follows the *leader*, the shadow with the lowest discounted cost, by holding no more
-  than that shadow holds. A challenger must be ahead by C, which is about what a change costs.
+  than that shadow holds. Another shadow takes the lead only when it is cheaper by C, which is about
+  what a change of leader costs.
 - Holding is paid for out of a *credit*, which earns a twentieth of what never-wait pays, and C for
   each frame that waiting has saved. The relay holds only what the credit covers.
 
@@ -40,7 +41,7 @@ class Guarded(ABC):
     leader: int = 0
 
     def __post_init__(self) -> None:
-        if not self.shadows:  # It is new, and not from a checkpoint.
+        if not self.shadows:  # The policy is new, and not restored from a checkpoint.
             self.shadows = [Shadow() for _ in self.candidates()]
             self.credit = OPENING_CREDIT * self.prices.saving
 
@@ -54,13 +55,16 @@ class Guarded(ABC):
         leader, covered = self.shadows[self.leader], max(int(self.credit), 0)
         wanted = max(min(q1, q2), q1 - min(leader.q1, covered), q2 - min(leader.q2, covered))
         frames = min(wanted, room)
-        # Packets that never-wait holds too, for lack of room, are no loss against it.
+        # Do not charge for packets that never-wait also holds, for lack of room.
         never_wait = self.shadows[0]
         self.credit -= max(q1 - frames, 0) + max(q2 - frames, 0) - never_wait.q1 - never_wait.q2
         return frames
 
     def _earn(self, q1: int, q2: int, a1: int, a2: int) -> None:
-        """The frames that a pair of queues needs are as many as the longer one has packets."""
+        """Add this slot's earnings to the credit.
+
+        Two queues need as many frames as the longer one has packets.
+        """
         prices, never_wait = self.prices, self.shadows[0]
         n1, n2 = never_wait.q1, never_wait.q2
         its_frames = max(n1 + a1, n2 + a2) - max(n1, n2)

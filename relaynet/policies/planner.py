@@ -20,19 +20,21 @@ _MAX_HORIZON: Final = 64  # slots. It bounds time and memory at any C.
 _UNLIKELY: Final = 0.01  # A plan stops at a silence with less than this chance.
 _UNPLANNED_WORTH: Final = -3.0  # of each packet, where no plan reaches
 # While both flows fill every slot, a held packet may find no room, and real bursts can last long.
-# So each packet is charged extra for such a slot: at first this much, and nothing after so many.
+# So each packet is charged extra for such a slot. The charge starts at _CAUTION, and is 0 after
+# _CAUTIOUS_VISITS visits.
 _CAUTION: Final = 3.0
 _CAUTIOUS_VISITS: Final = 100
-# Chances settle as their ages recur, so a plan is used once more for each so many visits.
+# The chances settle as the same ages recur. So a plan is reused one more time for every
+# _VISITS_PER_REUSE visits that it has had.
 _VISITS_PER_REUSE: Final = 32
 
 
 class Plan(Struct, array_like=True):
-    """The latest for one pair of bands."""
+    """The latest plan for one pair of bands."""
 
     worths: tuple[Worths, Worths]  # by flow
     visits: int = 0
-    reuses: int = 0  # that it has left
+    reuses: int = 0  # how many more times it is used before it is made again
 
 
 @dataclass(slots=True)
@@ -93,7 +95,7 @@ class Planner:
         self, flow: int, chances: Chances, if_quiet: Worths, after_own: Plan, after_other: Plan
     ) -> Worths:
         """A flow's worths, from what the next slot may bring and the worths at its end."""
-        # Conditionals stand in for max(): this is where the policy spends its time.
+        # Conditionals replace max() for speed: this is where the policy spends its time.
         other, after_both = OPPOSITE[flow], self.plans[0][0]
         p_alone, p_both, p_quiet = chances
         p_own, p_other = p_alone[flow], p_alone[other]
@@ -121,6 +123,9 @@ class Planner:
 
 
 def _unplanned(horizon: int) -> tuple[Worths, Worths]:
-    """The most that it pays to hold grows with the square root of C."""
+    """The worths where no plan reaches.
+
+    The most packets that it pays to hold grows with the square root of C.
+    """
     worths = [_UNPLANNED_WORTH * n for n in range(math.isqrt(horizon) + 1)]
     return worths, worths

@@ -12,7 +12,7 @@ from typing import Final
 
 from msgspec import Struct
 
-# Of an arrival of each flow alone, of both flows, and of a quiet slot.
+# The chances of a left arrival alone, a right one alone, both, and a quiet slot.
 Chances = tuple[tuple[float, float], float, float]
 
 # The band of each age up to 33. All greater ages are in the last band too.
@@ -63,7 +63,8 @@ class Rhythm:
         right_surprise = (right and not left) - p_right
         both_surprise = (left and right) - p_both
         for row in rows:
-            rate = 0.005 + 10 / (20 + row.lessons)  # quick at first, and never quite still
+            # A row learns quickly at first, and never stops learning.
+            rate = 0.005 + 10 / (20 + row.lessons)
             row.left = _nudged(row.left, rate * left_surprise)
             row.right = _nudged(row.right, rate * right_surprise)
             row.both = _nudged(row.both, rate * both_surprise)

@@ -10,7 +10,10 @@ from pathlib import Path
 
 
 def places(folder: Path) -> list[Path]:
-    """Where a user's module may be, first place first. A run keeps its copy in inputs/."""
+    """The folders in which a user's module may be, in order of search.
+
+    A run keeps its copy in inputs/.
+    """
     return [folder, folder / "inputs", folder.parent / "inputs", Path.cwd()]
 
 
@@ -65,6 +68,6 @@ def _imports(tree: ast.Module, package: str) -> Iterator[str]:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            with suppress(ImportError):  # It climbs out of its package.
+            with suppress(ImportError):  # The relative import climbs out of its package.
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 yield from (base, *(f"{base}.{alias.name}" for alias in node.names))

@@ -2,7 +2,7 @@
 
 A variable grows from 0 to 1 over floor(C) updates. Up to C of them grow at once, and visiting each
 in every slot would be slow. So an update applies the same rule to their sum, and keeps a bound on
-what rounding has made of that. The caller asks for the exact sum where the difference could matter.
+the rounding error of that sum. The caller asks for the exact sum where the difference could matter.
 """
 
 import math
@@ -67,7 +67,7 @@ class Variables:
         self.error += int(self.error / cost) + len(stack) * ROUNDING
         self.updates += 1
         finished = self.updates - len(values) + 1
-        while stack and stack[0] == finished:  # It has reached 1.
+        while stack and stack[0] == finished:  # The oldest variable has reached 1.
             stack.popleft()
             self.total -= ONE
         return growth

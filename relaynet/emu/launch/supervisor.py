@@ -83,7 +83,10 @@ class Supervisor:
         return self.interrupts.count >= (2 if drains_first else 1)
 
     def _has_ended(self) -> bool:
-        """Once one node has left, the others need not be kept for a last word that was lost."""
+        """Whether one node has exited and all others have saved their final results.
+
+        The others may be waiting for a last message that was lost, and need not be kept for it.
+        """
         return bool(self._ended) and all(map(self._has_result, self._nodes.keys() - self._ended))
 
     def _has_result(self, node: int) -> bool:
@@ -112,7 +115,8 @@ class Supervisor:
         for node, status in exits.items():
             if status in (0, 1) and self._has_result(node):
                 self._ended.add(node)
-            elif status in (1, 2):  # It has said why, and would say so again.
+            # The node has reported its error, and a restart would only repeat it.
+            elif status in (1, 2):
                 raise RunError(f"node {node}: {self._errors.get(node, 'failed')}")
             elif status is not None and not self._should_stop():
                 self._note_death(f"node {node}", status)

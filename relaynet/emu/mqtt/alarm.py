@@ -4,7 +4,7 @@ import asyncio
 
 
 class Alarm:
-    """Most waits end early, so a timer is left to run and serves the next waits too."""
+    """Most waits end early, so the timer is not cancelled but left to serve the next waits."""
 
     def __init__(self) -> None:
         self._has_rung = False
@@ -17,7 +17,7 @@ class Alarm:
             self._sleeper.set_result(None)
 
     async def wait(self, seconds: float) -> None:
-        """Return once it has rung, and within `seconds`. Other tasks get a turn in any case."""
+        """Return when the alarm rings, or within `seconds`. Other tasks get a turn in any case."""
         if self._has_rung or seconds <= 0:
             await asyncio.sleep(0)
         else:

@@ -26,7 +26,8 @@ DEFAULT_PATIENCE: Final = 60.0
 _KEEPALIVE: Final = 10
 _FIRST_PAUSE: Final = 0.02
 _LONGEST_PAUSE: Final = 2.0
-# A session this long has outlasted the pause of any client that could be taking our place.
+# Two clients with one id evict each other in turn. A session that lasts this long has outlasted any
+# such client's pause before it reconnects.
 _STEADY_SECONDS: Final = 3 * _LONGEST_PAUSE
 _TOO_MANY_DROPS: Final = 5
 _GULP: Final = 1000
@@ -54,7 +55,7 @@ class Connection:
         self._echoes: dict[tuple[str, bytes], asyncio.Future[None]] = {}
         self._problem = "no answer"
         self._failures = 0  # attempts in a row that the broker did not accept
-        self._drops = 0  # sessions in a row that it accepted, and soon closed
+        self._drops = 0  # sessions in a row that the broker accepted, and soon closed
         self._accepted_at = 0.0
         self._largest_packet = 0  # of those sessions
 
@@ -65,7 +66,7 @@ class Connection:
 
     async def __aexit__(self, *_: object) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(1):  # Let the last words out.
+            async with asyncio.timeout(1):  # Let the last messages go out.
                 while not self.is_idle:  # noqa: ASYNC110
                     await asyncio.sleep(0.01)
         while not self._task.done():  # aiomqtt can swallow a cancellation.
@@ -109,7 +110,10 @@ class Connection:
             self._task.result()
 
     def doze(self, seconds: float) -> None:
-        """Let messages gather, then read them all. It blocks, or the loop would wake for each."""
+        """Let messages gather, then read them all.
+
+        This blocks the event loop on purpose. Otherwise the loop would wake for each message.
+        """
         if self._session and self._session.is_idle:
             time.sleep(seconds)
             for _ in range(_GULP):
@@ -119,7 +123,11 @@ class Connection:
                     break
 
     async def wait_until_up(self, patience: float) -> None:
-        """An attempt that is under way may outlast `patience`, since only its end gives a cause."""
+        """Wait for a connection, or raise RunError after `patience` seconds.
+
+        An attempt that is under way may take longer, since the cause of a failure is known only at
+        its end.
+        """
         deadline = time.monotonic() + patience
         while not self.is_up:
             if time.monotonic() > deadline and (self._failures > 1 or self.keeps_dropping):
@@ -130,7 +138,7 @@ class Connection:
         """Whether a message to `topic` comes back, and so all before it have reached the broker.
 
         False means that the connection failed. Raises InputError if the broker goes on answering
-        but never passes the message on, which is all that a denial looks like in MQTT 3.1.1.
+        but never passes the message on, which is the only sign of denied access in MQTT 3.1.1.
         """
         if not (session := self._session):
             return False
@@ -140,7 +148,9 @@ class Connection:
                 for _ in range(_ECHO_TRIES):
                     session.publish(topic, token)
                     await session.wait_for(echo, _ECHO_SECONDS)
-                    if not echo.done():  # However slow the link, this answer follows the echo.
+                    # Subscribe again: however slow the link, the broker's answer comes after any
+                    # echo.
+                    if not echo.done():
                         await session.subscribe([topic])
                     if echo.done():
                         return True
@@ -152,7 +162,8 @@ class Connection:
         """Publish `count` small messages, and wait up to `seconds` for the last to come back."""
         if session := self._session:
             with self._expecting(topic) as (token, echo):
-                with session.one_segment():  # Sent apart, each would carry an ACK of the last echo.
+                # If the messages were sent apart, each would carry a TCP ACK of the previous echo.
+                with session.one_segment():
                     for data in [*[b""] * (count - 1), token]:
                         session.publish(topic, data)
                 await session.wait_for(echo, seconds)

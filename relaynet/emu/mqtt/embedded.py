@@ -25,7 +25,10 @@ class _BoundedWriter(StreamWriterAdapter):  # type: ignore[misc]
             super().write(data)
 
     async def drain(self) -> None:
-        """The transport's buffer is the only queue, so that its size is the whole backlog."""
+        """Do not wait.
+
+        The transport's buffer is then the only queue, and holds the whole backlog.
+        """
 
     async def close(self) -> None:
         self._transport.close()
@@ -49,7 +52,7 @@ async def serve(port: int) -> None:
 
 
 if __name__ == "__main__":
-    logging.disable()  # It logs a traceback for every client that is killed.
+    logging.disable()  # amqtt logs a traceback for every client that is killed.
     try:
         asyncio.run(serve(int(sys.argv[1])))
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Puts into words why a broker would not have us.
+"""Explains why a broker refused a client.
 
 MQTT 3.1.1 gives a reason only for a refused login or subscription. For anything else a broker drops
 the message or closes the connection, so the cause has to be told from how it behaves.
@@ -14,7 +14,7 @@ from relaynet.emu.mqtt import tls
 from relaynet.emu.mqtt.address import CERT, KEY, MIN_PACKET, PASSWORD, USERNAME, Address
 from relaynet.errors import InputError
 
-# paho gives the answers to CONNECT their numbers from MQTT 5.
+# paho reports the answer to CONNECT with the reason codes of MQTT 5.
 _BAD_CLIENT_ID: Final = 133
 _BAD_CREDENTIALS: Final = (134, 135)  # "bad user name or password" and "not authorized"
 
@@ -82,6 +82,6 @@ def keeps_closing(address: Address, largest_packet: int) -> str:
 
 
 def maybe_elsewhere(address: Address) -> str:
-    """For a client that only listens, which cannot tell a silent topic from a forbidden one."""
+    """A hint for a client that only listens, and cannot tell a silent topic from a denied one."""
     prefix = address.rules.topic_prefix
     return f"check that the nodes use the topic prefix {prefix}, and that the ACL allows reading it"

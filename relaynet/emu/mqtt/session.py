@@ -28,7 +28,7 @@ class Session:
         self, client: aiomqtt.Client, address: Address, deliver: Callable[[str, bytes], None]
     ) -> None:
         self.largest_packet = 0
-        # No message reaches the iterator, so it ends only with the connection.
+        # Messages bypass aiomqtt's iterator, so this future ends only when the connection does.
         self.closed = asyncio.ensure_future(anext(client.messages))
         self._client = client
         self._address = address
@@ -74,7 +74,7 @@ class Session:
 
     @contextmanager
     def one_segment(self) -> Iterator[None]:
-        """What is published in this block leaves together, on systems that can see to that."""
+        """Send what is published in this block in one TCP segment, where the system allows that."""
         sock = self._paho.socket()
 
         def cork(is_on: bool) -> None:

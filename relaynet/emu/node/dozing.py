@@ -1,7 +1,8 @@
 """Lets an end node that is far ahead read its messages in batches.
 
-Waking costs more than the two slots that a message brings. Nobody is kept waiting, because a doze
-lasts for fewer slots than the relay already has from this node.
+Waking the process costs more than running the two slots that a message brings. So the node *dozes*:
+it sleeps while messages gather. Nobody is kept waiting, because a doze lasts for fewer slots than
+the relay already has from this node.
 """
 
 from typing import Final
@@ -28,6 +29,6 @@ class Dozer:
             return 0.0
         slots, seconds, messages = slot - self._slot, now - self._time, self.messages
         self._slot, self._time, self.messages = slot, now, 0
-        # It shrinks at once and grows slowly, because a line speeds up suddenly when it falls idle.
+        # The doze shrinks at once and grows slowly, since a line speeds up suddenly when idle.
         self._doze = min(_SLOTS * seconds / slots, _GROWTH * self._doze, _LONGEST)
         return self._doze if slots < _BATCH * messages else 0.0

@@ -40,7 +40,7 @@ class NodeSetup:
     run_id: str
     directory: RunDirectory
     patience: float
-    stands_alone: bool  # It was not started by the launcher.
+    stands_alone: bool  # The node was not started by the launcher.
 
 
 def run_node(setup: NodeSetup, progress: Progress) -> Result:
@@ -83,7 +83,8 @@ class _Process:
             if setup.scenario.is_live and setup.id not in setup.scenario.relay_ids:
                 gateway = open_gateway(setup.scenario, driver.node, setup.directory, driver.stats)
                 driver.gateway = stack.enter_context(gateway)
-            await self._checkpointer.save_now()  # From here on, a restart can tell that it is one.
+            # With a checkpoint on disk, a later process can tell that it is a restart.
+            await self._checkpointer.save_now()
             async with self._connection:
                 try:
                     complaint = await self._work()
@@ -98,7 +99,10 @@ class _Process:
         return driver.result()
 
     async def _work(self) -> str:
-        """Return why it gave up, if it did."""
+        """Run the node until it ends or is interrupted.
+
+        Return why it gave up, or "" if it did not.
+        """
         driver, connection, dozer = self._driver, self._connection, Dozer()
         while not self._interrupts.count:
             if self._sessions != connection.sessions:
@@ -212,7 +216,7 @@ class _Process:
         is_moving = driver.lockstep.progress_at > self._ticked_at or (
             driver.node.state.slot != self._slot_at_tick
         )
-        # Time for which this process was itself stopped is nobody else's fault.
+        # Time for which this process was itself paused does not count as waiting for a neighbour.
         elapsed = min(now - self._ticked_at, 4 * _TICK)
         self._waited = self._waited + elapsed if awaited and not is_moving else 0.0
         self._ticked_at, self._slot_at_tick = now, driver.node.state.slot
@@ -244,7 +248,7 @@ class _Process:
         return now - self._status_at >= max(least, len(self._setup.scenario.node_ids) / 40)
 
     def _publish_status(self, now: float) -> None:
-        """It goes out whether or not anyone watches, so watching changes nothing."""
+        """Publish the status whether or not anyone watches, so that watching changes nothing."""
         driver = self._driver
         status = status_of(driver.node, self._setup.scenario, driver.latest)
         status.late_slots, status.overflow = driver.stats.late_slots, driver.stats.overflow

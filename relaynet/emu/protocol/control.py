@@ -27,7 +27,7 @@ class Claim(Struct, tag="claim"):
 
 
 class Refusal(Struct, tag="refusal"):
-    """The node tells its double to leave."""
+    """Tells a second process that claims to be the same node to exit."""
 
     life: Token
 

@@ -4,14 +4,15 @@
 - Slots are sent again only on evidence of loss, since on a slow link they may just be late. Each
   message says how far its sender has published, and a broker keeps a sender's order. So an earlier
   slot that has not come is lost, and the node asks for it. Whatever arrives twice is dropped.
-- Each time that a sender goes back, it starts a new round. It ignores evidence from an earlier
-  round, because those slots may be on their way already.
+- Each time that a sender goes back to send slots again, it starts a new *round*. It ignores
+  evidence from an earlier round, because those slots may be on their way already.
 - Nothing follows a last message to show that it was lost. So a node that is kept waiting asks on a
   timer, and says hello on each new connection. The answer is a message with no slots.
 - A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
   neighbour back there.
-- A relay that is idle, and whose upstream is, promises that a flow will be silent up to some slot.
-  The next node then runs that far without waiting, as with null messages in parallel simulation.
+- If a relay and its upstream neighbour are both idle on a flow, the relay promises that the flow
+  will be silent up to some slot. The next node then runs that far without waiting, as with null
+  messages in parallel simulation.
 - A node says nothing of any slot until it has met its neighbours and they run the same scenario.
 
 Time is passed in, and bytes go out through a callback.
@@ -58,7 +59,7 @@ class Neighbour:
     heard_at: float = 0.0
     mismatch: str = ""
     lost_in: int | None = None  # the round of its latest message, if that showed slots to be lost
-    asked_for: int = 0  # the slot that it was last asked for without waiting
+    asked_for: int = 0  # the last slot that this node asked it for at once, and not on the timer
 
     @property
     def is_met(self) -> bool:
@@ -133,7 +134,8 @@ class LockStep:
                 neighbour.inbox.promised = max(neighbour.inbox.promised, promised)
             if envelope.call:
                 self._answer(neighbour, envelope, now)
-            # Once for a slot, so that one which never gets through is tried at the timer's pace.
+            # Ask at once only one time for each slot. If the slot still does not come, the timer
+            # asks again, at a slower pace.
             if neighbour.lost_in is not None and neighbour.asked_for != neighbour.inbox.need:
                 neighbour.asked_for = neighbour.inbox.need
                 self.call("ask", now)

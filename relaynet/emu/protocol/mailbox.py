@@ -116,7 +116,11 @@ class ResendBuffer(Struct):
 
 
 def _split(slot: int, data: bytes, max_body: int) -> Iterator[Piece]:
-    """The cuts depend on the count alone, so pieces sent under different limits cannot clash."""
+    """Cut a slot's message into pieces.
+
+    The cuts depend only on the number of pieces, so pieces with the same count match even if they
+    were sent under different size limits.
+    """
     count = math.ceil(len(data) / max_body)
     cuts = (len(data) * k // count for k in range(count + 1))
     for index, (start, end) in enumerate(pairwise(cuts)):

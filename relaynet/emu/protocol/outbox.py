@@ -18,14 +18,14 @@ class Outbox:
         self.round = 0  # how many times it has gone back
         self._missed = 0  # the slot that it last went back to
         self._tries = 0  # how many times in a row
-        self._largest = 0  # body since then
+        self._largest = 0  # the largest body sent since it last went back
 
     @property
     def unsent(self) -> int:
         return self.buffer.end - self.sent
 
     def parcels(self) -> Iterator[list[bytes] | Piece]:
-        """What is unsent. `sent` counts each parcel by the time that it is handed over."""
+        """Yield what is unsent. `sent` already counts each parcel when it is yielded."""
         for parcel in self.buffer.parcels(self.sent, self.max_body):
             if isinstance(parcel, Piece):
                 self.sent += parcel.index + 1 == parcel.count
@@ -37,7 +37,10 @@ class Outbox:
             yield parcel
 
     def go_back(self, slot: int) -> None:
-        """A slot that is lost time after time is probably in a packet that the broker refuses."""
+        """Start a new round from `slot`, in smaller messages if that slot keeps getting lost.
+
+        Such a slot is probably in a packet that is too large for the broker.
+        """
         self._tries = self._tries + 1 if slot == self._missed else 1
         if self._tries > _PLAIN_TRIES and self._largest > 2 * _SMALLEST_BODY:
             self.max_body = self._largest // 2

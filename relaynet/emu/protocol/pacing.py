@@ -29,7 +29,7 @@ class Pacer:
         return None if self._start is None else now - self._start
 
     def follow(self, reading: float, now: float) -> None:
-        # A reading is stale by its time in transit, so the earliest start is the truest.
+        # A reading is out of date by its time in transit, so the earliest start is the most exact.
         if self._start is None or now - reading < self._start:
             self._start = now - reading
 

@@ -51,18 +51,19 @@ class Envelope(Struct, omit_defaults=True):
     node: Count
     scenario: str  # its fingerprint
     need: tuple[Count, Count]  # the first slot that it has yet to hear from each
-    saved: Count  # It will never again need a slot before this one, even if it is killed.
+    saved: Count  # The sender will never again need a slot before this one, even if it is killed.
     oldest: Count  # the first slot of its own that it can still send again
     sent: Count = 0  # With this message, every slot of its own before this one has gone out.
     round: Count = 0  # how many times it has gone back to send slots again
-    done: bool = False  # It has ended, and saved that.
+    done: bool = False  # The sender has ended, and has saved its final state.
     call: Call | None = None
-    # For each neighbour whose `sent` is past `need`, the `round` of the message that showed it.
+    # For each neighbour whose `sent` is past `need`, the `round` of the message that revealed the
+    # gap.
     lost: tuple[Count | None, Count | None] | None = None
     blames: Count | None = None  # the node that, as far as it can tell, holds the line up
     ready: bool = False  # Paced runs: it and every node to its right are up.
     clock: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # Paced runs: s since slot 0
-    # For each flow, a promise that its slots from `sent` to this one are silent on it.
+    # For each flow, a promise that the slots from `sent` through this one carry nothing of it.
     silent: tuple[Count, Count] | None = None
     slots: tuple[Message, ...] = ()
     piece: Piece | None = None
@@ -126,7 +127,10 @@ class Wire:
         return envelope
 
     def _decode_at_once(self, data: bytes) -> Envelope | None:
-        """The usual message, in one pass. `unseal` reads any other, or says what is wrong."""
+        """Decode the usual message in one pass.
+
+        For any other, return None; `unseal` then reads it or says what is wrong.
+        """
         if not data.startswith(self._head, 1):
             return None
         _check_whole(data, MAX_MESSAGE)

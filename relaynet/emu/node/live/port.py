@@ -12,7 +12,7 @@ _GULP: Final = 64
 
 
 class Port(ABC):
-    """It passes each packet that comes in to an `Offer`."""
+    """A socket or device, which passes each packet that comes in to an `Offer`."""
 
     failure = ""  # why it can carry nothing more
     warning = ""  # something that the user should put right

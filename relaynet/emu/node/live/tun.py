@@ -57,7 +57,7 @@ class TunDevice(Port):
 
 
 def check_mtu(end: TunEnd, mtu: int) -> None:
-    """Below the least that IPv6 allows, Linux takes the address off the device in silence."""
+    """Refuse an MTU too small for IPv6. Linux would silently take the address off the device."""
     if ipaddress.ip_interface(end.address).version == 6 and mtu < _IPV6_MTU:
         raise InputError(
             f"traffic.mtu: the IPv6 address {end.address} needs {_IPV6_MTU} or more, not {mtu}"

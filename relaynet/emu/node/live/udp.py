@@ -1,8 +1,8 @@
 """The two ends of a UDP tunnel.
 
 A packet is a label, then the datagram. The label has the client's port and address, so replies find
-their client with no table to lose in a restart. An entrance that listens on every address adds the
-one that the client used: a connected client discards a reply from any other.
+their client with no table to lose in a restart. An entrance that listens on every address also adds
+the address that the client sent to, because a connected client discards a reply from any other.
 """
 
 import asyncio
