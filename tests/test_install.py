@@ -38,7 +38,8 @@ def git_url(source):
 
 
 @pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_relaynet_runs_and_reports(package):
+def test_an_installed_relaynet_runs_and_reports(package, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     requirement = package(copy_of_the_project())
     run(sys.executable, "-m", "venv", "--without-pip", "env")
     python = Path("env/bin/python").absolute()

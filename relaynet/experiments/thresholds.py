@@ -58,7 +58,10 @@ def candidates(scenario: Scenario, shared: bool) -> Array:
 def total_costs(scenario: Scenario, limits: Array) -> NDArray[np.float64]:
     """The line's total cost under each candidate. The scenario's own policies play no part."""
     if unsupported := features(scenario) - SUPPORTS:
-        raise InputError(f"the threshold search does not support {', '.join(sorted(unsupported))}")
+        raise InputError(
+            f"the threshold search does not support {', '.join(sorted(unsupported))}; "
+            "it needs the paper's model, without OFF slots or loss"
+        )
     frames, holding, packets = _run(scenario, limits)
     costs = np.zeros(limits.shape[-1])
     for row, relay in enumerate(scenario.relay_ids):

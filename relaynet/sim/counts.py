@@ -6,7 +6,8 @@ order in which they were injected, which gives their delays. Memory does not gro
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain, count, islice, repeat, starmap
+from itertools import chain, count, islice, repeat
+from operator import itemgetter
 from typing import Final
 
 from relaynet.core.line import FLOWS, LEFT, RIGHT, flow_to, upstream
@@ -80,12 +81,18 @@ class Source:
 class _Sink:
     def __init__(self, scenario: Scenario, flow: int) -> None:
         self.delays: dict[int, int] = defaultdict(int)
-        # The slot in which each packet was injected, from a second reading of the traffic.
-        self._births = chain.from_iterable(starmap(repeat, enumerate(offered(scenario, flow), 1)))
+        # Each slot with packets and how many, from a second reading of the traffic.
+        self._bursts = filter(itemgetter(1), enumerate(offered(scenario, flow), 1))
+        self._born = self._undelivered = 0  # of the oldest burst that is still in the line
 
     def deliver(self, packets: int, slot: int) -> None:
-        for born in islice(self._births, packets):
-            self.delays[slot - born] += 1
+        while packets > self._undelivered:
+            if self._undelivered:
+                self.delays[slot - self._born] += self._undelivered
+                packets -= self._undelivered
+            self._born, self._undelivered = next(self._bursts)
+        self.delays[slot - self._born] += packets
+        self._undelivered -= packets
 
 
 class _Line:

@@ -7,7 +7,7 @@ from relaynet import build_scenario, load_scenario, simulate
 from relaynet.audit.relays import audit
 from relaynet.audit.worst_case import find_worst_case
 from relaynet.policies.random_timeout import chances
-from relaynet.sim.counts import run_counts
+from relaynet.sim.memory import run_in_memory
 from tests.support import relaynet
 
 
@@ -46,7 +46,7 @@ def test_for_random_timeout_it_reaches_the_theorem_in_expectation():
 def test_for_random_timeout_at_capacity_1_it_gives_the_mean_over_every_hold():
     found = search("random-timeout", rounds=3, tries=10, capacity=1)
     holds = [replace(found.scenario, policy={"name": "timeout", "hold": k}) for k in range(10)]
-    costs = [run_counts(scenario).total_cost(scenario) for scenario in holds]
+    costs = [run_in_memory(scenario).total_cost for scenario in holds]
     mean = sum(chance * cost for chance, cost in zip(chances(10), costs, strict=True))
     assert found.factor is None
     assert found.ratio == pytest.approx(mean / replayed(found.scenario)["optimum"])

@@ -191,6 +191,7 @@ def test_a_stuck_run_says_where_and_is_judged_only_as_far_as_it_was_audited():
     assert page.rows[1][8] == f"{audited['ratio']:.3f}"
 
 
+@pytest.mark.filterwarnings("ignore:.*ends in half a line")
 def test_a_killed_run_is_costed_from_its_logs_without_their_torn_last_line(run):
     directory = RunDirectory(run.path)
     for node in range(5):

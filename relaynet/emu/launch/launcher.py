@@ -84,7 +84,8 @@ class Launcher:
         self._outside: Address | None = None  # a broker that is not the launcher's own
         if self.broker in PRIVATE:
             if self.access.has_credentials:
-                raise InputError("a certificate, user name or password is for a broker's URL")
+                credentials = "a certificate, user name or password"
+                raise InputError(f"{credentials} is for a broker given by URL")
             candidates(self.broker)
             allow_open_files(len(scenario.node_ids))
             return

@@ -49,6 +49,8 @@ class Session:
 
     async def subscribe(self, topics: Sequence[str]) -> None:
         """Raises MqttError if the broker does not answer, and InputError if it refuses."""
+        if self._paho.socket() is None:  # aiomqtt forgets a close that comes right after CONNACK.
+            raise aiomqtt.MqttError("the connection was lost")
         for start in range(0, len(topics), _FILTERS_AT_ONCE):
             filters = [(self._prefix + t, 0) for t in topics[start : start + _FILTERS_AT_ONCE]]
             request = self._client.subscribe(filters, timeout=_SUBSCRIBE_SECONDS)

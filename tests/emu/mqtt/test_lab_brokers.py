@@ -277,3 +277,17 @@ def test_a_client_id_is_one_that_every_broker_must_take():
     ids = re.findall(r"connected from \S+ as (\S+)", Path("log").read_text())
     assert ids
     assert all(re.fullmatch("[0-9A-Za-z]{1,23}", each) for each in ids)
+
+
+async def test_a_close_right_after_the_welcome_is_noticed():
+    async def welcome_and_close(reader, writer):
+        await reader.read(1024)
+        writer.write(b"\x20\x02\x00\x00")  # CONNACK: accepted
+        writer.close()
+
+    async with await asyncio.start_server(welcome_and_close, "127.0.0.1", 0) as server:
+        url = f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with Connection(parse_address(url, Access()), "a", []) as client, asyncio.timeout(60):
+            while not client.keeps_dropping:
+                await client.wait(0.1)
+        assert "clos" in client.complaint()

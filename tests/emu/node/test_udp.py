@@ -141,7 +141,8 @@ def test_a_full_inlet_counts_what_it_turns_away():
     overflow = run.summary["hosts"][0]["overflow"]
     assert overflow > 0
     assert overflow + run.flows["left"]["delivered"] == 100
-    assert f"node 0 turned away {overflow} packets" in output
+    assert f"the left end turned away {overflow} of 100 packets" in output
+    assert run.summary["turned_away"] == {"left": overflow, "right": 0}
     assert max(record["q1"] for record in run.log(0)) <= 5
 
 
