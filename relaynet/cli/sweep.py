@@ -134,6 +134,6 @@ def _conclude(folder: Path, view: View, header: Header, rows: Sequence[Row]) -> 
         lines = [[*values, *mean] for values, mean in means.items()]
         console().print(table(titles, lines, text_columns=len(header.keys)), "", sep="\n")
     files = f"{folder / TABLE}, {plot_file(view, folder)}"
-    console().print(f"{len(rows):,} runs: {files}", soft_wrap=True)
+    console().print(f"{len(rows):,} run{'s' * (len(rows) != 1)}: {files}", soft_wrap=True)
     if stuck := sum(row.status == "stuck" for row in rows):
         raise RunError(f"{stuck:,} of the runs got stuck, and the plot leaves out their points")

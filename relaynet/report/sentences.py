@@ -52,7 +52,8 @@ def _against_never_wait(overview: RunOverview) -> Iterator[str]:
     cost = overview.line_cost
     if not (overview.baselines and cost.never_wait):
         return
-    if extra := overview.baselines.extra_drops:
+    extra = overview.baselines.extra_drops
+    if extra and extra * (cost.total - cost.never_wait) <= 0:  # The cheaper line dropped more.
         drops = f"{abs(extra):,} {'fewer' if extra > 0 else 'more'}"
         yield (
             f" A line of never-wait pays {show(cost.never_wait)}, but it drops {drops} packets,"

@@ -91,6 +91,13 @@ def test_the_headline_comes_from_a_whole_line_and_not_from_its_relays_one_by_one
     assert page.rows[2][6] == str(line)
 
 
+def test_the_headline_never_calls_a_line_cheaper_that_dropped_more():
+    keys = {"relays": 1, "slots": 6, "buffer": 1, "policy": {"name": "timeout", "hold": 2}}
+    run = run_of(keys | {"traffic": {"left": pattern(1, repeat=True)}}, "run")
+    assert run.summary["total_cost"] < 60
+    assert "never-wait pays 60, but it drops" in Page(write_report([run])).text
+
+
 def test_collisions_and_drops_happen_to_packets_with_their_own_numbers():
     mac = {"kind": "tdma", "frame": [[0, 2], [1], [0], [2]]}
     traffic = {"left": pattern(2, 0, 0, 0, 0, 0, 0, 1), "right": pattern(1)}

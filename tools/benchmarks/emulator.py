@@ -2,7 +2,7 @@
 
     .venv/bin/python -m tools.benchmarks.emulator [speed|start|wide|long|paced]...
 
-Each ratio is of medians, with the two sides taking turns. All of it takes about 20 minutes.
+Each ratio is of medians, with the two sides taking turns. All of it takes 10 to 15 minutes.
 """
 
 import os
@@ -18,7 +18,7 @@ from statistics import median
 import relaynet
 from tools import lab
 
-ROUNDS = 5
+ROUNDS = 3
 BROKERS = ("mosquitto", "embedded")
 Rows = Iterator[list[object]]
 
@@ -48,15 +48,15 @@ def lockstep_rate(client: str, port: int, nodes: int, slots: int) -> float:
 def speed(scratch: Path) -> Rows:
     yield ["Broker", "Relays", "Emulator slots/s", "Bare aiomqtt", "Ratio", "Raw sockets", "Ratio"]
     for kind in BROKERS:
-        for relays, slots in ((1, 30_000), (3, 6000), (8, 2500)):
+        for relays, slots in ((1, 10_000), (3, 2000), (8, 800)):
             ours, bare, raw = [], [], []
             with lab.broker(kind) as broker:
                 port = broker.address.port
                 for _ in range(ROUNDS):
                     ours.append(emulator_rate(str(broker.address), relays, slots, scratch / "run"))
-                    bare.append(lockstep_rate("aiomqtt", port, relays + 2, 7000 // (relays + 2)))
+                    bare.append(lockstep_rate("aiomqtt", port, relays + 2, 2500 // (relays + 2)))
                     if kind == "mosquitto":
-                        raw.append(lockstep_rate("raw", port, relays + 2, 40_000 // (relays + 2)))
+                        raw.append(lockstep_rate("raw", port, relays + 2, 15_000 // (relays + 2)))
             row = [kind, relays, round(median(ours))]
             for rates in (bare, raw):
                 row += [round(median(rates)), median(ours) / median(rates)] if rates else ["", ""]
@@ -91,11 +91,13 @@ def wide(scratch: Path) -> Rows:
     def few_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (32, 100))
 
-    yield ["62 relays, 1,000 slots", "Seconds", "Equal to `simulate`", "Largest node, MB"]
-    want = relaynet.simulate(relaynet.build_scenario({"relays": 62}), scratch / "sim", force=True)
+    yield ["62 relays, 300 slots", "Seconds", "Equal to `simulate`", "Largest node, MB"]
+    want = relaynet.simulate(
+        relaynet.build_scenario({"relays": 62, "slots": 300}), scratch / "sim", force=True
+    )
     for kind in BROKERS:
         out = scratch / kind
-        arguments = ["run", "--relays", 62, "--broker", kind, "--out", out]
+        arguments = ["run", "--relays", 62, "--slots", 300, "--broker", kind, "--out", out]
         seconds, peaks = timed(*arguments, preexec_fn=few_files)
         run = relaynet.read_run(out)
         is_equal = (run.relays, run.flows) == (want.relays, want.flows)
@@ -106,16 +108,13 @@ def long(scratch: Path) -> Rows:
     yield ["3 relays, 10% loss", "Slots", "Seconds", "Times", "Largest node or simulator, MB"]
     loss = 'loss=[{from=1,to=2,kind="bernoulli",rate=0.1},{from=3,to=2,kind="bernoulli",rate=0.1}]'
     for command in ("run", "simulate"):
-        results: dict[int, list] = {10_000: [], 100_000: []}
-        for _ in range(3):
-            for slots, rounds in results.items():
-                arguments = ["--slots", slots, "--set", loss, "--out", scratch / "run", "--force"]
-                seconds, peaks = timed(command, *arguments)
-                nodes = [peak for name, peak in peaks.items() if isinstance(name, int)]
-                rounds.append((seconds, max(nodes, default=peaks["launcher"])))
-        medians = {slots: list(map(median, zip(*r, strict=True))) for slots, r in results.items()}
-        for slots, (seconds, peak) in medians.items():
-            yield [f"`{command}`", slots, seconds, seconds / medians[10_000][0], peak]
+        results = {}
+        for slots in (2000, 20_000):
+            arguments = ["--slots", slots, "--set", loss, "--out", scratch / "run", "--force"]
+            results[slots], peaks = timed(command, *arguments)
+            nodes = [peak for name, peak in peaks.items() if isinstance(name, int)]
+            peak = max(nodes, default=peaks["launcher"])
+            yield [f"`{command}`", slots, results[slots], results[slots] / results[2000], peak]
 
 
 def paced(scratch: Path) -> Rows:
@@ -129,8 +128,8 @@ def paced(scratch: Path) -> Rows:
 
     yield ["3 relays, paced", "Slot, ms", "Seconds", "Late slots, %", "Worst lateness, ms"]
     for kind in BROKERS:
-        for step, slot_ms in enumerate((10, 8, 6, 5, 4, 3, 2, 1)):
-            seconds = 20 if step else 60
+        for slot_ms in (40, 20, 10, 8, 6, 4, 2, 1):
+            seconds = 15
             late, worst = lateness(kind, slot_ms, seconds)
             yield [kind, slot_ms, seconds, late, worst]
             if late >= 1:
