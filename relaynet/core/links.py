@@ -46,7 +46,8 @@ class SendQueue(Struct):
     def take(self, count: int, slot: int, at_risk: bool) -> tuple[list[Packet], int]:
         """Take packets off the queue to send them. Return them, and how many are repeats."""
         packets, repeats = [], 0
-        for _ in range(count):
+        while count:
+            count -= 1
             packets.append(packet := self.queue.popleft())
             if packet.seq < self.unsent:
                 repeats += 1
@@ -110,6 +111,9 @@ class ReorderBuffer(Struct):
 
     def accept(self, packet: Packet) -> list[Packet]:
         """Return the packets that are now in order."""
+        if packet.seq == self.expected and not self.held_back:  # the usual case
+            self.expected += 1
+            return [packet]
         self.held_back[packet.seq - packet.skipped] = packet
         ready = []
         while self.expected in self.held_back:

@@ -1,6 +1,7 @@
 """The modelled world around one node: its medium, the scenario's faults, and injected ones."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count, repeat
 from typing import Final
 
@@ -17,16 +18,8 @@ from relaynet.scenario.schema import Scenario
 _RUNNING_AHEAD_SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES | {"buffer", "radio"}
 
 
-class _Process:
-    """Draws the outcomes of a fault model."""
-
-    def __init__(self, model: Fault, stream: Stream, slot_ms: float) -> None:
-        self._stream = stream
-        self._odds = Cursor(model.odds(stream.child("model"), slot_ms))
-        self._fixed_odds = model.rate if isinstance(model, Independent) else None
-
-    def strikes(self, slot: int, index: int = 0) -> bool:
-        return self._stream.strikes(self._fixed_odds or self._odds.at(slot), slot, index)
+# Given a slot and the index of a frame in it, whether a fault strikes that frame.
+_Strikes = Callable[[int, int], bool]
 
 
 class NodeConditions:
@@ -89,8 +82,8 @@ class NodeConditions:
             return True
         if self._injections and (injection := self._injected(None, slot)):
             return injection.kind == "off"
-        for process in self._channel:  # noqa: SIM110 (any() is slower, and this is every slot)
-            if process.strikes(slot):
+        for strikes in self._channel:  # noqa: SIM110 (any() is slower, and this is every slot)
+            if strikes(slot, 0):
                 return True
         return False
 
@@ -105,8 +98,8 @@ class NodeConditions:
             stream = Stream(self._scenario.seed, f"injected/{sender}-{self._node}")
             cause: Cause = "loss" if injection.kind == "loss" else "corruption"
             return cause if stream.strikes(injection.rate or 0, slot, index) else None
-        for cause, process in self._links[sender]:
-            if process.strikes(slot, index):
+        for cause, strikes in self._links[sender]:
+            if strikes(slot, index):
                 return cause
         return None
 
@@ -129,11 +122,15 @@ class NodeConditions:
                 return injection
         return None
 
-    def _link(self, sender: int) -> Iterator[tuple[Cause, _Process]]:
+    def _link(self, sender: int) -> Iterator[tuple[Cause, _Strikes]]:
         entries = [x for x in self._scenario.loss if (x.sender, x.receiver) == (sender, self._node)]
         for i, entry in enumerate(entries):
             process = self._process(entry.model, f"loss/{sender}-{self._node}/{i}")
             yield "loss" if entry.effect == "drop" else "corruption", process
 
-    def _process(self, model: Fault, name: str) -> _Process:
-        return _Process(model, Stream(self._scenario.seed, name), self._scenario.slot_length_ms)
+    def _process(self, model: Fault, name: str) -> _Strikes:
+        stream = Stream(self._scenario.seed, name)
+        if isinstance(model, Independent):  # The commonest model needs no cursor.
+            return partial(stream.strikes, model.rate)
+        odds = Cursor(model.odds(stream.child("model"), self.slot_ms))
+        return lambda slot, index: stream.strikes(odds.at(slot), slot, index)

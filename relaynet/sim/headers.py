@@ -36,6 +36,8 @@ def run_headers(scenario: Scenario) -> list[NodeTotals] | None:
     nodes = [_Node(scenario, node) for node in scenario.node_ids]
     for node in nodes:
         node.before = [nodes[k] if k in scenario.node_ids else None for k in upstream(node.id)]
+    for node in nodes:
+        node.find_hops()
     running, last_slot = nodes, scenario.last_slot
     is_contended = nodes[0].conditions.is_contended
     for slot in count(1):
@@ -92,24 +94,32 @@ class _Node:
             self._traffic = offered(scenario, flow_from(id))
         self._first = self._scheduler.turn  # without coding, the flow of this slot's first frame
 
+    def find_hops(self) -> None:
+        """For each flow that it sends: its queue, the receiver, and that one's other neighbour."""
+        self._hops = [
+            (flow, self._outgoing[flow], receiver, receiver.before[OPPOSITE[flow]])
+            for flow in FLOWS
+            if (receiver := self.before[OPPOSITE[flow]])
+        ]
+
     def run_slot(self, slot: int, draining: bool) -> bool:
         """Queue what has come, and decide. Return whether there is anything to broadcast."""
         scheduler, conditions = self._scheduler, self.conditions
         if self._traffic:
             self._deliver_and_inject(slot, draining, next(self._traffic))
-        arrived, (left, right) = [0, 0], self._incoming
-        if self._missing and slot - ACK_SLOTS in self._missing:
-            for flow, missing in self._missing.pop(slot - ACK_SLOTS).items():
-                arrived[flow] = self._outgoing[flow].settle(slot - ACK_SLOTS, missing)
-        for flow in FLOWS:
-            if ready := self._ready[flow]:
-                dropped = self._outgoing[flow].admit(ready, conditions.buffer)
-                arrived[flow] += len(ready) - len(dropped)
-                ready.clear()
-        room = next(self._rooms)
+        (left, right), (ready1, ready2), a1, a2 = self._incoming, self._ready, 0, 0
+        if self._missing and (missing := self._missing.pop(slot - ACK_SLOTS, None)):
+            a1 = self._outgoing[LEFT].settle(slot - ACK_SLOTS, missing.get(LEFT, ()))
+            a2 = self._outgoing[RIGHT].settle(slot - ACK_SLOTS, missing.get(RIGHT, ()))
+        if ready1:
+            a1 += len(ready1) - len(self._outgoing[LEFT].admit(ready1, conditions.buffer))
+            ready1.clear()
+        if ready2:
+            a2 += len(ready2) - len(self._outgoing[RIGHT].admit(ready2, conditions.buffer))
+            ready2.clear()
         if self._first is not None:
             self._first = scheduler.turn
-        sent = scheduler.step(slot, arrived[LEFT], arrived[RIGHT], room * self.has_won, draining)
+        sent = scheduler.step(slot, a1, a2, next(self._rooms) * self.has_won, draining)
         if left.held_back or right.held_back:
             scheduler.ledger.holding += len(left.held_back) + len(right.held_back)
         if conditions.is_contended:
@@ -123,33 +133,26 @@ class _Node:
         return True
 
     def broadcast(self, slot: int) -> None:
-        for flow in FLOWS:
-            receiver = self.before[OPPOSITE[flow]]
-            if not (self._sent[flow] and receiver):
+        for flow, outgoing, receiver, interferer in self._hops:
+            if not (sent := self._sent[flow]):
                 continue
-            outgoing = self._outgoing[flow]
-            packets, repeats = outgoing.take(self._sent[flow], slot, False)
+            packets, repeats = outgoing.take(sent, slot, False)
             outgoing.copies.clear()  # Nothing is decoded.
             self._repeats += repeats
-            if missing := receiver.receive(flow, self, slot, packets):
-                outgoing.in_flight[slot] = packets
-                self._missing.setdefault(slot, {})[flow] = missing
-
-    def receive(self, flow: int, sender: "_Node", slot: int, packets: list[Packet]) -> list[int]:
-        """Return the numbers of the packets that were lost."""
-        conditions, has_collided, missing = self.conditions, False, []
-        if conditions.is_shared:
-            other = self.before[OPPOSITE[flow]]
-            has_collided = collides(self._sent_in == slot, bool(other and other._sent_in == slot))
-        for place, packet in enumerate(packets):
-            index = place if sender._first is None else sender._frame_of(flow, place)
-            cause = "collision" if has_collided else conditions.loss_cause(sender.id, slot, index)
-            if cause:
-                self._lost[cause] += 1
-                missing.append(packet.seq)
-            else:
-                self._ready[flow].extend(self._incoming[flow].accept(packet))
-        return missing
+            conditions, place = receiver.conditions, 0
+            has_collided = conditions.is_shared and collides(
+                receiver._sent_in == slot, interferer is not None and interferer._sent_in == slot
+            )
+            for packet in packets:
+                index = place if self._first is None else self._frame_of(flow, place)
+                place += 1  # noqa: SIM113 (enumerate() costs more than the loop's one turn)
+                cause = "collision" if has_collided else conditions.loss_cause(self.id, slot, index)
+                if cause:
+                    receiver._lost[cause] += 1
+                    outgoing.in_flight[slot] = packets
+                    self._missing.setdefault(slot, {}).setdefault(flow, []).append(packet.seq)
+                else:
+                    receiver._ready[flow].extend(receiver._incoming[flow].accept(packet))
 
     def _frame_of(self, flow: int, place: int) -> int:
         """Where `fill_frames` puts a flow's packet when the flows take turns."""
