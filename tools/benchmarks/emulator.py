@@ -2,7 +2,7 @@
 
     .venv/bin/python -m tools.benchmarks.emulator [speed|start|wide|long|paced]...
 
-Each ratio is of medians, with the two sides taking turns. All of it takes 10 to 15 minutes.
+Each ratio is of medians, with the two sides taking turns. All of it takes about 10 minutes.
 """
 
 import os
