@@ -118,7 +118,7 @@ def _table(result: dict[str, Any]) -> Table:
             margin = tradeoff.margin(row, key) * scale
             margins.append(f"\N{PLUS-MINUS SIGN}{margin:,.{decimals}f}" if margin else "")
         lines.append([row["policy"] + (" (stuck)" if row["status"] == "stuck" else ""), *means])
-        if any(margins):  # On a line of their own, so that the table fits 80 columns.
+        if any(margins):  # On a line of their own, to keep the table narrow.
             lines.append(["", *margins])
     unit = "ms" if slot_ms else "slots"
     return table(["policy", *(_COLUMNS[key][0].format(unit=unit) for key in keys)], lines)

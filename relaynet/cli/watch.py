@@ -21,5 +21,12 @@ def command(url: str, run_id: str | None, access: Access, patience: float) -> No
         nodes = run_async(clients.watch(address, run_id, patience, view))
     rows = [[n.node, n.coded, n.uncoded, n.holding, n.total_cost] for n in nodes if n.is_relay]
     console().print(table(["relay", "coded", "uncoded", "holding", "total cost"], rows))
+    losses = {
+        "dropped at full buffers": sum(node.dropped for node in nodes),
+        "turned away at full inlets": sum(node.overflow for node in nodes),
+    }
+    for how, packets in losses.items():
+        if packets:
+            console().print(f"packets {how}: {packets:,}")
     if any(node.ending == "stuck" for node in nodes):
         raise RunError("the run ended with packets stuck in the line")

@@ -54,11 +54,13 @@ def test_injections_reach_end_nodes_that_run_ahead_and_can_clear_the_scenarios_f
 
 
 def test_watch_shows_a_run_to_its_end_and_changes_nothing(url):
-    with lab.Launch("watch", "--broker", url) as watch, start(slow(5), "--broker", url) as launch:
+    keys = slow(5, buffer=1, mac="aloha")
+    with lab.Launch("watch", "--broker", url) as watch, start(keys, "--broker", url) as launch:
         finish(launch)
         output = finish(watch)
     assert re.search(r"slot [\d,]+ of 1,000 +[\d,]+ slots/s", output)
     assert f"{assert_as_simulated().relays[0]['total_cost']:,}" in output
+    assert f"dropped at full buffers: {read_run(OUT).summary['dropped']:,}" in output
 
 
 def test_watch_sees_the_end_of_a_run_that_is_over_in_a_moment(url):
