@@ -156,7 +156,8 @@ def test_a_full_disk_is_a_clear_failure_and_the_run_can_be_resumed(command):
 
     arguments = ["--relays", 1, "--slots", 1500, "--out", OUT]
     done = relaynet(command, *arguments, status=1, preexec_fn=small_files)
-    assert re.search(r"cannot write out/node-\d.jsonl: File too large", done.stderr)
+    first_to_fill = r"node-\d\.jsonl|state/node-\d\.checkpoint"  # The machine's speed decides.
+    assert re.search(rf"cannot write out/({first_to_fill}): File too large", done.stderr)
     assert read_run(OUT).status == "failed"
     relaynet("run", "--resume", OUT)
     assert_as_simulated()
