@@ -29,9 +29,10 @@ def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str
         yield "there are OFF slots"
     if scenario.mac:
         yield "the medium is shared"
-    if "buffer" in features(scenario):
+    used = features(scenario)
+    if "buffer" in used:
         yield "buffers are finite"
-    if features(scenario) & LOST_FRAMES:
+    if used & LOST_FRAMES:
         yield "frames can be lost"
 
 

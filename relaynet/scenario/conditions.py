@@ -33,7 +33,8 @@ class NodeConditions:
         self.drain_limit = scenario.drain_limit
         self.slot_ms = scenario.slot_length_ms
         self.buffer = scenario.buffer_of(node)
-        self.line_can_drop = "buffer" in features(scenario)
+        used = features(scenario)
+        self.line_can_drop = "buffer" in used
         self.is_shared = scenario.mac is not None
         self.is_contended = isinstance(scenario.mac, Csma)
         self.radio = scenario.radio
@@ -58,7 +59,7 @@ class NodeConditions:
         self._can_lose = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
             hops(outage.node, node) <= 1 for outage in scenario.outage
         )
-        self.can_run_ahead = features(scenario) <= _RUNNING_AHEAD_SUPPORTS
+        self.can_run_ahead = used <= _RUNNING_AHEAD_SUPPORTS
         for injection in scenario.injected:
             self.inject(injection)
 

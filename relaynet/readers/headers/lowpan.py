@@ -7,8 +7,8 @@ that the network shares as a context, since the frame does not hold it.
 from typing import Final
 
 from relaynet.readers.headers.frame import LATER_PIECES, Skipped, number
+from relaynet.readers.headers.ip import TCP, UDP
 
-_UDP: Final = 17
 _IPV6: Final = 41
 _LINK_LOCAL: Final = b"\xfe\x80" + bytes(6)
 _SHORT_PREFIX: Final = b"\0\0\0\xff\xfe\0"  # makes an interface identifier of a 16-bit address
@@ -144,7 +144,7 @@ def _next_headers(fields: _Fields, headers: _Headers) -> None:
     mark, lacks_checksum, mode = map(fields.bits, (5, 1, 2))
     if mark != 0b11110:
         raise ValueError(mark)
-    headers.add(_UDP, _udp(fields, _PORT_BITS[mode]))
+    headers.add(UDP, _udp(fields, _PORT_BITS[mode]))
     fields.take(0 if lacks_checksum else 2)
 
 
@@ -164,9 +164,9 @@ def _hc1(fields: _Fields, source: bytes, destination: bytes) -> _Headers:
     halves = [half if flag else fields.take(8) for flag, half in zip(elided, known, strict=True)]
     headers = _Headers(halves[0] + halves[1], halves[2] + halves[3])
     fields.bits(0 if lacks_class else 28)
-    protocol = {1: _UDP, 2: 58, 3: 6}[next_header] if next_header else fields.bits(8)
-    if has_hc2 and protocol == _UDP:
-        headers.add(_UDP, _udp(fields, (4 if short_from else 16, 4 if short_to else 16)))
+    protocol = {1: UDP, 2: 58, 3: TCP}[next_header] if next_header else fields.bits(8)
+    if has_hc2 and protocol == UDP:
+        headers.add(UDP, _udp(fields, (4 if short_from else 16, 4 if short_to else 16)))
         fields.bits(16 if lacks_length else 32)
     else:
         headers.add(protocol)
