@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Final
 
+from relaynet.core.line import Line
 from relaynet.core.messages import Injection
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection
@@ -46,19 +47,23 @@ async def watch(
         run_id, nodes = await _discover(connection, run_id, patience)
         progress.started(run_id, f"broker {address}")
         heard_at = time.monotonic()
-        while True:
+        line = Line(next(iter(nodes.values())).relays)
+        while sum(bool(status.ending) for status in nodes.values()) < len(line.node_ids):
             await connection.wait(_POLL)
             for status in (status for run, status in statuses(connection) if run == run_id):
                 nodes[status.node], heard_at = status, time.monotonic()
                 progress.update(status)
-            silence = time.monotonic() - heard_at
+            if time.monotonic() - heard_at <= patience:
+                continue
             # Nodes that ended before the watch began are never heard from.
-            if all(status.ending for status in nodes.values()) and silence > 1:
-                return [nodes[node] for node in sorted(nodes)]
-            if silence > patience:
-                if not connection.is_steady:
-                    raise RunError(f"lost sight of run {run_id}: {connection.complaint()}")
-                raise RunError(f"run {run_id} has not ended, but was silent for {patience:g} s")
+            if all(status.ending for status in nodes.values()):
+                unheard = ", ".join(str(node) for node in line.node_ids if node not in nodes)
+                progress.note(f"these figures leave out the nodes that were not heard: {unheard}")
+                break
+            if not connection.is_steady:
+                raise RunError(f"lost sight of run {run_id}: {connection.complaint()}")
+            raise RunError(f"run {run_id} has not ended, but was silent for {patience:g} s")
+    return [nodes[node] for node in sorted(nodes)]
 
 
 def _listener(address: Address, run_id: str | None) -> Connection:

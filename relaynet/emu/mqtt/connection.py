@@ -17,7 +17,7 @@ from relaynet.emu.mqtt import refusals
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.alarm import Alarm
 from relaynet.emu.mqtt.session import Session
-from relaynet.errors import RunError
+from relaynet.errors import InputError, RunError
 
 T = TypeVar("T")
 
@@ -33,6 +33,7 @@ _TOO_MANY_DROPS: Final = 5
 _GULP: Final = 1000
 _ECHO_TRIES: Final = 4
 _ECHO_SECONDS: Final = 1.0
+_CLOSE_SECONDS: Final = 2.0
 
 _SILENT: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
 
@@ -65,15 +66,24 @@ class Connection:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(1):  # Let the last messages go out.
-                while not self.is_idle:  # noqa: ASYNC110
-                    await asyncio.sleep(0.01)
+        with suppress(TimeoutError, aiomqtt.MqttError, InputError):
+            async with asyncio.timeout(_CLOSE_SECONDS):
+                await self._flush()
         while not self._task.done():  # aiomqtt can swallow a cancellation.
             self._task.cancel()
             await asyncio.wait([self._task], timeout=1)
         if not self._task.cancelled():
             self._task.exception()
+
+    async def _flush(self) -> None:
+        """A broker that fails to write to a closed socket drops what it has not yet read from it.
+
+        QoS 0 has no receipt, but the answer to a later SUBSCRIBE serves as one.
+        """
+        while not self.is_idle:  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+        if self._session and self._session.largest_packet:
+            await self._session.subscribe(self._topics[:1])
 
     @property
     def is_up(self) -> bool:

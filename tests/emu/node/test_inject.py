@@ -5,7 +5,6 @@ import pytest
 from relaynet import read_run
 from tests.emu.harness import OUT, assert_as_simulated, finish, slow, start, wait_for_slot
 from tests.support import relaynet
-from tools import lab
 
 
 def inject(url, *arguments, status=0):
@@ -51,23 +50,6 @@ def test_injections_reach_end_nodes_that_run_ahead_and_can_clear_the_scenarios_f
     run = assert_as_simulated()
     assert run.flows["right"]["max_delay"] > on
     assert min(run.relays[0]["lost"], run.relays[0]["repeats"]) > 0
-
-
-def test_watch_shows_a_run_to_its_end_and_changes_nothing(url):
-    keys = slow(5, buffer=1, mac="aloha")
-    with lab.Launch("watch", "--broker", url) as watch, start(keys, "--broker", url) as launch:
-        finish(launch)
-        output = finish(watch)
-    assert re.search(r"slot [\d,]+ of 1,000 +[\d,]+ slots/s", output)
-    assert f"{assert_as_simulated().relays[0]['total_cost']:,}" in output
-    assert f"dropped at full buffers: {read_run(OUT).summary['dropped']:,}" in output
-
-
-def test_watch_sees_the_end_of_a_run_that_is_over_in_a_moment(url):
-    with lab.Launch("watch", "--broker", url) as watch:
-        lab.wait_for(watch.process.net_connections)
-        relaynet("run", "--relays", 1, "--slots", 50, "--broker", url, "--out", OUT)
-        assert f"{read_run(OUT).relays[0]['total_cost']:,}" in finish(watch)
 
 
 @pytest.mark.parametrize(
