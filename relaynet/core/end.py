@@ -43,7 +43,7 @@ class SendAll:
     """An end node's policy."""
 
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
-        return min(room, q1 + q2)
+        return q1 + q2 if q1 + q2 < room else room
 
 
 class EndNode(Node[EndState]):

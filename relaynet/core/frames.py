@@ -1,13 +1,16 @@
 """Packets, and the frames that carry one of them or the XOR of two."""
 
 import zlib
-from typing import Annotated
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Annotated, TypeVar
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from relaynet.core.line import RIGHT
+from relaynet.core.line import OPPOSITE, RIGHT
 
+T = TypeVar("T")
 Count = Annotated[int, Meta(ge=0)]
 
 
@@ -44,6 +47,21 @@ class Frame(Struct, frozen=True, omit_defaults=True, gc=False):
     def is_well_formed(self) -> bool:
         lengths = [header.length for header in (self.left, self.right) if header]
         return max(lengths, default=None) == len(self.payload)
+
+
+def fill_frames(
+    lefts: Sequence[T], rights: Sequence[T], first: int | None
+) -> list[tuple[T | None, T | None]]:
+    """The packets of each frame.
+
+    With `first` None they go in pairs. Otherwise they go one to a frame, and the flows take turns,
+    beginning with flow `first`.
+    """
+    pairs = list(zip_longest(lefts, rights))
+    if first is None:
+        return pairs
+    singles = (((left, None), (None, right)) for left, right in pairs)
+    return [one for two in singles for one in (two[first], two[OPPOSITE[first]]) if any(one)]
 
 
 def xor(a: bytes, b: bytes) -> bytes:

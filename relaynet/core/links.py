@@ -7,11 +7,15 @@ each packet says how many just before it were `skipped`, and its receiver does n
 from collections import deque
 from collections.abc import Collection
 from operator import attrgetter
+from typing import Final
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from relaynet.core.frames import Packet
+
+# A node learns whether its packet got across this many slots after sending it.
+ACK_SLOTS: Final = 2
 
 
 class SendQueue(Struct):

@@ -13,7 +13,6 @@ In slot t a node first *hears* what its neighbours sent in slot t-1, and then *s
 """
 
 from abc import ABC, abstractmethod
-from itertools import zip_longest
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from msgspec import Struct, field
@@ -21,10 +20,10 @@ from msgspec.structs import replace
 
 from relaynet.core import digests
 from relaynet.core.conditions import Conditions
-from relaynet.core.frames import Frame, Packet, PacketHeader, decode, encode, flip_bit
+from relaynet.core.frames import Frame, Packet, PacketHeader, decode, encode, fill_frames, flip_bit
 from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
-from relaynet.core.links import ReorderBuffer, SendQueue
+from relaynet.core.links import ACK_SLOTS, ReorderBuffer, SendQueue
 from relaynet.core.medium import Contention, collides, elect
 from relaynet.core.messages import Ending, FlowEnd, Injection, Message
 from relaynet.core.plain import from_plain, to_plain
@@ -168,7 +167,7 @@ class Node(ABC, Generic[S]):
             outgoing = self.state.outgoing[back]
             if outgoing.in_flight:
                 missing = message.missing[back] if message and message.missing else ()
-                intake.rejoined[back] = outgoing.settle(record.slot - 2, missing)
+                intake.rejoined[back] = outgoing.settle(record.slot - ACK_SLOTS, missing)
             if message is None:
                 continue
             if message.frames:
@@ -333,7 +332,7 @@ class Node(ABC, Generic[S]):
 
         The node is done if they all arrived, and otherwise stuck.
         """
-        state, sent_in = self.state, self.state.slot - 2
+        state, sent_in = self.state, self.state.slot - ACK_SLOTS
         for flow, outgoing in enumerate(state.outgoing):
             reply = heard[OPPOSITE[flow]]
             if sent_in not in outgoing.in_flight:
@@ -345,21 +344,6 @@ class Node(ABC, Generic[S]):
         if all(outgoing.is_idle() for outgoing in state.outgoing):
             state.ending = "done"
         return Step(None, Record(slot=state.slot), [])
-
-
-def fill_frames(
-    lefts: list[Packet], rights: list[Packet], first: int | None
-) -> list[tuple[Packet | None, Packet | None]]:
-    """The packets of each frame.
-
-    With `first` None they go in pairs. Otherwise they go one to a frame, and the flows take turns,
-    beginning with flow `first`.
-    """
-    pairs = list(zip_longest(lefts, rights))
-    if first is None:
-        return pairs
-    singles = (((left, None), (None, right)) for left, right in pairs)
-    return [one for two in singles for one in (two[first], two[OPPOSITE[first]]) if any(one)]
 
 
 def _missing(record: Record) -> tuple[list[int], list[int]]:

@@ -13,7 +13,8 @@ from typing import Final, Generic, TypeVar
 T = TypeVar("T")
 
 _BLOCK: Final = struct.Struct("<1024I")
-_WORDS: Final = 2**32
+_WORD: Final = struct.Struct("<I")
+_WORDS: Final = 2.0**32
 
 
 class Stream:
@@ -21,6 +22,7 @@ class Stream:
         self._seed = seed
         self._name = name
         self._prefix = f"{seed}/{name}#"
+        self._frame_key = self._prefix.encode().replace(b"%", b"%%") + b"%d.%d"
 
     def child(self, name: str) -> "Stream":
         return Stream(self._seed, f"{self._name}/{name}")
@@ -35,10 +37,10 @@ class Stream:
 
     def strikes(self, odds: float, slot: int, index: int) -> bool:
         """True with probability `odds`, for one frame of a slot. `uniform` is inlined here."""
-        if not 0 < odds < 1:
+        if not 0.0 < odds < 1.0:
             return odds >= 1
-        word = shake_128(f"{self._prefix}{slot}.{index}".encode()).digest(4)
-        return int.from_bytes(word, "little") + 0.5 < odds * _WORDS
+        word: int = _WORD.unpack(shake_128(self._frame_key % (slot, index)).digest(4))[0]
+        return word + 0.5 < odds * _WORDS
 
     def uniforms(self) -> Iterator[float]:
         return ((word + 0.5) / _WORDS for block in self._blocks() for word in block)

@@ -64,7 +64,9 @@ class PrimalDual:
     def _update(self) -> None:
         variables = self.variables
         gap = self.gap - variables.update()
-        if not variables.error <= gap % ONE < ONE - variables.error:  # too close to call
+        if (error := variables.error) and not error <= gap % ONE < ONE - error:  # too close to call
             gap -= variables.correct()
-        self.owed -= gap // ONE
-        self.gap = gap % ONE
+        if not 0 <= gap < ONE:
+            self.owed -= gap // ONE
+            gap %= ONE
+        self.gap = gap

@@ -1,8 +1,9 @@
 """The variables of Hsu's primal-dual scheduler: one for each waiting packet, on a stack.
 
 A variable grows from 0 to 1 over floor(C) updates. Up to C of them grow at once, and visiting each
-in every slot would be slow. So an update applies the same rule to their sum, and keeps a bound on
-the rounding error of that sum. The caller asks for the exact sum where the difference could matter.
+in every slot would be slow. So where there are many, an update applies the same rule to their sum,
+and keeps a bound on the rounding error of that sum. The caller asks for the exact sum where the
+difference could matter.
 """
 
 import math
@@ -19,6 +20,7 @@ ONE: Final = 2**48
 # The most by which one update of one variable strays from the rule, in multiples of 1/ONE. Four
 # rounded levels add 1/2 each, the two int() in `update` 1 each, and floats less than 1 in all.
 ROUNDING: Final = 5
+_FEW: Final = 8  # Up to this many variables, adding them up is quicker than the estimate.
 
 
 def theta(cost: float) -> float:
@@ -51,7 +53,7 @@ class Variables:
     error: int = 0
 
     def push(self, count: int) -> None:
-        self.stack.extend([self.updates] * count)
+        self.stack += (self.updates,) * count
 
     def pop(self, count: int) -> None:
         stack, values = self.stack, _whole_levels(self.cost)
@@ -61,16 +63,20 @@ class Variables:
 
     def update(self) -> int:
         """Update every variable, and return an estimate of how much they grew together."""
-        stack, cost, values = self.stack, self.cost, _whole_levels(self.cost)
-        growth = int(self.total / cost) + len(stack) * values[1]
-        self.total += growth
-        self.error += int(self.error / cost) + len(stack) * ROUNDING
-        self.updates += 1
-        finished = self.updates - len(values) + 1
-        while stack and stack[0] == finished:  # The oldest variable has reached 1.
+        stack, values, before = self.stack, _whole_levels(self.cost), self.total
+        self.updates = now = self.updates + 1
+        if len(stack) <= _FEW:
+            total = self.error = 0
+            for pushed in stack:
+                total += values[now - pushed]
+        else:
+            total = before + int(before / self.cost) + len(stack) * values[1]
+            self.error += int(self.error / self.cost) + len(stack) * ROUNDING
+        self.total = total
+        while stack and values[now - stack[0]] == ONE:
             stack.popleft()
             self.total -= ONE
-        return growth
+        return total - before
 
     def correct(self) -> int:
         """Make `total` exact, and return the growth that the estimates so far have missed."""

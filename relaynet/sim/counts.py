@@ -11,6 +11,7 @@ from operator import itemgetter
 from typing import Final
 
 from relaynet.core.line import FLOWS, LEFT, RIGHT, flow_to, upstream
+from relaynet.core.links import ACK_SLOTS
 from relaynet.core.records import Delivery, NodeTotals
 from relaynet.core.scheduler import Scheduler
 from relaynet.scenario.conditions import NodeConditions
@@ -20,9 +21,6 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import arrivals
 
 SUPPORTS: Final = BASIC | OFF_SLOTS
-
-# A real node learns that its packet got across this many slots after sending it.
-ACK_SLOTS: Final = 2
 
 
 def run_counts(scenario: Scenario) -> list[NodeTotals] | None:

@@ -8,13 +8,14 @@ it.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import count
 from typing import Final
 
 from relaynet.core.end import SendAll
-from relaynet.core.frames import Packet
+from relaynet.core.frames import Packet, fill_frames
 from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, flow_from, upstream
-from relaynet.core.links import ReorderBuffer, SendQueue
+from relaynet.core.links import ACK_SLOTS, ReorderBuffer, SendQueue
 from relaynet.core.medium import Contention, collides, elect
 from relaynet.core.records import Cause, Delivery, NodeTotals
 from relaynet.core.scheduler import Scheduler
@@ -22,7 +23,7 @@ from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 from relaynet.scenario.policies import build_policy
 from relaynet.scenario.schema import Scenario
-from relaynet.sim.counts import ACK_SLOTS, offered
+from relaynet.sim.counts import offered
 
 SUPPORTS: Final = BASIC | OFF_SLOTS | LOST_FRAMES | {"mac", "buffer"}
 
@@ -69,6 +70,17 @@ def _unfinished(running: list["_Node"], slot: int, last_slot: int) -> list["_Nod
     return [node for node in running if slot == last_slot or not node.is_done(slot)]
 
 
+@lru_cache(maxsize=256)
+def _frames_by_flow(sent: tuple[int, int], first: int | None) -> list[tuple[int, list[int]]]:
+    """Each flow that is sent, and the indices of the slot's frames that carry its packets."""
+    frames = fill_frames([True] * sent[LEFT], [True] * sent[RIGHT], first)
+    return [
+        (flow, [index for index, frame in enumerate(frames) if frame[flow]])
+        for flow in FLOWS
+        if sent[flow]
+    ]
+
+
 class _Node:
     def __init__(self, scenario: Scenario, id: int) -> None:
         self.id = id
@@ -96,11 +108,11 @@ class _Node:
 
     def find_hops(self) -> None:
         """For each flow that it sends: its queue, the receiver, and that one's other neighbour."""
-        self._hops = [
-            (flow, self._outgoing[flow], receiver, receiver.before[OPPOSITE[flow]])
+        self._hops = {
+            flow: (self._outgoing[flow], receiver, receiver.before[OPPOSITE[flow]])
             for flow in FLOWS
             if (receiver := self.before[OPPOSITE[flow]])
-        ]
+        }
 
     def run_slot(self, slot: int, draining: bool) -> bool:
         """Queue what has come, and decide. Return whether there is anything to broadcast."""
@@ -133,18 +145,17 @@ class _Node:
         return True
 
     def broadcast(self, slot: int) -> None:
-        for flow, outgoing, receiver, interferer in self._hops:
-            if not (sent := self._sent[flow]):
-                continue
-            packets, repeats = outgoing.take(sent, slot, False)
+        for flow, indices in _frames_by_flow(self._sent, self._first):
+            outgoing, receiver, interferer = self._hops[flow]
+            packets, repeats = outgoing.take(len(indices), slot, False)
             outgoing.copies.clear()  # Nothing is decoded.
             self._repeats += repeats
             conditions, place = receiver.conditions, 0
             has_collided = conditions.is_shared and collides(
                 receiver._sent_in == slot, interferer is not None and interferer._sent_in == slot
             )
-            for packet in packets:
-                index = place if self._first is None else self._frame_of(flow, place)
+            for index in indices:
+                packet = packets[place]
                 place += 1  # noqa: SIM113 (enumerate() costs more than the loop's one turn)
                 cause = "collision" if has_collided else conditions.loss_cause(self.id, slot, index)
                 if cause:
@@ -153,10 +164,6 @@ class _Node:
                     self._missing.setdefault(slot, {}).setdefault(flow, []).append(packet.seq)
                 else:
                     receiver._ready[flow].extend(receiver._incoming[flow].accept(packet))
-
-    def _frame_of(self, flow: int, place: int) -> int:
-        """Where `fill_frames` puts a flow's packet when the flows take turns."""
-        return place + min(place + (flow != self._first), self._sent[OPPOSITE[flow]])
 
     def _deliver_and_inject(self, slot: int, draining: bool, packets: int) -> None:
         flow = flow_from(self.id)
