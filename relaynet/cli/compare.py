@@ -11,7 +11,7 @@ from relaynet.cli.scenario_options import ScenarioChoice, scenario_options, spli
 from relaynet.cli.terminal import console, table
 from relaynet.errors import RunError
 from relaynet.experiments import tradeoff
-from relaynet.experiments.compare import DEFAULT_POLICIES, MAX_SEEDS, Comparison, caveats_of_source
+from relaynet.experiments.compare import DEFAULT_POLICIES, MAX_SEEDS, Comparison
 from relaynet.experiments.estimates import describe_seeds
 from relaynet.experiments.outputs import claimed
 from relaynet.rundir.manifest import Manifest
@@ -70,7 +70,7 @@ def command(
     SCENARIO is a TOML file, a run directory, a packet capture or a CSV file of arrivals.
     """
     chosen = None if policies is None else split_values("--policies", policies)
-    comparison = Comparison(choice.load(), chosen, seeds, caveats_of_source(choice.path))
+    comparison = Comparison(choice.load(), chosen, seeds)
     files = [tradeoff.TABLE, tradeoff.PLOT]
     with claimed(out, files, force) if out else nullcontext() as manifest:
         result = _run(comparison, jobs)

@@ -1,24 +1,19 @@
 """Runs whole lines of several policies on the same traffic and faults."""
 
 import json
-import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from relaynet.errors import InputError, RelaynetError
+from relaynet.errors import InputError
 from relaynet.experiments.estimates import estimate
+from relaynet.experiments.outcome import Outcome, outcome_of
 from relaynet.experiments.parallel import in_parallel
 from relaynet.experiments.verdict import NEVER_WAIT, NO_CODING, Runs, savings, verdict
 from relaynet.models.traffic import Pcap
-from relaynet.rundir.caveats import modelled_caveats, overflow_caveats
-from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.run import read_run, summary_of
-from relaynet.rundir.summarise import line_figures
-from relaynet.rundir.summary import LineFigures
+from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
 from relaynet.scenario.features import has_random_conditions
 from relaynet.scenario.given import Given, as_scenario
@@ -26,7 +21,6 @@ from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current, resolve
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.tables import plain_table
-from relaynet.sim.memory import totals_in_memory
 
 DEFAULT_POLICIES: Final = (NO_CODING, NEVER_WAIT, "primal-dual", "adaptive", "forecast")
 MAX_SEEDS: Final = 10_000
@@ -43,11 +37,6 @@ FIGURES: Final = (
 PolicyChoice = str | type | Mapping[str, Any]  # a name, a class, or the keys of a [policy] table
 
 
-class Outcome(NamedTuple):
-    figures: LineFigures
-    caveats: list[str]
-
-
 def compare(
     scenario: Given,
     policies: Sequence[PolicyChoice] | None = None,
@@ -58,32 +47,20 @@ def compare(
 
     `scenario` may also be a scenario's keys, or the path of anything that the command takes.
     """
-    notes = caveats_of_source(Path(scenario)) if isinstance(scenario, str | os.PathLike) else []
-    comparison = Comparison(as_scenario(scenario), policies, seeds, notes)
+    comparison = Comparison(as_scenario(scenario), policies, seeds)
     return comparison.result(comparison.run(jobs=1))
-
-
-def caveats_of_source(path: Path | None) -> list[str]:
-    """A live run's directory replays only the packets that got into its line."""
-    if path is None or not RunDirectory(path).summary.is_file():
-        return []
-    return list(overflow_caveats(summary_of(read_run(path))))
 
 
 class Comparison:
     def __init__(
-        self,
-        scenario: Scenario,
-        policies: Sequence[PolicyChoice] | None,
-        seeds: int,
-        notes: Sequence[str] = (),
+        self, scenario: Scenario, policies: Sequence[PolicyChoice] | None, seeds: int
     ) -> None:
         """Checks everything, and runs nothing."""
         if scenario.is_live:
             raise InputError(sources.LIVE_NEEDS_RUN)
         if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
             raise InputError(f"seeds: expected a whole number from 1 to {MAX_SEEDS:,}")
-        self.scenario, self.seeds, self._notes = scenario, seeds, notes
+        self.scenario, self.seeds = scenario, seeds
         self._lines = _lines(scenario, policies)
         self.names = list(self._lines)
         self._lines.setdefault(NO_CODING, with_policy(scenario, NO_CODING))  # for the savings
@@ -102,7 +79,7 @@ class Comparison:
 
     def result(self, outcomes: Iterable[Outcome]) -> dict[str, Any]:
         coming, runs = iter(outcomes), {}
-        warnings = [*self._notes, *sources.warnings(self.scenario)]
+        warnings = [*traffic_caveats(self.scenario), *sources.warnings(self.scenario)]
         for name, draws in self._draws.items():
             found = [next(coming) for _ in range(draws)]
             runs[name] = [outcome.figures for outcome in found] * (self.seeds // draws)
@@ -180,11 +157,7 @@ def is_random(line: Scenario) -> bool:
 
 def _run(run: tuple[str, Scenario]) -> Outcome:
     name, line = run
-    try:
-        nodes = totals_in_memory(line)
-    except RelaynetError as error:
-        raise type(error)(f"{name}, seed {line.seed}: {error}") from None
-    return Outcome(line_figures(line, nodes), list(modelled_caveats(line, nodes)))
+    return outcome_of(line, f"{name}, seed {line.seed}")
 
 
 def _row(name: str, runs: Runs, no_coding: Runs) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from relaynet.core.frames import Count
 from relaynet.core.messages import Probability
 from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Cursor, Stream
@@ -97,6 +98,7 @@ class Csv(Kind, frozen=True, tag="csv"):
     file: Path
     conversation: Rank | None = None  # in an export from Wireshark or tshark
     legacy: bool | None = None  # See scenario/legacy.py.
+    turned_away: tuple[Count, Count] | None = None  # by the live run that recorded it, by flow
 
     def read(self, slot_ms: float) -> Trace:
         return _read_trace(self, slot_ms, _version(self.file))

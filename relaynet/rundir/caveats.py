@@ -4,27 +4,43 @@ from collections.abc import Iterator, Sequence
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, FlowName, flow_from
 from relaynet.core.records import NodeTotals
+from relaynet.models.traffic import Csv
 from relaynet.rundir.summary import HostSummary, Summary
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
 
 def caveats(summary: Summary) -> list[str]:
-    return [*summary.caveats, *overflow_caveats(summary)]
+    return [*summary.caveats, *_overflow_caveats(summary)]
 
 
-def overflow_caveats(summary: Summary) -> Iterator[str]:
+def _overflow_caveats(summary: Summary) -> Iterator[str]:
     """Sentences on packets turned away.
 
     They are worked out from `hosts`, which every format has.
     """
     for name, refused in turned_away(summary.hosts).items():
         if refused:
-            offered = refused + summary.flows[name].injected
-            yield (
-                f"the {name} end turned away {refused:,} of {offered:,} packets "
-                f"({refused / offered:.1%}) at its full inlet; the other figures leave them out"
-            )
+            yield _overflow(name, refused, summary.flows[name].injected)
+
+
+def traffic_caveats(scenario: Scenario) -> Iterator[str]:
+    """A replay has only the packets that got into the live run's line."""
+    traffic = scenario.traffic
+    if isinstance(traffic, Csv) and traffic.turned_away:
+        counts = traffic.read(scenario.slot_length_ms).counts
+        for name, refused, by_slot in zip(FLOW_NAMES, traffic.turned_away, counts, strict=True):
+            if refused:
+                overflow = _overflow(name, refused, sum(by_slot.values()))
+                yield f"when this traffic was recorded, {overflow}"
+
+
+def _overflow(name: FlowName, refused: int, injected: int) -> str:
+    offered = refused + injected
+    return (
+        f"the {name} end turned away {refused:,} of {offered:,} packets "
+        f"({refused / offered:.1%}) at its full inlet; the other figures leave them out"
+    )
 
 
 def turned_away(hosts: Sequence[HostSummary]) -> dict[FlowName, int]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import tomli_w
 
-from relaynet.core.line import FLOWS
+from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.records import EndRecord, NodeTotals
 from relaynet.errors import InputError
 from relaynet.rundir.csv_text import to_csv
@@ -16,7 +16,7 @@ from relaynet.rundir.log import read_log, tabulate_arrivals
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise
-from relaynet.rundir.summary import RunStatus
+from relaynet.rundir.summary import RunStatus, Summary
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
@@ -39,7 +39,7 @@ def collect(
     summary = summarise(scenario, results, status, error)
     arrivals = [directory.arrivals] if scenario.is_live else []
     directory.check_unedited([directory.replay, directory.costs, *arrivals])
-    _write_replay(directory, scenario, nodes)
+    _write_replay(directory, scenario, nodes, summary)
     relays = msgspec.to_builtins(summary.relays)
     directory.manifest.write(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
     summary.run_id, summary.driver = directory.run_id(), driver
@@ -55,7 +55,9 @@ def unended(directory: RunDirectory, scenario: Scenario) -> list[int]:
     return [node for node in scenario.node_ids if not has_ended(directory, node)]
 
 
-def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:
+def _write_replay(
+    directory: RunDirectory, scenario: Scenario, nodes: Nodes, summary: Summary
+) -> None:
     table = to_table(scenario, lambda file: str(Path(*file.parts[-3:])))  # inputs/N/name
     made = injections(nodes)
     if faults := [injection for injection in made if injection.kind != "drain"]:
@@ -64,6 +66,8 @@ def _write_replay(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> 
     if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
         directory.manifest.write(directory.arrivals, tabulate_arrivals(directory, scenario.line))
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
+        if any(summary.turned_away.values()):
+            table["traffic"]["turned_away"] = [summary.turned_away[name] for name in FLOW_NAMES]
     directory.manifest.write(directory.replay, tomli_w.dumps(table).encode())
 
 

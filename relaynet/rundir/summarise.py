@@ -13,7 +13,7 @@ from relaynet.core.ledger import tidy
 from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.messages import Injection
 from relaynet.core.records import Delivery, NodeTotals
-from relaynet.rundir.caveats import modelled_caveats, turned_away
+from relaynet.rundir.caveats import modelled_caveats, traffic_caveats, turned_away
 from relaynet.rundir.results import Result
 from relaynet.rundir.summary import (
     EndSummary,
@@ -53,7 +53,7 @@ def summarise(
         injections=sorted(injections(nodes), key=lambda injection: injection.first),
         hosts=hosts,
         turned_away=turned_away(hosts) if scenario.is_live else {},
-        caveats=list(modelled_caveats(scenario, nodes)),
+        caveats=[*traffic_caveats(scenario), *modelled_caveats(scenario, nodes)],
     )
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.models.medium import Ideal
-from relaynet.scenario import checks, legacy, policies, sources
+from relaynet.scenario import checks, legacy, policies, recorded, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -73,8 +73,7 @@ def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
     )
-    if is_legacy:
-        scenario = legacy.as_recorded(scenario)
+    scenario = legacy.as_recorded(scenario) if is_legacy else recorded.with_turned_away(scenario)
     legacy.check_replay(scenario)
     checks.check(scenario)
     if scenario.payload is None and sources.makes_up_sizes(scenario):

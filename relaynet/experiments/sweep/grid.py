@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.policies import classes
+from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.nodes import build_line
@@ -86,6 +87,7 @@ def fingerprint(points: Sequence[Point], seeds: int) -> str:
 
 def warnings(points: Sequence[Point]) -> list[str]:
     notes = [warning for point in points for warning in sources.warnings(point.scenario)]
+    notes += (caveat for point in points for caveat in traffic_caveats(point.scenario))
     if any(point.scenario.paced for point in points):
         notes.append("a sweep does not keep to the wall clock; `paced` is for `run`")
     return list(dict.fromkeys(notes))

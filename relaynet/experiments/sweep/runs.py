@@ -6,15 +6,12 @@ from itertools import islice
 
 from msgspec import UNSET
 
-from relaynet.errors import RelaynetError
+from relaynet.experiments.outcome import outcome_of
 from relaynet.experiments.parallel import in_parallel
 from relaynet.experiments.sweep.grid import Point, each_run, named
 from relaynet.experiments.sweep.rows import COLUMNS, RADIO_COLUMNS, Row
 from relaynet.policies import classes
-from relaynet.rundir.caveats import modelled_caveats
-from relaynet.rundir.summarise import line_figures
 from relaynet.scenario.policies import packed_policies
-from relaynet.sim.memory import totals_in_memory
 
 
 def run_sweep(
@@ -30,12 +27,8 @@ def run_sweep(
 def run_one(policies: Mapping[str, bytes], run: Point) -> Row:
     """`policies` has the classes that this process could not import."""
     keys, scenario = run
-    try:
-        with classes.lent(policies):
-            nodes = totals_in_memory(scenario)
-    except RelaynetError as error:
-        raise type(error)(f"with {named(keys | {'seed': scenario.seed})}: {error}") from None
-    line = line_figures(scenario, nodes)
+    with classes.lent(policies):
+        line, caveats = outcome_of(scenario, f"with {named(keys | {'seed': scenario.seed})}")
     figures = {key: getattr(line, key) for key in COLUMNS + RADIO_COLUMNS}
     figures = {key: figure for key, figure in figures.items() if figure is not UNSET}
-    return Row(run.values, scenario.seed, figures, list(modelled_caveats(scenario, nodes)))
+    return Row(run.values, scenario.seed, figures, caveats)

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 
 import pytest
 
-from relaynet import read_run
+from relaynet import compare, read_run
 from relaynet.emu.node.live.udp import Entrance
 from tests.emu.harness import (
     LOSSY,
@@ -109,7 +109,7 @@ def test_socat_talks_to_socat_and_two_way_traffic_is_coded():
     assert all(relay["coded"] > 50 for relay in read_run(OUT).relays)
 
 
-def test_killed_mouths_lose_no_accepted_datagram_and_emit_none_twice():
+def test_killed_live_ends_lose_no_accepted_datagram_and_emit_none_twice():
     with (
         echo_server() as (target, heard),
         tunnel(target, relays=1) as (launch, entrance),
@@ -144,6 +144,8 @@ def test_a_full_inlet_counts_what_it_turns_away():
     assert f"the left end turned away {overflow} of 100 packets" in output
     assert run.summary["turned_away"] == {"left": overflow, "right": 0}
     assert max(record["q1"] for record in run.log(0)) <= 5
+    assert f"turned_away = [\n    {overflow},\n    0,\n]" in (OUT / "scenario.toml").read_text()
+    assert f"turned away {overflow} of 100 packets" in compare(OUT, seeds=1)["warnings"][0]
 
 
 def test_a_second_ctrl_c_interrupts_the_drain():

@@ -1,0 +1,24 @@
+"""What one of an experiment's many runs comes to."""
+
+from typing import NamedTuple
+
+from relaynet.errors import RelaynetError
+from relaynet.rundir.caveats import modelled_caveats
+from relaynet.rundir.summarise import line_figures
+from relaynet.rundir.summary import LineFigures
+from relaynet.scenario.schema import Scenario
+from relaynet.sim.memory import totals_in_memory
+
+
+class Outcome(NamedTuple):
+    figures: LineFigures
+    caveats: list[str]
+
+
+def outcome_of(scenario: Scenario, label: str) -> Outcome:
+    """`label` tells this run from the others in an error."""
+    try:
+        nodes = totals_in_memory(scenario)
+    except RelaynetError as error:
+        raise type(error)(f"{label}: {error}") from None
+    return Outcome(line_figures(scenario, nodes), list(modelled_caveats(scenario, nodes)))
