@@ -47,19 +47,19 @@ def _of_primal_dual(scenario: Scenario, relay: int) -> Iterator[str]:
     side = waiting_side(scenario, relay)
     if not side:
         yield "both sides wait"
-    elif _comes_back(scenario, relay, FLOW_NAMES.index(side)):
+    elif _delay_feeds_back(scenario, relay, FLOW_NAMES.index(side)):
         yield "a relay further on lets the arrivals depend on u"
 
 
 def _of_random_timeout(scenario: Scenario, relay: int) -> Iterator[str]:
-    if any(_comes_back(scenario, relay, flow) for flow in FLOWS):
+    if any(_delay_feeds_back(scenario, relay, flow) for flow in FLOWS):
         yield "another relay lets the arrivals depend on the hold"
     prices = scenario.prices(relay)
     if prices.coded < prices.uncoded:
         yield "a coded frame costs less than an uncoded one"
 
 
-def _comes_back(scenario: Scenario, relay: int, flow: int) -> bool:
+def _delay_feeds_back(scenario: Scenario, relay: int, flow: int) -> bool:
     """Whether a random delay to `flow` at this relay can change the relay's own arrivals.
 
     It can if a relay further along holds the other flow to wait for this one.

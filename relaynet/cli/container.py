@@ -99,7 +99,7 @@ def collect(patience: float) -> int:
     is_complete = False
     with _VOLUME.present("collector"):
         try:
-            run = steps.see_out(_VOLUME, directory, patience)
+            run = steps.await_and_collect(_VOLUME, directory, patience)
             status, is_complete = conclude(run), run.status == "complete"
             if run.status != "interrupted" and summary_of(run).slots_run:
                 click.echo(f"report: {write_report([run])}")

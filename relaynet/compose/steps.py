@@ -71,7 +71,7 @@ def _last_run_of(scenario: Scenario, volume: StatusVolume, runs: Path) -> RunDir
     return directory
 
 
-def see_out(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
+def await_and_collect(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
     """Wait until the run has ended or cannot, stop the other containers, and write the summary."""
     try:
         with _dismissing(volume):

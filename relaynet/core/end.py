@@ -2,7 +2,7 @@
 
 While its link cannot lose a frame, what the node sends does not depend on what it hears. It may
 then *run ahead*: send its messages for slots that it has yet to complete, so that many slots travel
-in one MQTT message. A slot whose message has been sent is called *spoken*.
+in one MQTT message.
 """
 
 from collections import deque
@@ -33,7 +33,7 @@ class Source(Protocol):
 
 
 class EndState(State, kw_only=True):
-    ahead: deque[EndRecord] = field(default_factory=deque)  # slots spoken but not completed
+    ahead: deque[EndRecord] = field(default_factory=deque)  # slots sent but not completed
     ahead_bytes: int = 0
     digest: bytes = b""  # of the packets injected
     delivery: Delivery = field(default_factory=Delivery)
@@ -54,17 +54,17 @@ class EndNode(Node[EndState]):
         self._extend = digests.summed if conditions.line_can_drop else digests.chained
 
     @property
-    def spoken(self) -> int:
+    def sent_through(self) -> int:
         return self.state.slot + len(self.state.ahead)
 
     def _run_slot(self, heard: Heard) -> Step:
         state = self.state
-        was_spoken = bool(state.ahead)
-        record = state.ahead.popleft() if was_spoken else EndRecord(slot=state.slot)
+        was_sent = bool(state.ahead)
+        record = state.ahead.popleft() if was_sent else EndRecord(slot=state.slot)
         intake = self._hear(heard, record)
         delivered = intake.ready[OPPOSITE[self.flow]]
         self._deliver(delivered, record)
-        if was_spoken:
+        if was_sent:
             state.ahead_bytes -= sum(record.sizes)
             return Step(None, record, delivered)
         frames = self._inject_and_send(record, heard, intake.rejoined[self.flow])
@@ -72,7 +72,7 @@ class EndNode(Node[EndState]):
         return Step(self._own_message(record, frames), record, delivered)
 
     def run_ahead(self) -> Message | None:
-        state, conditions, slot = self.state, self.conditions, self.spoken + 1
+        state, conditions, slot = self.state, self.conditions, self.sent_through + 1
         limit = min(state.slot // _BLOCK * _BLOCK + MAX_LEAD, conditions.last_slot)
         if slot > limit or state.ahead_bytes > _MAX_LEAD_BYTES or not conditions.can_run_ahead:
             return None

@@ -106,7 +106,7 @@ class Node(ABC, Generic[S]):
         return None
 
     @property
-    def spoken(self) -> int:
+    def sent_through(self) -> int:
         """The last slot whose message the node has sent. An end node may be ahead of its `slot`."""
         return self.state.slot
 

@@ -2,7 +2,8 @@
 
 import io
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Final
 
@@ -45,9 +46,7 @@ def plot(
     legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size
     size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(labels)) + 1.6)
     image = io.BytesIO()
-    # Users' text stays text. Fonts are TrueType, because publishers refuse the default Type 3.
-    with rc_context({"text.parse_math": False, "pdf.fonttype": 42, "ps.fonttype": 42}):
-        figure = Figure(figsize=size, layout="constrained")
+    with drawing(image, size, format) as figure:
         for place, (name, panel) in enumerate(panels.items(), 1):
             first = figure.axes[0] if figure.axes else None
             axes = figure.add_subplot(rows, columns, place, sharey=first)
@@ -58,8 +57,17 @@ def plot(
         if any(labels):
             figure.axes[columns - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1))
         figure.suptitle(title)
-        figure.savefig(image, format=format, dpi=130, metadata={"Creator": CREATOR})
     return image.getvalue()
+
+
+@contextmanager
+def drawing(image: io.BytesIO, size: tuple[float, float], format: str) -> Iterator[Figure]:
+    """A figure of `size` inches, which is saved to `image` at the end of the block."""
+    # Users' text stays text. Fonts are TrueType, because publishers refuse the default Type 3.
+    with rc_context({"text.parse_math": False, "pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        figure.savefig(image, format=format, dpi=130, metadata={"Creator": CREATOR})
 
 
 def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style], keep_order: bool) -> None:

@@ -39,10 +39,8 @@ def tabulate(rows: Sequence[Row]) -> bytes:
 
 def draw(rows: Sequence[Row], curve: Mapping[int, Row], slot_ms: float | None, title: str) -> bytes:
     """`curve` has the row of `timeout` for each hold."""
-    from matplotlib import rc_context  # Imported here: a comparison without --out has no plot.
-    from matplotlib.figure import Figure
-
-    from relaynet.experiments.plots import COLOURS, MARKERS
+    # Imported here: a comparison without --out has no plot.
+    from relaynet.experiments.plots import COLOURS, MARKERS, drawing
 
     scales = {"mean_delay": slot_ms or 1, "saving": 100}
 
@@ -50,8 +48,7 @@ def draw(rows: Sequence[Row], curve: Mapping[int, Row], slot_ms: float | None, t
         return [row[key] * scale for key, scale in scales.items()]
 
     image = io.BytesIO()
-    with rc_context({"text.parse_math": False}):  # Users' text stays text.
-        figure = Figure(figsize=(8, 5), layout="constrained")
+    with drawing(image, (8, 5), "png") as figure:
         axes = figure.add_subplot()
         points = {hold: point(row) for hold, row in curve.items() if row["saving"] is not None}
         if points:
@@ -72,7 +69,6 @@ def draw(rows: Sequence[Row], curve: Mapping[int, Row], slot_ms: float | None, t
         axes.grid(alpha=0.3)
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
-        figure.savefig(image, format="png", dpi=130)
     return image.getvalue()
 
 

@@ -24,11 +24,11 @@ class Adaptive(Guarded):
 
     @classmethod
     def new(cls, prices: Prices, u: float) -> "Adaptive":
-        rungs = _rungs(prices.saving)
+        limits = _trial_limits(prices.saving)
         return cls(
             prices=prices,
-            thresholds=[Threshold(*pair) for pair in _pairs(rungs)],
-            timeouts=[Timeout(hold) for hold in rungs],
+            thresholds=[Threshold(*pair) for pair in _pairs(limits)],
+            timeouts=[Timeout(hold) for hold in limits],
             primal_dual=PrimalDual.new(prices.saving, u),
         )
 
@@ -36,7 +36,7 @@ class Adaptive(Guarded):
         return [*self.thresholds, *self.timeouts, self.primal_dual]
 
 
-def _rungs(cost: float) -> list[int]:
+def _trial_limits(cost: float) -> list[int]:
     """1, 2, 4, and so on up to the square root of C.
 
     The best limits, when equal for both flows, grow with that root.
@@ -44,10 +44,10 @@ def _rungs(cost: float) -> list[int]:
     return [2**power for power in range(math.isqrt(int(cost)).bit_length())]
 
 
-def _pairs(rungs: list[int]) -> list[tuple[int, int]]:
+def _pairs(limits: list[int]) -> list[tuple[int, int]]:
     """Pairs of limits: equal, one half of the other, and one of them 0."""
     pairs = [(0, 0)]
-    for limit in rungs:
+    for limit in limits:
         half = limit // 2
         pairs += [(limit, limit), (limit, half), (half, limit), (limit, 0), (0, limit)]
     return list(dict.fromkeys(pairs))

@@ -16,7 +16,7 @@ from relaynet.core.records import EndRecord, NodeTotals, Record
 from relaynet.errors import InputError, describe
 from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.layout import RunLayout
-from relaynet.rundir.results import read_result
+from relaynet.rundir.results import Result, read_result
 
 T = TypeVar("T")
 
@@ -32,9 +32,10 @@ def read_log(path: Path, kind: type[T]) -> Iterator[T]:
     if not path.exists():
         raise InputError(missing(path))
     result = read_result(RunLayout(path.parent), RunLayout.node_of(path))
-    least = result and result.log_bytes
-    if result and least is None and _falls_short_of(path, result.totals):
+    if result and _is_short(path, result):
+        deque(_decode(path, _lines(path), kind), maxlen=0)  # A damaged line may be the cause.
         raise _cut_short(path)
+    least = result.log_bytes if result else None
     yield from _decode(path, _lines(path, least or 0, warn=True), kind)
 
 
@@ -74,8 +75,6 @@ def _lines(path: Path, least_bytes: int = 0, warn: bool = False) -> Iterator[byt
     """Yield the whole lines. A compressed log is found to be short only at its end."""
     is_compressed, is_torn, size = path.suffix == ".gz", False, 0
     try:
-        if not is_compressed and path.stat().st_size < least_bytes:
-            raise _cut_short(path)
         with gzip.open(path) if is_compressed else path.open("rb") as file:
             for line in file:
                 if not (is_torn := not line.endswith(b"\n")):
@@ -104,6 +103,13 @@ def _decode(path: Path, lines: Iterator[bytes], kind: type[T]) -> Iterator[T]:
 
 def _cut_short(path: Path) -> InputError:
     return InputError(f"{path} is cut short: it ends before the last slot that its node saved")
+
+
+def _is_short(path: Path, result: Result) -> bool:
+    """As far as that can be told without reading a compressed log through."""
+    if result.log_bytes is None:
+        return _falls_short_of(path, result.totals)
+    return path.suffix != ".gz" and path.stat().st_size < result.log_bytes
 
 
 def _falls_short_of(path: Path, totals: NodeTotals) -> bool:

@@ -53,7 +53,7 @@ class NodeConditions:
         self._deliveries: Cursor[int] | None = Cursor(least) if rates else None
         self._links = {sender: list(self._link(sender)) for sender in upstream(node)}
         own = tuple(w for outage in scenario.outage if outage.node == node for w in outage.off)
-        # Two cursors, because an end node may speak many slots ahead of what it has heard.
+        # Two cursors, because an end node may send many slots ahead of what it has heard.
         self._mute = Cursor(in_windows(own)) if own else None
         self._deaf = Cursor(in_windows(own)) if own else None
         self._can_lose = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(

@@ -286,7 +286,7 @@ def test_bad_options_are_named(run, options, complaint):
 def test_a_damaged_log_is_named(run, line):
     log = RunDirectory(run.path).log(2)
     lines = log.read_text().splitlines(keepends=True)
-    lines[line] = "{oops".ljust(len(lines[line]) - 1) + "\n"  # A shorter log counts as cut short.
+    lines[line] = "{oops\n"
     log.write_text("".join(lines))
     with pytest.raises(InputError, match=r"node-2\.jsonl.* is damaged"):
         write_report([run])

@@ -45,7 +45,7 @@ class Checkpointer:
         driver = self._driver
         if not driver.has_saved:
             return driver.may_save()
-        unsaved = driver.node.spoken - driver.saved_spoken
+        unsaved = driver.node.sent_through - driver.saved_sent_through
         # A long queue makes a checkpoint large, and is then saved less often.
         scale = max(driver.checkpoints.state_bytes / _BYTES, 1)
         return (

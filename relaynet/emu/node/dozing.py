@@ -23,9 +23,9 @@ class Dozer:
         self._time = 0.0
         self._doze = 0.001
 
-    def seconds(self, slot: int, spoken: int, now: float) -> float:
+    def seconds(self, slot: int, sent_through: int, now: float) -> float:
         """How long a node that has run out of messages may leave the next ones unread."""
-        if spoken - slot < _SAFE_LEAD or slot == self._slot:
+        if sent_through - slot < _SAFE_LEAD or slot == self._slot:
             return 0.0
         slots, seconds, messages = slot - self._slot, now - self._time, self.messages
         self._slot, self._time, self.messages = slot, now, 0

@@ -61,7 +61,7 @@ class NodeDriver:
         self.stats = saved.stats
         self.horizon = 0
         if saved.node is not None:
-            self.horizon = self.node.spoken + self.stride
+            self.horizon = self.node.sent_through + self.stride
             self.stats.restarts += not self.node.state.ending
         self.checkpoints = CheckpointFile(directory.node_file(me.id, "checkpoint"))
         # Whether this process has saved yet. Before the first save, a restart looks like a first
@@ -70,7 +70,7 @@ class NodeDriver:
         earlier = (directory.log(me.id), directory.node_file(me.id, "json"))
         self._must_be_accepted = any(map(Path.exists, earlier)) and not self.node.state.ending
         self._reported_slot = 0
-        self.saved_spoken = self.node.spoken
+        self.saved_sent_through = self.node.sent_through
         self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
         self.lockstep = LockStep(
             me, saved.lockstep, self.node.state.slot, self.stats, self.pacer, publish
@@ -111,17 +111,19 @@ class NodeDriver:
         if not pacer or pacer.is_running or not self.lockstep.is_ready():
             return
         if not left or left.inbox.has_ended or left.done:
-            pacer.start_after(self.node.spoken, now)
+            pacer.start_after(self.node.sent_through, now)
 
     def _take_one_step(self, clock: Callable[[], float]) -> float:
         """Return 0 after a step, or else the seconds until one is due."""
         node, slot = self.node, self.node.state.slot
-        if node.state.ending or node.spoken >= self.saved_spoken + self.stride:
+        if node.state.ending or node.sent_through >= self.saved_sent_through + self.stride:
             return math.inf
         if not self.has_saved:
             return math.inf
         if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
-            while node.spoken < self.saved_spoken + self.stride and (message := node.run_ahead()):
+            while node.sent_through < self.saved_sent_through + self.stride and (
+                message := node.run_ahead()
+            ):
                 self.lockstep.add(message)
             # Publish now, so that the relay can work while this node catches up.
             if self.lockstep.unsent > 1:
@@ -156,7 +158,7 @@ class NodeDriver:
         A promise commits the node to future slots, so it has the same limits as running ahead.
         """
         node, lockstep, slot = self.node, self.lockstep, self.node.state.slot
-        limit = min(slot + MAX_LEAD, self.saved_spoken + self.stride)
+        limit = min(slot + MAX_LEAD, self.saved_sent_through + self.stride)
         for flow, neighbour in enumerate((lockstep.left, lockstep.right)):
             if neighbour and 0 < slot < (own := node.can_be_silent_through(flow)):
                 heard = neighbour.inbox.silent_through(slot, flow) + 1  # A hop takes a slot.
@@ -171,7 +173,7 @@ class NodeDriver:
         node = self.node
         if self.pacer or self.lockstep.unsent != 1 or node.state.ending:
             return False
-        return (node.spoken + node.id) % 2 == 1 and node.spoken == node.state.slot
+        return (node.sent_through + node.id) % 2 == 1 and node.sent_through == node.state.slot
 
     # Injections
 
@@ -184,7 +186,7 @@ class NodeDriver:
                 return known
         if node.state.ending:
             raise InputError(f"node {node.id} has finished")
-        announced = max(node.spoken, self.horizon, *self.lockstep.promises) + 1
+        announced = max(node.sent_through, self.horizon, *self.lockstep.promises) + 1
         # The announcement travels one hop a slot, and an end node may be far ahead when it arrives.
         soonest = announced + len(self.scenario.node_ids) + (0 if self.pacer else MAX_LEAD)
         first = request.first or soonest
@@ -217,7 +219,7 @@ class NodeDriver:
         if is_last := self._is_beyond_resuming():
             checkpoint.node = without_payloads(checkpoint.node)
             checkpoint.lockstep.resend_buffer = ResendBuffer(checkpoint.lockstep.resend_buffer.end)
-        state, result, spoken = checkpoint.frozen(), self.result(), node.spoken
+        state, result, sent_through = checkpoint.frozen(), self.result(), node.sent_through
         result.log_bytes = self.recorder.log_bytes
         if reports := not routine or self._is_worth_reporting(result):
             self._reported_slot = result.totals.slot
@@ -230,10 +232,10 @@ class NodeDriver:
                 write_result(directory, result)
 
         def written() -> None:
-            self.saved_spoken, self.has_saved = spoken, True
+            self.saved_sent_through, self.has_saved = sent_through, True
             self.lockstep.saved, self.lockstep.done = result.totals.slot, bool(result.totals.ending)
             if self.gateway:
-                self.gateway.forget_through(spoken)
+                self.gateway.forget_through(sent_through)
 
         return write, written
 

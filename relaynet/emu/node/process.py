@@ -122,7 +122,9 @@ class _Process:
                 if self._waited > self._setup.patience:
                     return await self._complaint()
             node = driver.node
-            if pause == math.inf and (doze := dozer.seconds(node.state.slot, node.spoken, now)):
+            if pause == math.inf and (
+                doze := dozer.seconds(node.state.slot, node.sent_through, now)
+            ):
                 connection.doze(doze)
             await connection.wait(min(pause, _TICK))
         return ""

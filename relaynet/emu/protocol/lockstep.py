@@ -239,9 +239,9 @@ class LockStep:
             self.call(None, now)
 
     def _has_promise_to_tell(self) -> bool:
-        spoken, (left, right) = self.outbox.buffer.end - 1, self.promises
+        sent_through, (left, right) = self.outbox.buffer.end - 1, self.promises
         told_left, told_right = self._told_promises
-        gain = max(left - max(told_left, spoken), right - max(told_right, spoken))
+        gain = max(left - max(told_left, sent_through), right - max(told_right, sent_through))
         return gain >= _WORTH_A_MESSAGE
 
     def is_ready(self) -> bool:

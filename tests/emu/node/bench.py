@@ -81,7 +81,7 @@ class Bench:
             with suppress(Rejected):
                 driver.lockstep.receive(*self.air[node].pop(0), self.now)
         driver.advance(lambda: self.now)
-        is_due = driver.node.spoken - driver.saved_spoken >= driver.stride // 2
+        is_due = driver.node.sent_through - driver.saved_sent_through >= driver.stride // 2
         if (
             is_due
             or not driver.has_saved

@@ -97,16 +97,16 @@ def test_no_payload_stays_in_a_live_run_that_has_ended(status, monkeypatch):
     assert [file for file, data in contents(OUT).items() if b"a secret" in data] == []
 
 
-def test_a_restarted_live_end_gives_new_packets_no_slot_that_it_may_have_spoken(monkeypatch):
+def test_a_restarted_live_end_gives_new_packets_no_slot_that_it_may_have_sent(monkeypatch):
     line = Bench(build_scenario(TUNNEL), monkeypatch)
     line.run_to(10)
-    saved, spoken = line.drivers[0].saved_spoken, line.drivers[0].node.spoken
-    assert saved < spoken
+    saved, sent_through = line.drivers[0].saved_sent_through, line.drivers[0].node.sent_through
+    assert saved < sent_through
     line.start(0)
     line.offer["left"](b"it comes during the replay")
     line.run_to(100)
     line.save(0)
     (slot,) = [r.slot for r in read_log(line.directory.log(0), EndRecord) if r.sizes]
-    assert slot > spoken
+    assert slot > sent_through
     drain(line)
     assert assert_as_simulated().flows["left"]["delivered"] == 1

@@ -8,7 +8,7 @@ def doze(lead, messages):
     dozer = Dozer()
     for slot in range(100, 10_000, 100):
         dozer.messages = messages
-        seconds = dozer.seconds(slot, spoken=slot + lead, now=slot / 1000)
+        seconds = dozer.seconds(slot, sent_through=slot + lead, now=slot / 1000)
     return seconds
 
 

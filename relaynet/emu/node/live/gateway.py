@@ -35,7 +35,9 @@ class Gateway:
         self._waiting: list[bytes] = []
         self._journal = Journal(journal)
         self._source.pending |= {
-            slot: packets for slot, packets in self._journal.admitted.items() if slot > node.spoken
+            slot: packets
+            for slot, packets in self._journal.admitted.items()
+            if slot > node.sent_through
         }
         self.port = _open_port(traffic, node.flow == LEFT, self._offer)
 
