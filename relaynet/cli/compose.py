@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from relaynet.cli.broker_options import patience_option, topic_prefix_option
-from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
+from relaynet.cli.scenario_options import ScenarioChoice, logs_option, scenario_options
 from relaynet.compose import layout
 from relaynet.compose.generator import Line, can_build, compose_file
 from relaynet.compose.mounts import find_mounts
@@ -13,7 +13,9 @@ from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
 from relaynet.emu.node.live.tun import check_mtu
 from relaynet.errors import InputError
 from relaynet.models.traffic import Tun, Udp
+from relaynet.rundir.directory import check_logs
 from relaynet.rundir.disk import replace_file
+from relaynet.rundir.layout import Logs
 from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
@@ -29,6 +31,7 @@ from relaynet.scenario.schema import Scenario
     metavar="FILE",
 )
 @click.option("--force", is_flag=True, help="Replace FILE.")
+@logs_option
 @click.option(
     "--publish",
     type=click.IntRange(1, 65535),
@@ -41,6 +44,7 @@ def command(
     choice: ScenarioChoice,
     out: Path,
     force: bool,
+    logs: Logs | None,
     publish: int | None,
     topic_prefix: str | None,
     patience: float,
@@ -53,6 +57,7 @@ def command(
     scenario = choice.load()
     for node in scenario.node_ids:
         build_node(scenario, node)  # Bad input shows here, and not in a container's log.
+    check_logs(scenario, logs or "plain")
     if isinstance(scenario.traffic, Udp) and not publish:
         raise InputError(
             "the ends of a UDP tunnel run on the host's network, and need a port of its loopback "
@@ -63,7 +68,7 @@ def command(
             check_mtu(end, scenario.traffic.mtu)
     mounts = find_mounts(scenario, choice.path, choice.overrides)
     prefix = Access(topic_prefix=topic_prefix).rules().topic_prefix
-    line = Line(scenario, choice.overrides, mounts, out.parent, patience, publish, prefix)
+    line = Line(scenario, choice.overrides, mounts, out.parent, patience, publish, prefix, logs)
     _write(out, compose_file(line), force)
     for note in _notes(scenario):
         click.echo(f"relaynet: {note}", err=True)

@@ -15,11 +15,12 @@ import click
 
 from relaynet.cli import INTERRUPTED
 from relaynet.cli import node as node_command
-from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
+from relaynet.cli.scenario_options import ScenarioChoice, logs_option, scenario_options
 from relaynet.compose import layout, steps
 from relaynet.compose.status_volume import StatusVolume
 from relaynet.errors import InputError, RelaynetError, describe
 from relaynet.models.traffic import File, Flows
+from relaynet.rundir.layout import Logs
 from relaynet.rundir.run import summary_of
 
 _VOLUME: Final = StatusVolume(layout.STATUS_VOLUME)
@@ -36,7 +37,8 @@ def step() -> None:
 @step.command()
 @scenario_options
 @click.option("--shape", required=True)
-def prepare(choice: ScenarioChoice, shape: str) -> None:
+@logs_option
+def prepare(choice: ScenarioChoice, shape: str, logs: Logs | None) -> None:
     scenario = steps.unfinished_scenario(
         _VOLUME, layout.WORK / layout.RUNS, lambda run: layout.contained(choice.load_to_join(run))
     ) or layout.contained(choice.load())
@@ -47,7 +49,7 @@ def prepare(choice: ScenarioChoice, shape: str) -> None:
         )
     os.chdir(layout.WORK)
     steps.claim(layout.RUNS, layout.PROJECT)
-    directory, chosen = steps.prepare(_VOLUME, layout.RUNS, scenario)
+    directory, chosen = steps.prepare(_VOLUME, layout.RUNS, scenario, logs or "plain")
     match scenario.traffic:
         case Flows(left=File()) | Flows(right=File()):
             # If a node made this folder, the host's user could not empty it after a crash.
@@ -99,9 +101,10 @@ def collect(patience: float) -> int:
     is_complete = False
     with _VOLUME.present("collector"):
         try:
-            run = steps.await_and_collect(_VOLUME, directory, patience)
+            run = steps.wait_and_collect(_VOLUME, directory, patience)
             status, is_complete = conclude(run), run.status == "complete"
-            if run.status != "interrupted" and summary_of(run).slots_run:
+            has_logs = directory.logs() != "none" and summary_of(run).slots_run
+            if has_logs and run.status != "interrupted":
                 click.echo(f"report: {write_report([run])}")
         finally:
             steps.hand_over(directory, None if is_complete else layout.GROUP)

@@ -13,6 +13,7 @@ from relaynet.compose import layout
 from relaynet.compose.mounts import Mounts
 from relaynet.emu.mqtt.address import DEFAULT_PREFIX, TOPIC_PREFIX
 from relaynet.models.traffic import Tun, Udp
+from relaynet.rundir.layout import Logs
 from relaynet.scenario.schema import Scenario
 
 _CHECKOUT: Final = Path(__file__).parents[2]
@@ -81,6 +82,7 @@ class Line:
     patience: float
     publish: int | None  # the broker's port on the host's loopback
     topic_prefix: str = DEFAULT_PREFIX
+    logs: Logs | None = None
 
 
 def compose_file(line: Line) -> str:
@@ -102,6 +104,7 @@ def can_build() -> bool:
 def _prepare(line: Line) -> Iterator[str]:
     mounts = line.mounts
     words = ["prepare", f"--shape={layout.shape(line.scenario)}"]
+    words += [f"--logs={line.logs}"] if line.logs else []
     words += [f"--set={key}={_toml(value)}" for key, value in line.overrides.items()]
     words += [f"./{mounts.scenario}"] if mounts.scenario else []
     yield from ("prepare:", "<<: *root-step", f"command: {_list(words)}")

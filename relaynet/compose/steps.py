@@ -15,6 +15,7 @@ from relaynet.compose.status_volume import POLL_SECONDS, StatusVolume
 from relaynet.errors import InputError, RunError
 from relaynet.rundir.collect import begin, collect, unended
 from relaynet.rundir.directory import RunDirectory, new_run_id
+from relaynet.rundir.layout import Logs
 from relaynet.rundir.run import Run
 from relaynet.scenario.schema import Scenario
 
@@ -22,7 +23,9 @@ _START_SECONDS: Final = 30.0
 _LEAVE_SECONDS: Final = 5.0  # Docker allows 10 between SIGTERM and SIGKILL.
 
 
-def prepare(volume: StatusVolume, runs: Path, scenario: Scenario) -> tuple[RunDirectory, str]:
+def prepare(
+    volume: StatusVolume, runs: Path, scenario: Scenario, logs: Logs = "plain"
+) -> tuple[RunDirectory, str]:
     """Go on with an unfinished run of this scenario, or begin a new one. Say which it was."""
     last = _last_run_of(scenario, volume, runs)
     # Compose repeats this step whenever it starts any container of the line.
@@ -36,7 +39,7 @@ def prepare(volume: StatusVolume, runs: Path, scenario: Scenario) -> tuple[RunDi
         directory, choice = last, "resuming"
     else:
         directory, choice = RunDirectory(runs / new_run_id()), "new run"
-        directory.create(scenario, directory.path.name)
+        directory.create(scenario, directory.path.name, logs=logs)
     begin(directory)
     volume.open(directory.run_id())
     return directory, choice
@@ -71,7 +74,7 @@ def _last_run_of(scenario: Scenario, volume: StatusVolume, runs: Path) -> RunDir
     return directory
 
 
-def await_and_collect(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
+def wait_and_collect(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
     """Wait until the run has ended or cannot, stop the other containers, and write the summary."""
     try:
         with _dismissing(volume):

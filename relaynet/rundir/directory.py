@@ -87,7 +87,7 @@ class RunDirectory(RunLayout):
         self, scenario: Scenario, run_id: str, force: bool = False, logs: Logs = "plain"
     ) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""
-        _check_logs(scenario, logs)
+        check_logs(scenario, logs)
         if not (self.holds_run() or self.claim.exists()):
             self._check_is_free(scenario)
             self._claim(exist_ok=False)
@@ -106,7 +106,7 @@ class RunDirectory(RunLayout):
             if logs not in (None, self.logs()):
                 raise InputError(f"the run in {self.path} has --logs {self.logs()}, not {logs}")
             return
-        _check_logs(scenario, logs or "plain")
+        check_logs(scenario, logs or "plain")
         try:
             self._check_is_free(scenario)
         except InputError:
@@ -191,7 +191,7 @@ class RunDirectory(RunLayout):
         return {self.inputs / classes.file_name(name): data for name, data in packed.items()}
 
 
-def _check_logs(scenario: Scenario, logs: Logs) -> None:
+def check_logs(scenario: Scenario, logs: Logs) -> None:
     if logs not in LOGS:
         raise InputError(f"logs: expected one of {', '.join(LOGS)}, got {logs!r:.60}")
     if logs == "none" and scenario.is_live:

@@ -94,6 +94,7 @@ def test_only_the_ends_of_a_tun_line_are_given_privileges():
         (["--relays", 0], "relays"),
         (["--policy", "nobody:Nothing"], "nobody"),
         ([SCENARIOS / "udp.toml"], "--publish"),
+        ([SCENARIOS / "tun.toml", "--logs", "none"], "the only record of its traffic"),
         (["--topic-prefix", "lab/#"], "topic prefix"),
         ([SCENARIOS / "tun.toml", *SMALL_IPV6], "needs 1280 or more"),
         (["--out", "."], "not a regular file"),

@@ -146,3 +146,11 @@ def test_the_image_is_not_root_and_keeps_nothing_of_the_machine_that_built_it(en
     patterns = [f"--regexp={text}" for text in private]
     places = ("/etc", "/opt/relaynet", "/root", "/tmp", "/usr/local", "/var")
     assert not docker(*run, "--user=0", image, "grep", "-rlF", *patterns, *places, status=1)
+
+
+def test_a_line_without_logs_and_under_a_prefix_ends_well_with_no_report(compose):
+    relaynet("compose", "--relays", 1, "--slots", 100, "--logs", "none", "--topic-prefix", "lab/a")
+    compose("up")
+    (directory,) = runs()
+    assert read_run(directory).relays == simulate(directory, "simulated").relays
+    assert not [*directory.glob("node-*"), *directory.glob("*.html")]

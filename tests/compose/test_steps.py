@@ -6,7 +6,7 @@ import pytest
 
 from relaynet import InputError, build_scenario, simulate
 from relaynet.compose.status_volume import StatusVolume
-from relaynet.compose.steps import prepare, await_and_collect, unfinished_scenario
+from relaynet.compose.steps import prepare, unfinished_scenario, wait_and_collect
 
 RUNS = Path("runs")
 SCENARIO = build_scenario({"slots": 20})
@@ -32,7 +32,7 @@ def end_every_node(directory):
 
 def test_a_failed_run_is_resumed_with_a_clean_board(volume, first):
     volume.note_failure(2, "node 2: the disk is full")
-    run = await_and_collect(volume, first, patience=1000)
+    run = wait_and_collect(volume, first, patience=1000)
     assert (run.status, volume.is_closed()) == ("failed", True)
     assert run.summary["error"].startswith("node 2: the disk is full")
 
@@ -42,7 +42,7 @@ def test_a_failed_run_is_resumed_with_a_clean_board(volume, first):
 
 def test_a_finished_run_is_followed_by_a_new_one(volume, first):
     end_every_node(first)
-    assert await_and_collect(volume, first, patience=1000).status == "complete"
+    assert wait_and_collect(volume, first, patience=1000).status == "complete"
     second, _ = prepare(volume, RUNS, SCENARIO)
     assert sorted(RUNS.iterdir()) == sorted([first.path, second.path])
 
@@ -70,15 +70,14 @@ def test_a_line_that_is_up_keeps_its_run(volume, first, role):
 def test_the_last_step_gives_up_when_no_node_is_left(volume, first, monkeypatch):
     monkeypatch.setattr("relaynet.compose.steps._START_SECONDS", 0)
     assert (
-        "no node has been running"
-        in await_and_collect(volume, first, patience=0.1).summary["error"]
+        "no node has been running" in wait_and_collect(volume, first, patience=0.1).summary["error"]
     )
     assert volume.is_closed()
 
 
 def test_a_last_step_that_is_started_again_does_not_wait_for_a_stopped_line(volume, first):
     volume.close()
-    assert "has been stopped" in await_and_collect(volume, first, patience=1000).summary["error"]
+    assert "has been stopped" in wait_and_collect(volume, first, patience=1000).summary["error"]
 
 
 def test_only_an_unfinished_run_decides_how_its_scenario_is_read(volume):
