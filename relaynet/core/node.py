@@ -262,7 +262,7 @@ class Node(ABC, Generic[S]):
             size = sum(len(frame.payload) for frame in frames)
             airtime = conditions.radio.airtime_ms(len(frames), sum(counts) - len(frames), size)
             state.sent_bytes += size
-            state.overruns += airtime > conditions.slot_ms
+            state.overruns += round(airtime, 9) > conditions.slot_ms  # without the noise of floats
         return tuple(frames)
 
     def _take(self, flow: int, count: int, slot: int, at_risk: bool) -> list[Packet]:

@@ -149,3 +149,12 @@ def test_a_silent_end_needs_no_turn():
     assert (
         simulate(build_scenario({"relays": 1, "slots": 9} | keys)).flows["left"]["delivered"] == 2
     )
+
+
+@pytest.mark.parametrize(("slot_ms", "overruns"), [(3.3, 0), (3.299, 1)])
+def test_a_frame_that_fills_its_slot_exactly_fits(slot_ms, overruns):
+    radio = {"bit_rate": 80_000, "power_mw": 1, "overhead_us": 1100}  # 1.1 ms + 2.2 ms
+    traffic = {"left": pattern(1), "right": pattern(0)}
+    keys = {"relays": 1, "slots": 2, "payload": 22, "slot_ms": slot_ms}
+    nodes, _ = play(build_scenario(keys | {"radio": radio, "traffic": traffic}))
+    assert [node.totals().overruns for node in nodes] == [overruns, overruns, 0]

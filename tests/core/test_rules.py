@@ -196,6 +196,22 @@ def test_the_end_of_each_flow_is_announced_in_the_last_slot_and_crosses_a_hop_a_
     assert {steps[-1].message.ending for steps in history} == {"done"}
 
 
+def test_a_relay_passes_on_a_flows_end_only_once_it_has_every_packet():
+    _, (source, relay, _) = play(line([1], [0], slots=2, loss=[down(0, 1, 1, 6)]))
+    announced, passed_on = (
+        next(step.record.slot for step in steps if step.message.ends and step.message.ends[LEFT])
+        for steps in (source, relay)
+    )
+    (received,) = (step.record.slot for step in relay if step.record.received)
+    assert (announced, passed_on, received) == (2, 8, 8)
+
+
+def test_a_source_keeps_nothing_in_flight_over_a_link_that_cannot_lose():
+    source = build_node(line([1], [0]), 0)
+    assert source.step(None, None).message.frames
+    assert source.state.outgoing[LEFT].is_idle()
+
+
 def test_a_node_gives_up_after_drain_limit_slots_and_that_spreads_a_hop_a_slot():
     off = [{"node": 0, "kind": "schedule", "off": [[1, 10**6]]}]
     _, history = play(line([1], [0], relays=2, drain_limit=10, channel=off))
