@@ -188,7 +188,7 @@ def interrupted(monkeypatch):
             raise KeyboardInterrupt
         return totals_in_memory(scenario)
 
-    monkeypatch.setattr("relaynet.experiments.sweep.runs.totals_in_memory", run)
+    monkeypatch.setattr("relaynet.experiments.outcome.totals_in_memory", run)
     Path("s.toml").write_text(LOSSY)
     assert "--resume out" in sweep("s.toml", "--vary=cost=2,3,4", "--plot=fig.eps").stderr
     return begun
