@@ -28,7 +28,9 @@ _SLOT: Final = click.IntRange(1, MAX_SLOTS)
 @click.argument("nodes", nargs=-1, type=click.IntRange(min=0))
 @click.option("--rate", type=float, metavar="P", help="The share of frames lost or corrupted.")
 @click.option("--slots", type=_SLOT, metavar="N", help="How long it lasts.  [default: for ever]")
-@click.option("--at", type=_SLOT, metavar="SLOT", help="When it begins.  [default: at once]")
+@click.option(
+    "--at", type=_SLOT, metavar="SLOT", help="When it begins.  [default: the first safe slot]"
+)
 @url_option()
 @run_id_option(required=False, help="[default: the only run on the broker]")
 @access_options

@@ -2,7 +2,7 @@
 
     node 0  <->  relay 1  <->  ...  <->  relay N  <->  node N+1
 
-A flow is named after the end where it starts, and every pair in relaynet is indexed by flow.
+A flow is named after the end where it starts, and a pair of queues or counts is indexed by flow.
 """
 
 from typing import Final, Literal, NamedTuple

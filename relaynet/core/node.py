@@ -2,8 +2,9 @@
 
 In slot t a node first *hears* what its neighbours sent in slot t-1, and then *sends*.
 
-- A flow comes in from one neighbour and goes out to the other. A coded frame holds a packet for
-  this node and one that it sent itself, so its own copy is the key (reverse carpooling).
+- A flow comes in from one neighbour and goes out to the other. A coded frame is the XOR of a new
+  packet and one that this node sent earlier. The node XORs it with the copy that it kept, and so
+  gets the new packet (reverse carpooling).
 - The receiver decides which frames were lost, to a collision or a modelled fault, and names the
   missing packets in its next message. The sender queues them again two slots after it sent them.
 - A node is *done* when both flows have ended and every packet has passed it. Its neighbours no
@@ -31,8 +32,8 @@ from relaynet.core.records import Cause, NodeTotals, Record
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import RunError
 
-# The messages of the left and the right neighbour, so each is at the index of the flow that comes
-# from it. None is silence.
+# The left neighbour's message, then the right one's. So `heard[flow]` is from the neighbour that
+# sends this node that flow. None is silence.
 Heard = tuple[Message | None, Message | None]
 
 
@@ -117,7 +118,7 @@ class Node(ABC, Generic[S]):
         self.conditions.inject(injection)
 
     def can_be_silent_through(self, flow: int) -> int:
-        """The last slot through which the node is silent on the flow, if it hears none of it."""
+        """The last slot through which the node will send nothing of `flow`, if none arrives."""
         state, conditions = self.state, self.conditions
         is_idle = state.outgoing[flow].is_idle() and not state.incoming[flow].held_back
         if state.ends[flow] or not (is_idle and conditions.can_run_ahead):

@@ -102,7 +102,9 @@ def _waiting(names: Sequence[str], lines: Mapping[str, Runs], slot_ms: float | N
         is_noise = any(gain.is_noise and gain.mean > 0 for gain in gains.values())
         return f"waiting saves no more than {NEVER_WAIT} does{', within the noise' * is_noise}"
     name = _best_saver(savers, lines, NEVER_WAIT)
-    frames = f"{percent(gains[name].mean)} of the rest{_per_packet(lines[name], baseline)}"
+    frames = (
+        f"{percent(gains[name].mean)} of the remaining frames{_per_packet(lines[name], baseline)}"
+    )
     price = f"{_delay(lines[name], baseline, slot_ms)}{_drops(lines[name], baseline)}"
     return f"waiting with {name} saves {frames}{price}"
 

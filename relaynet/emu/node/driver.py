@@ -34,10 +34,10 @@ from relaynet.scenario.checks import check_injection
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import slots_for_files
 
-_FREE_STRIDE: Final = 4096
+_UNPACED_STRIDE: Final = 4096
 _AT_ONCE: Final = -1.0  # a pause of no length: it ends `advance`, so that a publish can go out
 _FEW_DELAYS: Final = 100
-_TURN: Final = 128  # slots between two looks at the socket
+_SLOTS_BETWEEN_READS: Final = 128  # of the socket
 
 
 class NodeDriver:
@@ -56,7 +56,7 @@ class NodeDriver:
         self._is_relay = me.id in scenario.relay_ids
         self._began_at: float | None = None
         a_second = math.ceil(1000 / scenario.slot_length_ms)
-        self.stride = min(max(a_second, 4), _FREE_STRIDE) if scenario.paced else _FREE_STRIDE
+        self.stride = min(max(a_second, 4), _UNPACED_STRIDE) if scenario.paced else _UNPACED_STRIDE
 
         self.stats = saved.stats
         self.horizon = 0
@@ -80,13 +80,13 @@ class NodeDriver:
     # Running
 
     def advance(self, clock: Callable[[], float]) -> float:
-        """Run and publish the slots that are ready, in one turn of at most `_TURN` steps.
+        """Run and publish the slots that are ready, up to `_SLOTS_BETWEEN_READS` of them.
 
         Return the seconds until another slot is due if no message comes.
         """
         self._start_clock(clock())
         pause = 0.0
-        for _ in range(_TURN):
+        for _ in range(_SLOTS_BETWEEN_READS):
             if pause := self._take_one_step(clock):
                 break
         if self._is_relay and self.has_saved and not self.pacer:
@@ -114,7 +114,11 @@ class NodeDriver:
             pacer.start_after(self.node.sent_through, now)
 
     def _take_one_step(self, clock: Callable[[], float]) -> float:
-        """Return 0 after a step, or else the seconds until one is due."""
+        """Return 0 after a step, or else the seconds until one is due.
+
+        That is infinite while the node waits for a message or a save, and `_AT_ONCE` when it
+        should publish first.
+        """
         node, slot = self.node, self.node.state.slot
         if node.state.ending or node.sent_through >= self.saved_sent_through + self.stride:
             return math.inf
@@ -167,8 +171,8 @@ class NodeDriver:
     def _can_wait_for_a_second_slot(self) -> bool:
         """Odd nodes publish at odd slots and even nodes at even ones, two slots to a message.
 
-        This cannot deadlock. The neighbour has this node's previous slot, which is all that it
-        needs to run the current slot. The current slot is one at which the neighbour publishes.
+        This cannot deadlock. While this node keeps slot t back, its neighbour has slot t-1. So the
+        neighbour can run slot t and publish it, which lets this node run slot t+1.
         """
         node = self.node
         if self.pacer or self.lockstep.unsent != 1 or node.state.ending:

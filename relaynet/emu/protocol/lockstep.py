@@ -2,12 +2,12 @@
 
 - A node publishes to one topic, and only its neighbours subscribe: one publish is one broadcast.
 - Slots are sent again only on evidence of loss, since on a slow link they may just be late. Each
-  message says how far its sender has published, and a broker keeps a sender's order. So an earlier
+  envelope says how far its sender has published, and a broker keeps a sender's order. So an earlier
   slot that has not come is lost, and the node asks for it. Whatever arrives twice is dropped.
 - Each time that a sender goes back to send slots again, it starts a new *round*. It ignores
   evidence from an earlier round, because those slots may be on their way already.
-- Nothing follows a last message to show that it was lost. So a node that is kept waiting asks on a
-  timer, and says hello on each new connection. The answer is a message with no slots.
+- Nothing follows a last envelope to show that it was lost. So a node that is kept waiting asks on a
+  timer, and says hello on each new connection. The answer is an envelope with no slots.
 - A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
   neighbour back there.
 - If a relay and its upstream neighbour are both idle on a flow, the relay promises that the flow

@@ -46,24 +46,24 @@ class Piece(Struct, frozen=True):
 
 
 class Envelope(Struct, omit_defaults=True):
-    """What a node publishes to its neighbours. Pairs are (left neighbour, right neighbour)."""
+    """What a node publishes. `need` and `lost` are (left neighbour, right neighbour)."""
 
     node: Count
     scenario: str  # its fingerprint
     need: tuple[Count, Count]  # the first slot that it has yet to hear from each
     saved: Count  # The sender will never again need a slot before this one, even if it is killed.
     oldest: Count  # the first slot of its own that it can still send again
-    sent: Count = 0  # With this message, every slot of its own before this one has gone out.
+    sent: Count = 0  # the first slot that it has yet to publish
     round: Count = 0  # how many times it has gone back to send slots again
     done: bool = False  # The sender has ended, and has saved its final state.
     call: Call | None = None
-    # For each neighbour whose `sent` is past `need`, the `round` of the message that revealed the
+    # For each neighbour whose `sent` is past `need`, the `round` of the envelope that revealed the
     # gap.
     lost: tuple[Count | None, Count | None] | None = None
     blames: Count | None = None  # the node that, as far as it can tell, holds the line up
     ready: bool = False  # Paced runs: it and every node to its right are up.
     clock: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # Paced runs: s since slot 0
-    # For each flow, a promise that the slots from `sent` through this one carry nothing of it.
+    # For each flow, the last of the slots from `sent` on that will carry nothing of it.
     silent: tuple[Count, Count] | None = None
     slots: tuple[Message, ...] = ()
     piece: Piece | None = None
