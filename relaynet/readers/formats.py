@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Final, Literal
 
 from relaynet.readers.files import is_capture, read_start, sample_text
+from relaynet.readers.layouts import layouts
 
 _SUFFIXES: Final[dict[str, Literal["pcap", "csv"]]] = {
     ".pcap": "pcap",
@@ -38,5 +39,8 @@ def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
 
 
 def _is_row(line: str) -> bool:
-    cells = [cell.strip('"') for cell in _CELL_BREAK.split(line.strip())]
+    """Whether the line is a table's header, or holds numbers as its rows do."""
+    cells = [cell.strip('"') for cell in _CELL_BREAK.split(line.strip().lower())]
+    if layouts(cells):
+        return True
     return len(cells) >= 3 and "=" not in cells[:2] and sum(c[:1].isdigit() for c in cells) >= 2

@@ -95,6 +95,8 @@ class LinkTable:
         names, width = [name.lower() for name in cells(text)], len(cells(first_row))
         if len(names) == width - 1 and text[-1] in ",;":  # pandas' index has no name.
             names.append("")
+        if names and names[0] in (*_INDEXES, "slot"):  # Its first row may end in empty cells.
+            width = max(width, min(len(names), len(first_row.split(_delimiter(first_row)))))
         if _delimiter(text) == _delimiter(first_row) and len(names) == width:
             return number, names
         if _delimiter(text) is None and re.fullmatch(r"[^\s,;|]+(,\d+)?", first_row):

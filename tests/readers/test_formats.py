@@ -8,6 +8,7 @@ import pytest
 
 from relaynet import InputError, load_scenario
 from relaynet.models.traffic import Csv, Pcap
+from relaynet.readers.formats import traffic_kind
 
 INPUTS = Path(__file__).parent / "inputs"
 
@@ -34,6 +35,12 @@ def test_a_broken_scenario_is_still_a_scenario(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match="is not TOML"):
         load_scenario(tmp_path / name)
+
+
+@pytest.mark.parametrize("header", ["slot,left,right", "frame.time\tip.src\tip.dst\tframe.len"])
+def test_a_table_without_rows_is_still_a_table(tmp_path, header):
+    (file := tmp_path / "t.txt").write_text(header + "\n")
+    assert traffic_kind(file) == "csv"
 
 
 def test_only_a_scenarios_comments_may_be_in_a_code_page(tmp_path):
