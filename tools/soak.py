@@ -111,10 +111,10 @@ def compare(run: relaynet.Run, simulated: relaynet.Run) -> None:
             raise SystemExit(f"the logs of node {node} differ\n{run.scenario}")
 
 
-def soak(kind: str, kills: int, slots: int, seed: int, deadline: float) -> Counter:
+def soak(kind: str, runs: int, kills: int, slots: int, seed: int, deadline: float) -> Counter:
     rng = random.Random(f"{seed}/{kind}")
     total: Counter = Counter()
-    while total["node kills"] + total["broker kills"] < kills:
+    while total["runs"] < runs or total["node kills"] + total["broker kills"] < kills:
         with tempfile.TemporaryDirectory() as folder:
             keys = random_line(rng, slots) | VARIANTS[total["runs"] % len(VARIANTS)]
             total += batter(keys, kind, Path(folder), rng, deadline)
@@ -128,14 +128,14 @@ def soak(kind: str, kills: int, slots: int, seed: int, deadline: float) -> Count
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--kills", type=int, default=50, help="at least this many on each broker")
-    parser.add_argument("--seconds", type=float, default=900, help="fail after this long")
+    parser.add_argument("--seconds", type=float, default=1500, help="fail after this long")
     parser.add_argument("--slots", type=int, default=5000, help="in each run")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--broker", choices=["mosquitto", "embedded"], help="default: both")
     options = parser.parse_args()
     deadline = time.monotonic() + options.seconds
     for kind in [options.broker] if options.broker else ["mosquitto", "embedded"]:
-        soak(kind, options.kills, options.slots, options.seed, deadline)
+        soak(kind, len(VARIANTS), options.kills, options.slots, options.seed, deadline)
 
 
 if __name__ == "__main__":
