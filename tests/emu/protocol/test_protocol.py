@@ -85,7 +85,7 @@ class Line:
 @pytest.mark.parametrize("seed", range(8))
 def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr("relaynet.emu.node.driver._FREE_STRIDE", 40)
+    monkeypatch.setattr("relaynet.emu.node.driver._UNPACED_STRIDE", 40)
     rng = random.Random(seed)
     keys = {"relays": 1 + seed % 3, "slots": rng.choice([5, 500]), "paced": seed % 4 == 3}
     batter(Line(build_scenario(keys | {"loss": LOSSY[: seed % 2]}), rng))
@@ -94,7 +94,7 @@ def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, mon
 @pytest.mark.parametrize("seed", range(4))
 def test_promises_of_silence_change_nothing_under_the_same_faults(seed, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr("relaynet.emu.node.driver._FREE_STRIDE", 300)
+    monkeypatch.setattr("relaynet.emu.node.driver._UNPACED_STRIDE", 300)
     keys = {"relays": 2 + seed % 2, "slots": 800, "traffic": bernoulli(0.02, 0.01), "seed": seed}
     line = Line(build_scenario(keys | {"loss": LOSSY[: seed // 3]}), random.Random(seed))
     batter(line)
