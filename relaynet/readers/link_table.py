@@ -95,9 +95,9 @@ class LinkTable:
         names, width = [name.lower() for name in cells(text)], len(cells(first_row))
         if len(names) == width - 1 and text[-1] in ",;":  # pandas' index has no name.
             names.append("")
-        if names and names[0] in (*_INDEXES, "slot"):  # Its first row may end in empty cells.
-            width = max(width, min(len(names), len(first_row.split(_delimiter(first_row)))))
-        if _delimiter(text) == _delimiter(first_row) and len(names) == width:
+        delimiter = _delimiter(first_row)
+        with_empty_cells = len(first_row.split(delimiter))
+        if _delimiter(text) == delimiter and width <= len(names) <= with_empty_cells:
             return number, names
         if _delimiter(text) is None and re.fullmatch(r"[^\s,;|]+(,\d+)?", first_row):
             return number, [text.strip("\"'").lower()]  # one name, perhaps of several words
