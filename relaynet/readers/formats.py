@@ -41,6 +41,7 @@ def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
 def _is_row(line: str) -> bool:
     """Whether the line is a table's header, or holds numbers as its rows do."""
     cells = [cell.strip('"') for cell in _CELL_BREAK.split(line.strip().lower())]
-    if layouts(cells):
-        return True
-    return len(cells) >= 3 and "=" not in cells[:2] and sum(c[:1].isdigit() for c in cells) >= 2
+    if len(cells) < 3:
+        return False
+    has_numbers = "=" not in cells[:2] and sum(cell[:1].isdigit() for cell in cells) >= 2
+    return has_numbers or bool(layouts(cells))
