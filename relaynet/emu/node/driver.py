@@ -120,14 +120,13 @@ class NodeDriver:
         should publish first.
         """
         node, slot = self.node, self.node.state.slot
-        if node.state.ending or node.sent_through >= self.saved_sent_through + self.stride:
+        limit = self.saved_sent_through + self.stride
+        if node.state.ending or node.sent_through >= limit:
             return math.inf
         if not self.has_saved:
             return math.inf
         if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
-            while node.sent_through < self.saved_sent_through + self.stride and (
-                message := node.run_ahead()
-            ):
+            while node.sent_through < limit and (message := node.run_ahead()):
                 self.lockstep.add(message)
             # Publish now, so that the relay can work while this node catches up.
             if self.lockstep.unsent > 1:
