@@ -128,7 +128,7 @@ def soak(kind: str, runs: int, kills: int, slots: int, seed: int, deadline: floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--kills", type=int, default=50, help="at least this many on each broker")
-    parser.add_argument("--seconds", type=float, default=1500, help="fail after this long")
+    parser.add_argument("--seconds", type=float, default=900, help="fail after this long")
     parser.add_argument("--slots", type=int, default=5000, help="in each run")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--broker", choices=["mosquitto", "embedded"], help="default: both")
