@@ -1,5 +1,6 @@
 """Traffic from one conversation of a packet capture."""
 
+from array import array
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -30,12 +31,14 @@ def conversation_trace(capture: Capture, slot_ms: float, conversation: int = 1) 
 
 def _trace(conversation: Conversation, clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
-    trace = Trace(({}, {}), sizes)
+    times = array("q"), array("q")
+    trace = Trace(({}, {}), sizes, times=times)
     start = conversation.start
     for packet in conversation.packets:
         flow, pieces = conversation.flow(packet), _split(packet.size)
         trace.add(flow, clock.slot(packet.time - start), len(pieces))
         sizes[flow].extend(pieces)
+        times[flow].extend([(packet.time - start) // 1000] * len(pieces))
     return trace
 
 

@@ -1,5 +1,6 @@
 """Traffic from a table, with a row for each slot or a row for each packet."""
 
+from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -18,6 +19,7 @@ from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn, unit_of
 from relaynet.readers.trace import SlotClock, Trace
 
 _LONG_WAIT: Final = 1000  # slots
+_MICROSECOND: Final = SECOND // 10**6
 
 
 class _Packet(NamedTuple):
@@ -84,7 +86,7 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
     column = TimeColumn(name, table.decimal)
     packets = _read_packets(table, column.ticks)
     if not packets:
-        return Trace(({}, {}), ([], []))
+        return Trace(({}, {}), ([], []), times=(array("q"), array("q")))
     first, last = packets[0].when, packets[-1].when
     start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
     trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
@@ -96,7 +98,10 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
             f" {trace.last_slot:,} slots; name the column time_ms if it holds milliseconds, or"
             " time_s to confirm seconds"
         )
-    return replace(trace, warnings=tuple(notes))
+    times = array("q"), array("q")
+    for packet in packets:
+        times[packet.flow].append((packet.when - start) // _MICROSECOND)
+    return replace(trace, warnings=tuple(notes), times=times)
 
 
 def _late_start(first_slot: int, last_slot: int) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Recorded traffic for both flows, whatever file it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,6 +16,11 @@ class Trace:
     # The size of each packet in the order of injection, if the file gives sizes.
     sizes: tuple[list[int], list[int]] | None = None
     warnings: tuple[str, ...] = ()
+    # Parallel to `sizes`: whole microseconds from the start of slot 1, if the file gives times.
+    times: tuple[Sequence[int], Sequence[int]] | None = None
+    # For a capture of 802.15.4, the same traffic as it was on the air: a packet for each data
+    # frame, whose size is the frame's MAC payload.
+    wpan: "Trace | None" = None
 
     @property
     def last_slot(self) -> int:

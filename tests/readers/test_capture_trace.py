@@ -209,3 +209,7 @@ def test_the_command_lists_conversations_by_rank():
     assert lines[2].split() == ["1", "udp", f"{B}:9", f"{A}:7", "2", "1", "400", "0.000", "0.2900"]
     assert lines[-1] == "and 6 more; --all lists them"
     assert len(relaynet("conversations", "capture", "--all").stdout.splitlines()) == 2 + 26
+
+
+def test_times_are_whole_microseconds_from_the_first_packet():
+    assert [list(times) for times in read(pcap(TALK)).times] == [[0, 290_000], [9_999]]

@@ -1,4 +1,5 @@
 import random
+from array import array
 from contextlib import suppress
 from pathlib import Path
 
@@ -49,7 +50,8 @@ def test_counts_as_people_save_them(text):
     ],
 )
 def test_times_are_exact_and_order_the_packets(text):
-    assert read(text) == Trace(({1: 1}, {30: 2}), ([10], [0, 65535]))
+    times = array("q", [0]), array("q", [290_000, 295_000])
+    assert read(text) == Trace(({1: 1}, {30: 2}), ([10], [0, 65535]), times=times)
 
 
 def test_a_fractional_slot_length_is_exact():
