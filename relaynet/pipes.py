@@ -5,7 +5,7 @@ import sys
 from typing import Any, TextIO
 
 
-class _Forgiving(io.FileIO):
+class _PipeSafeFile(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
@@ -13,16 +13,16 @@ class _Forgiving(io.FileIO):
             return len(data)
 
 
-def outlive_readers() -> None:
+def ignore_broken_pipes() -> None:
     """From now on, whatever is printed to a closed pipe is dropped."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream and stream is getattr(sys, f"__{name}__"):
-            setattr(sys, name, _forgiving(stream))
+            setattr(sys, name, _pipe_safe(stream))
 
 
-def _forgiving(stream: TextIO) -> TextIO:
+def _pipe_safe(stream: TextIO) -> TextIO:
     stream.flush()
-    raw = _Forgiving(stream.fileno(), "w", closefd=False)
+    raw = _PipeSafeFile(stream.fileno(), "w", closefd=False)
     by_line = bool(stream.line_buffering or getattr(stream, "write_through", False))
     return io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, stream.errors, None, by_line)

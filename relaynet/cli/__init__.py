@@ -10,7 +10,7 @@ from typing import Final, NoReturn
 import click
 
 from relaynet.errors import OUT_OF_MEMORY, RelaynetError, describe
-from relaynet.pipes import outlive_readers
+from relaynet.pipes import ignore_broken_pipes
 
 INTERRUPTED: Final = 130
 
@@ -70,7 +70,7 @@ def cli() -> None:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    outlive_readers()
+    ignore_broken_pipes()
     warnings.formatwarning = _format_warning
     try:
         sys.exit(cli.main(prog_name="relaynet", standalone_mode=False))

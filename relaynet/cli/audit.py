@@ -6,7 +6,7 @@ import click
 from rich.table import Table
 
 from relaynet.audit.relays import Json, audit
-from relaynet.cli.progress_bar import progress_bar
+from relaynet.cli.batch import progress_bar
 from relaynet.cli.terminal import console, table
 from relaynet.rundir.run import read_run
 

@@ -1,17 +1,25 @@
-"""What `sweep` and `paper` share: their flags, and a progress bar."""
+"""What the commands that compute for a long time share: their flags, and progress bars."""
 
 import time
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Final, TypeVar
 
 import click
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    Task,
+    TimeRemainingColumn,
+)
 
 from relaynet.cli.terminal import console
 from relaynet.experiments.parallel import cores
 
 T = TypeVar("T")
+Advance = Callable[[float], None]  # takes each further amount of work done
 
 _PIPE_SECONDS: Final = 10.0
 
@@ -27,20 +35,42 @@ replace_option = click.option("--force", is_flag=True, help="Replace earlier res
 
 @contextmanager
 def tracked(results: Generator[T, None, None], total: int) -> Iterator[Iterator[T]]:
-    """Show the results' progress: a bar on a terminal, and a line now and then in a pipe."""
-    out = console(stderr=True)
-    columns = (BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
-    bar = Progress(*columns, console=out, transient=True, disable=not out.is_terminal)
-    task = bar.add_task("", total=total)
+    """Pass on the results of `total` runs, and show how many have come."""
+
+    def line(task: Task) -> str:
+        return f"{task.completed:,} of {total:,} runs"
 
     def counted() -> Iterator[T]:
-        next_line = time.monotonic() + _PIPE_SECONDS
-        for done, result in enumerate(results, 1):
-            bar.advance(task)
-            if not out.is_terminal and time.monotonic() >= next_line:
-                next_line = time.monotonic() + _PIPE_SECONDS
-                out.print(f"{done:,} of {total:,} runs")
+        for result in results:
+            advance(1)
             yield result
 
-    with bar, closing(results):
+    columns = (BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
+    with _progress("", total, line, *columns) as advance, closing(results):
         yield counted()
+
+
+def progress_bar(title: str, total: float = 1) -> AbstractContextManager[Advance]:
+    """Show what percentage of one long job is done."""
+    return _progress(title, total, lambda task: f"{title}: {task.percentage:.0f}%")
+
+
+@contextmanager
+def _progress(
+    title: str, total: float, line: Callable[[Task], str], *columns: ProgressColumn | str
+) -> Iterator[Advance]:
+    """Draw a bar on standard error. If that is a pipe, print a `line` now and then instead."""
+    errors = console(stderr=True)
+    bar = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
+    task = bar.add_task(title, total=total)
+    next_line = time.monotonic() + _PIPE_SECONDS
+
+    def advance(amount: float) -> None:
+        nonlocal next_line
+        bar.advance(task, amount)
+        if not errors.is_terminal and time.monotonic() >= next_line:
+            next_line = time.monotonic() + _PIPE_SECONDS
+            errors.print(line(bar.tasks[task]))
+
+    with bar:
+        yield advance

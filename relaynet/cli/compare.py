@@ -14,7 +14,7 @@ from relaynet.experiments import tradeoff
 from relaynet.experiments.compare import DEFAULT_POLICIES, MAX_SEEDS, Comparison
 from relaynet.experiments.estimates import describe_seeds
 from relaynet.experiments.outputs import claimed
-from relaynet.rundir.manifest import Manifest
+from relaynet.rundir.ownership import Manifest
 
 # key: (title, decimals)
 _COLUMNS: Final = {

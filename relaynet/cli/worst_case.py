@@ -7,7 +7,7 @@ import click
 import tomli_w
 
 from relaynet.audit.worst_case import Finding, find_worst_case
-from relaynet.cli.progress_bar import progress_bar
+from relaynet.cli.batch import progress_bar
 from relaynet.cli.scenario_options import split_setting
 from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError

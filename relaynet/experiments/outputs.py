@@ -9,7 +9,7 @@ from typing import Final
 from relaynet.errors import InputError
 from relaynet.rundir.directory import new_run_id
 from relaynet.rundir.disk import locked
-from relaynet.rundir.manifest import Manifest, is_plain_file, is_taken, not_ours
+from relaynet.rundir.ownership import Manifest, is_plain_file, is_taken, not_ours
 
 CREATOR: Final = "drawn by relaynet"  # in the metadata of each plot
 _MANIFEST: Final = ".relaynet-written.jsonl"

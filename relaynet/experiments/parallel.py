@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from typing import Final, TypeVar
 
 from relaynet.errors import RunError
-from relaynet.pipes import outlive_readers
+from relaynet.pipes import ignore_broken_pipes
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -66,7 +66,7 @@ def _submit(pool: ProcessPoolExecutor, work: Callable[[T], R], task: T) -> Futur
 
 
 def _hang_on(lifeline: Connection) -> None:
-    outlive_readers()
+    ignore_broken_pipes()
 
     def exit_when_cut() -> None:
         lifeline.poll(None)

@@ -41,7 +41,7 @@ def collect(
     directory.check_unedited([directory.replay, directory.costs, *arrivals])
     _write_replay(directory, scenario, nodes, summary)
     relays = msgspec.to_builtins(summary.relays)
-    directory.manifest.write(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
+    directory.write_listed(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
     summary.warnings = sources.warnings(scenario) if warnings is None else warnings
@@ -64,11 +64,11 @@ def _write_replay(
         table["injected"] = table.get("injected", []) + msgspec.to_builtins(faults)
     table["slots"] = last_traffic_slot(scenario, nodes)
     if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
-        directory.manifest.write(directory.arrivals, tabulate_arrivals(directory, scenario.line))
+        directory.write_listed(directory.arrivals, tabulate_arrivals(directory, scenario.line))
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
         if any(summary.turned_away.values()):
             table["traffic"]["turned_away"] = [summary.turned_away[name] for name in FLOW_NAMES]
-    directory.manifest.write(directory.replay, tomli_w.dumps(table).encode())
+    directory.write_listed(directory.replay, tomli_w.dumps(table).encode())
 
 
 def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:

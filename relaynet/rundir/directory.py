@@ -14,8 +14,15 @@ from relaynet.readers.files import read_bytes
 from relaynet.rundir import format1, policy_versions
 from relaynet.rundir.disk import locked, read_json, write_json, writing
 from relaynet.rundir.layout import LOGS, Logs, RunLayout
-from relaynet.rundir.manifest import is_plain_file, is_taken, not_ours
-from relaynet.rundir.ownership import node_files, own_files, unedited
+from relaynet.rundir.ownership import (
+    is_plain_file,
+    is_taken,
+    manifest_of,
+    node_files,
+    not_ours,
+    own_files,
+    unedited,
+)
 from relaynet.scenario import legacy
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
@@ -64,10 +71,14 @@ class RunDirectory(RunLayout):
         for file in sorted(present - unedited(self, present)):
             raise not_ours(file)
 
+    def write_listed(self, file: Path, data: bytes, durable: bool = False) -> None:
+        """Write a file that a user might edit, and list it in the manifest."""
+        manifest_of(self).write(file, data, durable)
+
     # Locks
 
     def lock(self) -> AbstractContextManager[None]:
-        return locked(self.claim, f"a run is under way in {self.path}")
+        return locked(self.lock_file, f"a run is under way in {self.path}")
 
     def lock_node(self, node: int) -> AbstractContextManager[None]:
         complaint = f"node {node} is already running in {self.path}"
@@ -88,9 +99,9 @@ class RunDirectory(RunLayout):
     ) -> None:
         """Start a run here. Only with `force` does it replace an earlier one."""
         check_logs(scenario, logs)
-        if not (self.holds_run() or self.claim.exists()):
+        if not (self.holds_run() or self.lock_file.exists()):
             self._check_is_free(scenario)
-            self._claim(exist_ok=False)
+            self._reserve(exist_ok=False)
             self._store(scenario, run_id, logs)
         elif force:
             with self.lock(), self.without_nodes():
@@ -110,10 +121,10 @@ class RunDirectory(RunLayout):
         try:
             self._check_is_free(scenario)
         except InputError:
-            # If the claim exists, another node has just written those files.
-            if not self.claim.exists():
+            # If the lock file exists, another node has just written those files.
+            if not self.lock_file.exists():
                 raise
-        self._claim(exist_ok=True)
+        self._reserve(exist_ok=True)
         self._store(scenario, run_id, logs or "plain")
 
     def _holds_earlier_run(self) -> InputError:
@@ -122,7 +133,7 @@ class RunDirectory(RunLayout):
     def _check_is_free(self, scenario: Scenario, going: Iterable[Path] = ()) -> None:
         """Refuse if a file, other than those `going`, is where this run would write."""
         needed = {self.summary, self.costs, self.replay, self.started, self.identity}
-        needed |= {self.broker_settings, self.manifest.path, *self._copies(scenario)}
+        needed |= {self.broker_settings, self.manifest, *self._copies(scenario)}
         needed |= {self.arrivals} if scenario.is_live else set()
         needed |= set(node_files(self, to_table(scenario)))
         needed |= {self.log_as(node, logs) for node in scenario.node_ids for logs in LOGS}
@@ -132,12 +143,12 @@ class RunDirectory(RunLayout):
         for file in sorted(filter(is_taken, in_the_way - set(going))):
             raise not_ours(file)
 
-    def _claim(self, exist_ok: bool) -> None:
+    def _reserve(self, exist_ok: bool) -> None:
         try:
             self.state.mkdir(parents=True, exist_ok=True)
-            self.claim.open("ab" if exist_ok else "xb").close()
+            self.lock_file.open("ab" if exist_ok else "xb").close()
         except OSError as error:
-            if isinstance(error, FileExistsError) and self.claim.exists():
+            if isinstance(error, FileExistsError) and self.lock_file.exists():
                 raise self._holds_earlier_run() from None
             raise InputError(f"cannot make the run directory: {describe(error)}") from None
 
@@ -150,10 +161,10 @@ class RunDirectory(RunLayout):
         for file in copies.values():
             if file.resolve() in doomed:
                 raise InputError(f"replacing {self.path} would delete {file}, which this run reads")
-        self._check_is_free(scenario, [*going, self.manifest.path])
+        self._check_is_free(scenario, [*going, self.manifest])
         # These show which files are relaynet's, so they are deleted last. After a kill, the run can
         # then still be replaced.
-        last = [self.started, self.identity, self.manifest.path]
+        last = [self.started, self.identity, self.manifest]
         for file in [*sorted(going - set(last), key=self.summary.__eq__), *last]:
             with writing(file):
                 file.unlink(missing_ok=True)
@@ -166,14 +177,14 @@ class RunDirectory(RunLayout):
         for copy, file in self._copies(scenario).items():
             names[file] = str(copy.relative_to(self.path))
             copy.parent.mkdir(parents=True, exist_ok=True)
-            self.manifest.write(copy, read_bytes(file))
+            self.write_listed(copy, read_bytes(file))
         for copy, packed in self._classes(scenario).items():
             copy.parent.mkdir(exist_ok=True)
-            self.manifest.write(copy, packed)
+            self.write_listed(copy, packed)
         started = to_table(scenario, lambda file: f"../{names[file]}")
-        self.manifest.write(self.started, tomli_w.dumps(started).encode(), durable=True)
+        self.write_listed(self.started, tomli_w.dumps(started).encode(), durable=True)
         replay = to_table(scenario, names.__getitem__)
-        self.manifest.write(self.replay, tomli_w.dumps(replay).encode())
+        self.write_listed(self.replay, tomli_w.dumps(replay).encode())
         identity = {"run_id": run_id, "scenario": fingerprint(scenario), "logs": logs}
         write_json(self.identity, identity | {"policies": policy_versions.current(scenario)})
 

@@ -33,7 +33,7 @@ def candidates(layout: RunLayout) -> set[Path]:
 def is_format_1(layout: RunLayout) -> bool:
     if layout.identity.exists():
         return legacy.is_format_1(layout.path)
-    return not layout.manifest.path.exists()  # The run was killed while it was being created.
+    return not layout.manifest.exists()  # The run was killed while it was being created.
 
 
 def wrote(layout: RunLayout, file: Path) -> bool:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Final, Literal, get_args
 
 from relaynet.rundir.disk import read_json
-from relaynet.rundir.manifest import Manifest
 
 Logs = Literal["plain", "gzip", "none"]
 LOGS: Final[tuple[Logs, ...]] = get_args(Logs)
@@ -25,7 +24,7 @@ class RunLayout:
 
     @property
     def replay(self) -> Path:
-        """The scenario with all that came from outside during the run written into it."""
+        """The scenario that repeats the run, with its injected faults and live arrivals."""
         return self.path / "scenario.toml"
 
     @property
@@ -54,8 +53,8 @@ class RunLayout:
         return self.state / "run.json"
 
     @property
-    def claim(self) -> Path:
-        """The first file of a run to be written, and its lock."""
+    def lock_file(self) -> Path:
+        """The run's lock. It is the first file to be made, so it also reserves the directory."""
         return self.state / "run.lock"
 
     @property
@@ -63,8 +62,8 @@ class RunLayout:
         return self.state / "mosquitto.conf"
 
     @property
-    def manifest(self) -> Manifest:
-        return Manifest(self.path, self.state / "written.jsonl")
+    def manifest(self) -> Path:
+        return self.state / "written.jsonl"
 
     def logs(self) -> Logs:
         """How this run's nodes write their logs."""

@@ -1,22 +1,24 @@
-"""Which files of a run directory relaynet wrote.
+"""Which files relaynet wrote. Nothing else may be replaced or deleted.
 
-Files that a user might edit count only while they are as relaynet left them. Those that the nodes
-keep rewriting are known by their names, which were free when the run began.
+A file that a user might edit is listed in a manifest, and is relaynet's only until it is edited.
+The files that nodes keep rewriting are known by their names, which were free when the run began.
 """
 
 import hashlib
+import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
 
 from relaynet.core.line import FLOW_NAMES, Line
 from relaynet.errors import InputError
 from relaynet.rundir import format1
-from relaynet.rundir.disk import read_json
+from relaynet.rundir.disk import read_json, replace_file, writing
 from relaynet.rundir.layout import Logs, RunLayout
-from relaynet.rundir.manifest import is_plain_file
+from relaynet.scenario.storing import file_digest
 from relaynet.scenario.tables import Table, read_table
 
 _NODE_FILES: Final = ("lock", "json", "checkpoint", "journal")
@@ -24,12 +26,71 @@ _SCRATCH: Final = re.compile(r"\.(.+)\.[0-9a-f]{8}")  # what a kill leaves of `r
 _HEAD_BYTES: Final = 1024  # A report's signature is within this much of its start.
 
 
+@dataclass(frozen=True)
+class Manifest:
+    """The list of the files that relaynet has written in a folder, with their digests.
+
+    The list only grows, and a file is listed before it is written. So the list stays true through
+    a kill, and while several nodes write at once.
+    """
+
+    folder: Path
+    path: Path
+
+    def write(self, file: Path, data: bytes, durable: bool = False) -> None:
+        self.add(file, data)
+        replace_file(file, data, durable)
+
+    def add(self, file: Path, data: bytes) -> None:
+        entry = json.dumps([str(file.relative_to(self.folder)), hashlib.sha256(data).hexdigest()])
+        # The newline comes first, to close any entry that a full disk cut short.
+        with writing(self.path), self.path.open("ab") as manifest:
+            manifest.write(f"\n{entry}".encode())
+
+    def unchanged(self, files: Iterable[Path]) -> set[Path]:
+        """The files whose contents still match a listed digest."""
+        digests = {file: file_digest(file) for file in files if is_plain_file(file)}
+        return {file for file, _ in self._entries() & digests.items()}
+
+    def files(self) -> set[Path]:
+        return {file for file, _ in self._entries()}
+
+    def _entries(self) -> set[tuple[Path, str]]:
+        entries = set()
+        for line in self.path.read_bytes().splitlines() if self.path.is_file() else ():
+            with suppress(ValueError, TypeError):
+                name, digest = json.loads(line)
+                if not (Path(name).is_absolute() or ".." in Path(name).parts):
+                    entries.add((self.folder / name, digest))
+        return entries
+
+
+def is_plain_file(path: Path) -> bool:
+    """Whether this is a regular file and not a link. relaynet makes no links."""
+    return path.is_file() and not path.is_symlink()
+
+
+def is_taken(path: Path) -> bool:
+    return path.exists() or path.is_symlink()
+
+
+def not_ours(file: Path) -> InputError:
+    return InputError(
+        f"this would overwrite {file}, which may be your own work; "
+        "move that file, or use another directory"
+    )
+
+
+def manifest_of(layout: RunLayout) -> Manifest:
+    return Manifest(layout.path, layout.manifest)
+
+
 def own_files(layout: RunLayout) -> set[Path]:
-    """All that the run in this directory has left, apart from its lock and its manifest."""
-    started = _started(layout)
+    """The files of the run in this directory, apart from its lock and its manifest."""
+    started = _started_keys(layout)
     named = {layout.identity, layout.summary, layout.broker_settings, *node_files(layout, started)}
     named |= {layout.log_as(node, _logs(layout)) for node in _node_ids(started)}
-    listed = layout.manifest.files() | format1.candidates(layout)
+    listed = manifest_of(layout).files() | format1.candidates(layout)
     files = set(filter(is_plain_file, named)) | unedited(layout, listed)
     with suppress(InputError):
         if is_report_of([read_json(layout.identity).get("run_id")], layout.report):
@@ -38,14 +99,14 @@ def own_files(layout: RunLayout) -> set[Path]:
 
 
 def unedited(layout: RunLayout, files: Iterable[Path]) -> set[Path]:
-    """Those of `files` that are as relaynet wrote them."""
+    """The files that are still as relaynet wrote them, in a run of any format."""
     present = set(filter(is_plain_file, files))
-    listed = layout.manifest.unchanged(present)
+    listed = manifest_of(layout).unchanged(present)
     return listed | {file for file in present - listed if format1.wrote(layout, file)}
 
 
 def node_files(layout: RunLayout, scenario: Table) -> Iterator[Path]:
-    """What the nodes of this scenario may write, apart from their logs."""
+    """The files that this scenario's nodes may write, apart from their logs."""
     for node in _node_ids(scenario):
         yield from (layout.node_file(node, suffix) for suffix in _NODE_FILES)
     for flow in FLOW_NAMES:
@@ -65,8 +126,8 @@ def is_report_of(run_ids: Iterable[Any], path: Path) -> bool:
         return report_signature(run_ids).encode() in file.read(_HEAD_BYTES)
 
 
-def _started(layout: RunLayout) -> Table:
-    """The bare keys, which can be read even if the input files have gone."""
+def _started_keys(layout: RunLayout) -> Table:
+    """The run's scenario as a plain table, which can be read even if its inputs have gone."""
     try:
         return read_table(layout.started)
     except InputError:

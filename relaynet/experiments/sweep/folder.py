@@ -16,7 +16,7 @@ from relaynet.experiments.sweep.grid import Point, Request, each_run
 from relaynet.experiments.sweep.plot import View, draw
 from relaynet.experiments.sweep.rows import Header, Row, read_table, read_unfinished
 from relaynet.rundir.disk import FORMAT, AppendFile, read_json, replace_file, writing
-from relaynet.rundir.manifest import Manifest, is_plain_file, is_taken
+from relaynet.rundir.ownership import Manifest, is_plain_file, is_taken
 
 TABLE: Final = "sweep.csv"
 UNFINISHED: Final = "sweep.unfinished.csv"
