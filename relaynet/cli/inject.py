@@ -9,7 +9,7 @@ from relaynet.core.messages import Injection, InjectionKind
 from relaynet.emu import clients
 from relaynet.emu.mqtt.address import Access, parse_address
 from relaynet.emu.mqtt.connection import run_async
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
 
@@ -62,7 +62,7 @@ def command(
     if nodes and max(nodes) not in line.node_ids:
         raise InputError(line.no_such_node(max(nodes)))
     sender = nodes[0] if len(nodes) == 2 else None
-    request = Request(os.urandom(4).hex(), kind, sender, rate, at, slots)
+    request = InjectionRequest(os.urandom(4).hex(), kind, sender, rate, at, slots)
     node = nodes[-1] if nodes else LEFT_END
     injection = run_async(clients.inject(address, run_id, node, request, patience))
     click.echo(f"run {run_id}: {_describe(injection)}")

@@ -11,7 +11,7 @@ from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection
 from relaynet.emu.mqtt.probe import CONNECT_SECONDS
 from relaynet.emu.mqtt.refusals import maybe_elsewhere
-from relaynet.emu.protocol.control import Posted, Reply, Request
+from relaynet.emu.protocol.control import InjectionRequest, PostedResult, Reply
 from relaynet.emu.protocol.wire import Rejected, Wire, run_and_kind
 from relaynet.errors import InputError, RunError
 from relaynet.rundir.progress import Progress
@@ -97,7 +97,7 @@ async def _discover(
 
 
 async def inject(
-    address: Address, run_id: str, node: int, request: Request, patience: float
+    address: Address, run_id: str, node: int, request: InjectionRequest, patience: float
 ) -> Injection:
     """Return the injection as the node has scheduled and saved it."""
     wire = Wire(run_id)
@@ -134,7 +134,7 @@ async def fetch_results(
             await connection.wait(_POLL)
             for _, data in connection.received():
                 with suppress(Rejected):
-                    posted = wire.unseal(data, Posted, _MAX_RESULT)
+                    posted = wire.unseal(data, PostedResult, _MAX_RESULT)
                     if posted.scenario == fingerprint:
                         results[posted.result.totals.node] = posted.result
     return [result for node, result in results.items() if node in wanted]

@@ -13,7 +13,7 @@ from relaynet.emu.mqtt.address import VARIABLES, Address
 from relaynet.emu.mqtt.brokers import PrivateBroker, python_environment
 from relaynet.emu.mqtt.connection import Connection
 from relaynet.emu.node.notices import read_notice
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.emu.protocol.wire import Wire
 from relaynet.errors import RunError
 from relaynet.interrupts import Interrupts
@@ -44,7 +44,7 @@ class Supervisor:
         self._errors: dict[int, str] = {}
         self._deaths: dict[str, int] = {}
         self._furthest = 0
-        self._drain = Request(os.urandom(4).hex(), "drain")
+        self._drain = InjectionRequest(os.urandom(4).hex(), "drain")
         self._is_draining = False
 
     async def run(self) -> None:

@@ -30,7 +30,6 @@ _LONGEST_PAUSE: Final = 2.0
 # such client's pause before it reconnects.
 _STEADY_SECONDS: Final = 3 * _LONGEST_PAUSE
 _TOO_MANY_DROPS: Final = 5
-_GULP: Final = 1000
 _ECHO_TRIES: Final = 4
 _ECHO_SECONDS: Final = 1.0
 _CLOSE_SECONDS: Final = 2.0
@@ -52,13 +51,13 @@ class Connection:
         self._topics = topics
         self._session: Session | None = None
         self._incoming: deque[tuple[str, bytes]] = deque()
-        self._news = Alarm()
+        self._wakeup = Alarm()
         self._echoes: dict[tuple[str, bytes], asyncio.Future[None]] = {}
         self._problem = "no answer"
         self._failures = 0  # attempts in a row that the broker did not accept
         self._drops = 0  # sessions in a row that the broker accepted, and soon closed
         self._accepted_at = 0.0
-        self._largest_packet = 0  # of those sessions
+        self._largest_packet = 0  # that was published in those sessions
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())
@@ -111,26 +110,16 @@ class Connection:
             yield self._incoming.popleft()
 
     def wake(self) -> None:
-        self._news.ring()
+        self._wakeup.ring()
 
     async def wait(self, seconds: float) -> None:
-        """Return on any news, or within `seconds`. Raises if the broker refuses to let us in."""
-        await self._news.wait(seconds)
+        """Return on a message, a new session or `wake`, or within `seconds`.
+
+        Raises InputError if the broker refuses the client.
+        """
+        await self._wakeup.wait(seconds)
         if self._task.done():
             self._task.result()
-
-    def doze(self, seconds: float) -> None:
-        """Let messages gather, then read them all.
-
-        This blocks the event loop on purpose. Otherwise the loop would wake for each message.
-        """
-        if self._session and self._session.is_idle:
-            time.sleep(seconds)
-            for _ in range(_GULP):
-                count = len(self._incoming)
-                self._session.read_packet()
-                if len(self._incoming) == count:
-                    break
 
     async def wait_until_up(self, patience: float) -> None:
         """Wait for a connection, or raise RunError after `patience` seconds.

@@ -103,9 +103,6 @@ class Session:
         self._paho.loop_write()
         self._write()
 
-    def read_packet(self) -> None:
-        self._paho.loop_read()
-
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
         # amqtt also sends the retained messages of topics that we have not asked for.
         if (topic := message.topic).startswith(self._spellings):

@@ -20,7 +20,7 @@ class Checkpointer:
         self._pending: tuple[asyncio.Future[None], Callable[[], None]] | None = None
         self._started_at = time.monotonic()
 
-    async def keep_up(self) -> None:
+    async def poll(self) -> None:
         """Start a checkpoint if one is due, or take note of one that has been written."""
         if self._pending is None:
             if self._is_due():

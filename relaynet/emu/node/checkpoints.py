@@ -21,7 +21,7 @@ from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import FORMAT, AppendFile, check_format, replace_file
 from relaynet.rundir.results import ProcessStats, read_result
 
-_MOST_WASTE: Final = 4  # The file is begun again when it is this many times the size of the state.
+_MAX_GROWTH: Final = 4  # The file is begun again when it is this many times the size of the state.
 _DAMAGE: Final = (LookupError, ValueError, TypeError, AttributeError, msgpack.UnpackException)
 
 
@@ -53,7 +53,7 @@ class CheckpointFile:
         whole = msgpack.packb(state)
         self.state_bytes = len(whole)
         previous, self._latest = self._latest, None  # After a failure, the next is written whole.
-        if afresh or previous is None or self._file_bytes > _MOST_WASTE * len(whole):
+        if afresh or previous is None or self._file_bytes > _MAX_GROWTH * len(whole):
             entry = _entry(whole)
             replace_file(self._path, entry, durable=True)
             self._file_bytes = len(entry)

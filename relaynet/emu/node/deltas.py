@@ -5,14 +5,14 @@ from typing import Any, Final
 Delta = list[Any]  # Its first item is one of the four kinds below.
 _REPLACE, _DICT, _ITEMS, _SPLICE = range(4)
 
-_FEW: Final = 4  # A list no longer than this is a record, such as a pair, and not a queue.
+_MAX_RECORD: Final = 4  # A list no longer than this is a record, such as a pair, and not a queue.
 
 
 def difference(old: Any, new: Any) -> Delta:
     if isinstance(old, dict) and isinstance(new, dict):
         return _of_dicts(old, new)
     if isinstance(old, list | tuple) and isinstance(new, list | tuple) and old:
-        if len(old) == len(new) <= _FEW:
+        if len(old) == len(new) <= _MAX_RECORD:
             return [_ITEMS, *map(difference, old, new)]
         return _of_queues(list(old), list(new))
     return [_REPLACE, new]

@@ -21,7 +21,7 @@ from relaynet.core.scheduler import Policy
 from relaynet.emu.node.checkpoints import Checkpoint, CheckpointFile, without_payloads
 from relaynet.emu.node.live.gateway import Gateway
 from relaynet.emu.node.resuming import restore_node
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.emu.protocol.lockstep import LockStep, Neighbour, NodeIdentity
 from relaynet.emu.protocol.mailbox import ResendBuffer
 from relaynet.emu.protocol.pacing import Pacer
@@ -35,9 +35,8 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import slots_for_files
 
 _UNPACED_STRIDE: Final = 4096
-_AT_ONCE: Final = -1.0  # a pause of no length: it ends `advance`, so that a publish can go out
 _FEW_DELAYS: Final = 100
-_SLOTS_BETWEEN_READS: Final = 128  # of the socket
+_SLOTS_BETWEEN_READS: Final = 128  # The node then reads its socket, even if more slots are ready.
 
 
 class NodeDriver:
@@ -55,8 +54,9 @@ class NodeDriver:
         self._directory = directory
         self._is_relay = me.id in scenario.relay_ids
         self._began_at: float | None = None
-        a_second = math.ceil(1000 / scenario.slot_length_ms)
-        self.stride = min(max(a_second, 4), _UNPACED_STRIDE) if scenario.paced else _UNPACED_STRIDE
+        slots_per_second = math.ceil(1000 / scenario.slot_length_ms)
+        paced_stride = min(max(slots_per_second, 4), _UNPACED_STRIDE)
+        self.stride = paced_stride if scenario.paced else _UNPACED_STRIDE
 
         self.stats = saved.stats
         self.horizon = 0
@@ -85,10 +85,7 @@ class NodeDriver:
         Return the seconds until another slot is due if no message comes.
         """
         self._start_clock(clock())
-        pause = 0.0
-        for _ in range(_SLOTS_BETWEEN_READS):
-            if pause := self._take_one_step(clock):
-                break
+        pause = self._run_ready_slots(clock)
         if self._is_relay and self.has_saved and not self.pacer:
             self._promise_silence()
         if not self._can_wait_for_a_second_slot():
@@ -113,33 +110,31 @@ class NodeDriver:
         if not left or left.inbox.has_ended or left.done:
             pacer.start_after(self.node.sent_through, now)
 
-    def _take_one_step(self, clock: Callable[[], float]) -> float:
-        """Return 0 after a step, or else the seconds until one is due.
+    def _run_ready_slots(self, clock: Callable[[], float]) -> float:
+        """Return the seconds until the next slot is due.
 
-        That is infinite while the node waits for a message or a save, and `_AT_ONCE` when it
-        should publish first.
+        That is infinite while the node waits for a message or a save.
         """
-        node, slot = self.node, self.node.state.slot
-        limit = self.saved_sent_through + self.stride
-        if node.state.ending or node.sent_through >= limit:
-            return math.inf
-        if not self.has_saved:
-            return math.inf
-        if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
-            while node.sent_through < limit and (message := node.run_ahead()):
-                self.lockstep.add(message)
-            # Publish now, so that the relay can work while this node catches up.
-            if self.lockstep.unsent > 1:
-                return _AT_ONCE
-        if self.lockstep.lacking(slot, node.awaits_reply):
-            return math.inf
-        if self.pacer:
-            if not self.pacer.is_running:
+        node, limit = self.node, self.saved_sent_through + self.stride
+        for _ in range(_SLOTS_BETWEEN_READS):
+            slot = node.state.slot
+            if node.state.ending or node.sent_through >= limit or not self.has_saved:
                 return math.inf
-            if (early := self.pacer.time_until(slot + 1, clock())) > 0:
-                return early
-            self.pacer.note_begun(slot + 1, clock())
-        self._step(slot, clock())
+            if not (self.pacer or self._is_relay) and self.lockstep.has_met_all():
+                while node.sent_through < limit and (message := node.run_ahead()):
+                    self.lockstep.add(message)
+                # Stop and publish, so that the relay can work while this node catches up.
+                if self.lockstep.unsent > 1:
+                    return 0.0
+            if self.lockstep.lacking(slot, node.awaits_reply):
+                return math.inf
+            if self.pacer:
+                if not self.pacer.is_running:
+                    return math.inf
+                if (early := self.pacer.time_until(slot + 1, clock())) > 0:
+                    return early
+                self.pacer.note_begun(slot + 1, clock())
+            self._step(slot, clock())
         return 0.0
 
     def _step(self, slot: int, now: float) -> None:
@@ -180,7 +175,7 @@ class NodeDriver:
 
     # Injections
 
-    def inject(self, request: Request) -> Injection:
+    def inject(self, request: InjectionRequest) -> Injection:
         """Schedule an injection. It must be saved before the node runs another slot."""
         node = self.node
         made: list[Injection] = node.state.injections

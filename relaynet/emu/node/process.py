@@ -1,6 +1,5 @@
 """`relaynet node`: the asyncio process around one node."""
 
-import math
 import os
 import time
 from contextlib import ExitStack, closing, suppress
@@ -12,10 +11,16 @@ from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.node.checkpointer import Checkpointer
-from relaynet.emu.node.dozing import Dozer
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
-from relaynet.emu.protocol.control import Claim, Control, Posted, Refusal, Reply, Request
+from relaynet.emu.protocol.control import (
+    Claim,
+    Control,
+    InjectionRequest,
+    PostedResult,
+    Refusal,
+    Reply,
+)
 from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.errors import InputError, RunError
@@ -28,7 +33,7 @@ from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import fingerprint
 
 _TICK: Final = 0.125
-_LEAVE_SECONDS: Final = 2.0
+_RECONNECT_SECONDS: Final = 2.0
 _QUIET_STATUS_SECONDS: Final = 0.75
 
 
@@ -68,7 +73,7 @@ class _Process:
         self._driver = NodeDriver(
             setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
         )
-        self._life, self._since = os.urandom(8).hex(), time.time()
+        self._process_id, self._started_at = os.urandom(8).hex(), time.time()
         self._sessions = 0
         self._has_checked_broker = not setup.stands_alone  # The launcher does that for its nodes.
         self._checkpointer = Checkpointer(self._driver, self._connection.wake)
@@ -91,7 +96,7 @@ class _Process:
                 finally:
                     await self._checkpointer.finish()
                 await self._checkpointer.save_now()
-                await self._take_leave()
+                await self._announce_exit()
         if complaint and not driver.lockstep.done:
             raise RunError(complaint)
         if complaint:
@@ -103,15 +108,14 @@ class _Process:
 
         Return why it gave up, or "" if it did not.
         """
-        driver, connection, dozer = self._driver, self._connection, Dozer()
+        driver, connection = self._driver, self._connection
         while not self._interrupts.count:
             if self._sessions != connection.sessions:
                 await self._greet()
             for topic, data in connection.received():
-                dozer.messages += 1
                 await self._dispatch(topic, data)
             pause = driver.advance(time.monotonic)
-            await self._checkpointer.keep_up()
+            await self._checkpointer.poll()
             if driver.lockstep.done and not driver.awaited():
                 break
             now = time.monotonic()
@@ -121,11 +125,6 @@ class _Process:
                     return driver.gateway.port.failure
                 if self._waited > self._setup.patience:
                     return await self._complaint()
-            node = driver.node
-            if pause == math.inf and (
-                doze := dozer.seconds(node.state.slot, node.sent_through, now)
-            ):
-                connection.doze(doze)
             await connection.wait(min(pause, _TICK))
         return ""
 
@@ -150,18 +149,18 @@ class _Process:
             # only once, because a broker that retains nothing may close the connection over it.
             connection.publish(self._wire.topic("result", self._me.id), b"", retain=True)
 
-    async def _take_leave(self) -> None:
+    async def _announce_exit(self) -> None:
         is_done = self._driver.lockstep.done
         if is_done and not self._interrupts.count:
             with suppress(RunError):
-                await self._connection.wait_until_up(_LEAVE_SECONDS)
+                await self._connection.wait_until_up(_RECONNECT_SECONDS)
         self._driver.lockstep.call(None, time.monotonic())
         self._publish_status(time.monotonic())
         if is_done and self._setup.stands_alone:
             await self._post_result()
 
     async def _post_result(self) -> None:
-        posted = self._wire.seal(Posted(self._me.fingerprint, self._driver.result()))
+        posted = self._wire.seal(PostedResult(self._me.fingerprint, self._driver.result()))
         self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
         with suppress(InputError):
             if self._interrupts.count or await self._connection.hears_itself(self._echo):
@@ -179,7 +178,7 @@ class _Process:
                 self._checkpointer.heard_bytes += len(data)
                 self._driver.lockstep.receive(self._senders[topic], data, time.monotonic())
             elif topic == self._control:
-                await self._obey(self._wire.unseal(data, cast(type[Control], Control)))
+                await self._handle_control(self._wire.unseal(data, cast(type[Control], Control)))
         except Rejected as rejected:
             dropped = self._driver.stats.dropped
             dropped[rejected.reason] = dropped.get(rejected.reason, 0) + 1
@@ -187,22 +186,22 @@ class _Process:
                 if neighbour.mismatch:
                     self._note_once(f"refusing a neighbour: {neighbour.mismatch}")
 
-    async def _obey(self, order: Control) -> None:
-        if isinstance(order, Request):
-            reply = await self._inject(order)
-            self._connection.publish(self._wire.topic("reply", order.id), self._wire.seal(reply))
+    async def _handle_control(self, message: Control) -> None:
+        if isinstance(message, InjectionRequest):
+            reply = await self._inject(message)
+            self._connection.publish(self._wire.topic("reply", message.id), self._wire.seal(reply))
             return
-        is_mine = order.life == self._life
-        if isinstance(order, Claim) and not is_mine and self._claim().outranks(order):
+        is_mine = message.process_id == self._process_id
+        if isinstance(message, Claim) and not is_mine and self._claim().outranks(message):
             self._note_once(f"refusing a second node {self._me.id}")
-            self._connection.publish(self._control, self._wire.seal(Refusal(order.life)))
-        elif isinstance(order, Refusal) and is_mine:
+            self._connection.publish(self._control, self._wire.seal(Refusal(message.process_id)))
+        elif isinstance(message, Refusal) and is_mine:
             raise InputError(f"refused: run {self._setup.run_id} already has a node {self._me.id}")
 
     def _claim(self) -> Claim:
-        return Claim(self._life, self._driver.latest is not None, self._since)
+        return Claim(self._process_id, self._driver.latest is not None, self._started_at)
 
-    async def _inject(self, request: Request) -> Reply:
+    async def _inject(self, request: InjectionRequest) -> Reply:
         try:
             injection = self._driver.inject(request)
         except InputError as error:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from relaynet.core.frames import Count
 from relaynet.core.messages import Injection, InjectionKind, Probability, Slot
@@ -15,24 +15,24 @@ Token = Annotated[str, Meta(pattern="^[0-9a-f]{1,32}$")]
 class Claim(Struct, tag="claim"):
     """A process says that it is this node. It does so on every new connection."""
 
-    life: Token
+    process_id: Token = field(name="life")  # random, and new each time that the node starts
     is_under_way: bool
-    since: float  # the time of day at which it started
+    started_at: float = field(name="since")  # the time of day
 
     def outranks(self, other: "Claim") -> bool:
         return self._rank() > other._rank()
 
     def _rank(self) -> tuple[bool, float, str]:
-        return self.is_under_way, -self.since, self.life
+        return self.is_under_way, -self.started_at, self.process_id
 
 
 class Refusal(Struct, tag="refusal"):
     """Tells a second process that claims to be the same node to exit."""
 
-    life: Token
+    process_id: Token = field(name="life")
 
 
-class Request(Struct, tag="request"):
+class InjectionRequest(Struct, tag="request"):
     """Asks for an injection. It may be repeated: a node acts once on each id."""
 
     id: Token
@@ -48,11 +48,11 @@ class Reply(Struct):
     refusal: str = ""
 
 
-class Posted(Struct):
+class PostedResult(Struct):
     """A result left with the broker, for a collector that shares no disk with the node."""
 
     scenario: str
     result: Result
 
 
-Control = Claim | Refusal | Request
+Control = Claim | Refusal | InjectionRequest

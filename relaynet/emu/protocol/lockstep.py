@@ -35,10 +35,11 @@ from relaynet.rundir.results import ProcessStats
 
 _FIRST_ASK: Final = 0.25
 _SLOWEST_ASK: Final = 1.0
-_SILENCE: Final = 1.75 * _SLOWEST_ASK
-# Slots that a neighbour can be ahead of a restarted node, with much to spare.
+# A neighbour that is itself waiting keeps asking. One that is silent for this long is at fault.
+_MAX_SILENCE: Final = 1.75 * _SLOWEST_ASK
+# An inbox rejects slots this far ahead. A neighbour of a restarted node is never nearly so far.
 _WINDOW: Final = 2**17
-_WORTH_A_MESSAGE: Final = 4  # slots that a promise must gain
+_MIN_PROMISE: Final = 4  # A promise gets an envelope of its own if it adds this many slots.
 
 
 class LockStepState(Struct):
@@ -113,7 +114,7 @@ class LockStep:
             self.outbox.buffer, ended, [k for k, n in self.neighbours.items() if n.done]
         )
 
-    # Hearing
+    # Receiving
 
     def receive(self, sender: int, data: bytes, now: float) -> None:
         """Raises Rejected for a message that is of no use."""
@@ -126,7 +127,7 @@ class LockStep:
         if self._pacer and envelope.clock is not None:
             self._pacer.follow(envelope.clock, now)
         try:
-            self._file(neighbour.inbox, envelope, now)
+            self._store(neighbour.inbox, envelope, now)
         finally:
             neighbour.lost_in = None if neighbour.inbox.has(envelope.sent - 1) else envelope.round
             if envelope.silent and neighbour.lost_in is None:
@@ -196,21 +197,21 @@ class LockStep:
                 "this; either it is running elsewhere, or its saved state is not in this directory"
             )
 
-    def _file(self, inbox: Inbox, envelope: Envelope, now: float) -> None:
+    def _store(self, inbox: Inbox, envelope: Envelope, now: float) -> None:
         if envelope.piece:
             inbox.put_piece(envelope.piece)
             self.progress_at = now
-        complaint = None
+        rejection = None
         for message in envelope.slots:
             try:
                 inbox.put(message)
                 self.progress_at = now
             except Rejected as rejected:
-                complaint = rejected
-        if complaint:
-            raise complaint
+                rejection = rejected
+        if rejection:
+            raise rejection
 
-    # Speaking
+    # Sending
 
     def add(self, message: Message) -> None:
         self.outbox.buffer.add(message)
@@ -222,13 +223,13 @@ class LockStep:
     def flush(self, now: float) -> None:
         if not self.outbox.unsent:
             return
-        for parcel in self.outbox.parcels():
+        for body in self.outbox.bodies():
             envelope = self._envelope(now)
-            if isinstance(parcel, Piece):
-                envelope.piece = parcel
+            if isinstance(body, Piece):
+                envelope.piece = body
                 self._send(envelope)
             else:
-                self._send(envelope, parcel)
+                self._send(envelope, body)
 
     def tell_changes(self, now: float) -> None:
         """Publish the flags and promises that a neighbour may be waiting for, if they are new."""
@@ -242,7 +243,7 @@ class LockStep:
         sent_through, (left, right) = self.outbox.buffer.end - 1, self.promises
         told_left, told_right = self._told_promises
         gain = max(left - max(told_left, sent_through), right - max(told_right, sent_through))
-        return gain >= _WORTH_A_MESSAGE
+        return gain >= _MIN_PROMISE
 
     def is_ready(self) -> bool:
         if not (self._pacer and self.has_met_all()):
@@ -267,7 +268,7 @@ class LockStep:
 
     def culprit(self, neighbour: Neighbour, now: float) -> int:
         blamed = neighbour.latest.blames if neighbour.latest else None
-        if blamed is None or blamed == self.me.id or now - neighbour.heard_at > _SILENCE:
+        if blamed is None or blamed == self.me.id or now - neighbour.heard_at > _MAX_SILENCE:
             return neighbour.id
         return blamed
 

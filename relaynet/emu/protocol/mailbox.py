@@ -18,7 +18,7 @@ class Inbox:
         self.need = need  # the first slot that has not come
         self.has_ended = has_ended  # Its last message has been taken.
         self.promised = 0  # The neighbour has nothing for this node from `need` to this slot.
-        self._silent_through = 0  # as far as the messages that have come were searched
+        self._silent_through = 0  # the last slot that `silent_through` has found to be silent
         self._skipped = 0  # the last slot that was taken on a promise
         self._window = window
         self._messages: dict[int, Message] = {}
@@ -96,7 +96,7 @@ class ResendBuffer(Struct):
             self.packed.popleft()
             self.oldest += 1
 
-    def parcels(self, first: int, max_body: int) -> Iterator[list[bytes] | Piece]:
+    def bodies(self, first: int, max_body: int) -> Iterator[list[bytes] | Piece]:
         """The messages from slot `first` on, in as few bodies of `max_body` bytes as can be."""
         first = max(first, self.oldest)
         newest_first = list(islice(reversed(self.packed), max(self.end - first, 0)))

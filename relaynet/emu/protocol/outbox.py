@@ -7,7 +7,7 @@ from relaynet.emu.protocol.mailbox import ResendBuffer
 from relaynet.emu.protocol.wire import Piece
 
 _SMALLEST_BODY: Final = 512
-_PLAIN_TRIES: Final = 2
+_TRIES_AT_FULL_SIZE: Final = 2
 
 
 class Outbox:
@@ -24,17 +24,20 @@ class Outbox:
     def unsent(self) -> int:
         return self.buffer.end - self.sent
 
-    def parcels(self) -> Iterator[list[bytes] | Piece]:
-        """Yield what is unsent. `sent` already counts each parcel when it is yielded."""
-        for parcel in self.buffer.parcels(self.sent, self.max_body):
-            if isinstance(parcel, Piece):
-                self.sent += parcel.index + 1 == parcel.count
-                size = len(parcel.data)
+    def bodies(self) -> Iterator[list[bytes] | Piece]:
+        """Yield what is unsent, one envelope's body at a time: whole slots, or a piece of one.
+
+        `sent` already counts each body when it is yielded.
+        """
+        for body in self.buffer.bodies(self.sent, self.max_body):
+            if isinstance(body, Piece):
+                self.sent += body.index + 1 == body.count
+                size = len(body.data)
             else:
-                self.sent += len(parcel)
-                size = sum(map(len, parcel))
+                self.sent += len(body)
+                size = sum(map(len, body))
             self._largest = max(self._largest, size)
-            yield parcel
+            yield body
 
     def go_back(self, slot: int) -> None:
         """Start a new round from `slot`, in smaller messages if that slot keeps getting lost.
@@ -42,7 +45,7 @@ class Outbox:
         Such a slot is probably in a packet that is too large for the broker.
         """
         self._tries = self._tries + 1 if slot == self._missed else 1
-        if self._tries > _PLAIN_TRIES and self._largest > 2 * _SMALLEST_BODY:
+        if self._tries > _TRIES_AT_FULL_SIZE and self._largest > 2 * _SMALLEST_BODY:
             self.max_body = self._largest // 2
         self.sent = self._missed = slot
         self.round += 1

@@ -10,8 +10,8 @@ from typing import Final
 
 from relaynet.rundir.results import ProcessStats
 
-_RECENT: Final = 200
-_TOO_MANY: Final = 0.5
+_RECENT_SLOTS: Final = 200
+_MAX_LATE_SHARE: Final = 0.5
 
 
 class Pacer:
@@ -19,7 +19,7 @@ class Pacer:
         self.slot_seconds = slot_ms / 1000
         self._stats = stats
         self._start: float | None = None
-        self._recent: deque[bool] = deque(maxlen=_RECENT)
+        self._recent: deque[bool] = deque(maxlen=_RECENT_SLOTS)
 
     @property
     def is_running(self) -> bool:
@@ -51,4 +51,4 @@ class Pacer:
         )
 
     def is_falling_behind(self) -> bool:
-        return sum(self._recent) > _TOO_MANY * _RECENT
+        return sum(self._recent) > _MAX_LATE_SHARE * _RECENT_SLOTS

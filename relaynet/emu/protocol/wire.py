@@ -119,15 +119,15 @@ class Wire:
         return _typed(fields, kind)
 
     def unseal_envelope(self, data: bytes) -> Envelope:
-        envelope = self._decode_at_once(data) or self.unseal(data, Envelope)
+        envelope = self._decode_in_one_pass(data) or self.unseal(data, Envelope)
         for message in envelope.slots:
             _check_frames(message)
         if envelope.piece and envelope.piece.index >= envelope.piece.count:
             raise Rejected("malformed")
         return envelope
 
-    def _decode_at_once(self, data: bytes) -> Envelope | None:
-        """Decode the usual message in one pass.
+    def _decode_in_one_pass(self, data: bytes) -> Envelope | None:
+        """Decode a well-formed envelope of this run and protocol.
 
         For any other, return None; `unseal` then reads it or says what is wrong.
         """

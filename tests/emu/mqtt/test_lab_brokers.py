@@ -18,7 +18,7 @@ from relaynet.emu.mqtt.address import Access, parse_address
 from relaynet.emu.mqtt.brokers import find_mosquitto
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import check_broker
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from tests.emu.harness import OUT, assert_as_simulated, finish, nodes_by_hand, slow, start_node
 from tests.support import bernoulli, pattern, relaynet
 from tools import lab
@@ -166,7 +166,7 @@ def test_node_watch_and_collect_keep_to_the_prefix_with_a_dot_in_the_id(alices, 
 def test_an_injection_that_may_not_be_published_names_the_acl(alices):
     address = parse_address(alices, Access(topic_prefix="lab/bob"))
     with pytest.raises(InputError, match="ACL"):
-        run_async(clients.inject(address, "test", 0, Request("1", "drain"), patience=0.1))
+        run_async(clients.inject(address, "test", 0, InjectionRequest("1", "drain"), patience=0.1))
 
 
 @pytest.mark.parametrize("prefix", ["", "/", "lab/#", "lab/+/x", "$SYS", "a\0b", "x" * 129])

@@ -11,7 +11,7 @@ from relaynet import InputError, build_scenario
 from relaynet.core.records import EndRecord
 from relaynet.emu.node import deltas
 from relaynet.emu.node.checkpoints import read_checkpoint
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.rundir.collect import collect
 from relaynet.rundir.log import read_log
 from tests.emu.harness import LOSSY, OUT, assert_as_simulated
@@ -78,7 +78,7 @@ def test_a_torn_entry_is_left_out_unless_the_node_had_relied_on_it(monkeypatch):
 
 
 def drain(line):
-    line.drivers[0].inject(Request("id", "drain"))
+    line.drivers[0].inject(InjectionRequest("id", "drain"))
     line.save(0)
     line.finish()
     return collect(line.directory)

@@ -11,7 +11,7 @@ import pytest
 
 from relaynet import InputError, build_scenario, read_run
 from relaynet.emu.node.driver import NodeDriver
-from relaynet.emu.protocol.control import Request
+from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.emu.protocol.lockstep import NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.collect import collect
@@ -57,7 +57,7 @@ class Line:
         rate = None if sender is None else 0.4
         with suppress(InputError):
             self.drivers[node].inject(
-                Request(self.rng.randbytes(4).hex(), kind, sender, rate, slots=30)
+                InjectionRequest(self.rng.randbytes(4).hex(), kind, sender, rate, slots=30)
             )
             self.save(node)
 

@@ -96,7 +96,7 @@ def test_a_slot_too_large_for_a_broker_travels_in_pieces_in_any_order():
     frames = tuple(encode(Packet.new(seq, 1, bytes(60_000)), None) for seq in range(20))
     resend_buffer, inbox = ResendBuffer(), Inbox(need=1, has_ended=False, window=10)
     resend_buffer.add(Message(1, (0, None), frames))
-    pieces = list(resend_buffer.parcels(1, WIRE.max_body))
+    pieces = list(resend_buffer.bodies(1, WIRE.max_body))
     assert len(pieces) > 1
     assert all(isinstance(piece, Piece) for piece in pieces)
     for piece in reversed(pieces):
@@ -121,7 +121,7 @@ def test_pieces_cut_under_different_limits_do_not_clash():
     frames = (encode(Packet.new(0, 1, random.Random(1).randbytes(1500)), None),)
     resend_buffer, inbox = ResendBuffer(), Inbox(need=1, has_ended=False, window=10)
     resend_buffer.add(Message(1, (0, None), frames))
-    (first, _), (_, second) = (resend_buffer.parcels(1, limit) for limit in (900, 1400))
+    (first, _), (_, second) = (resend_buffer.bodies(1, limit) for limit in (900, 1400))
     inbox.put_piece(first)
     inbox.put_piece(second)
     assert inbox.take(1).frames == frames

@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 Offer = Callable[[bytes], None]
 
-_GULP: Final = 64
+_MAX_PACKETS_PER_READ: Final = 64
 
 
 class Port(ABC):
@@ -26,7 +26,7 @@ class Port(ABC):
 
 def read_some(read: Callable[[], T]) -> Iterator[T]:
     """A few of the waiting packets, so that a flood cannot keep the node from its slots."""
-    for _ in range(_GULP):
+    for _ in range(_MAX_PACKETS_PER_READ):
         try:
             yield read()
         except BlockingIOError:
