@@ -8,15 +8,19 @@ import pytest
 
 from relaynet import read_run, simulate
 from relaynet.audit.relays import audit
+from relaynet.emu.node.resuming import restore_node
 from relaynet.report import write_report
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.results import read_result
 from relaynet.rundir.run import summary_of
 from tests.support import relaynet
 
 STORED = Path(__file__).parent / "stored"
 # What f764972 gave for each of these runs, taken to its end.
 LEDGERS = json.loads((STORED / "ledgers.json").read_text())
+# d77fcb0 ran each of these lines twice: once to its end, and once until it was interrupted.
+FORMAT_2_LINES = ["csma", "forecast", "random-timeout"]
 
 
 def assert_has_ledger(run, ledger):
@@ -45,6 +49,50 @@ def test_a_stored_run_reads_audits_reports_replays_and_resumes(name):
         {f.name: f.read_bytes() for f in r.path.glob("received/*")} for r in (run, replayed)
     ]
     assert received[0] == received[1]
+
+
+def assert_equals_complete_run(run, line):
+    complete = read_run(STORED / f"format-2-complete-{line}")
+    assert run.status == "complete"
+    assert_has_ledger(run, complete.summary)
+    for node in complete.scenario.node_ids:
+        assert list(run.log(node)) == list(complete.log(node))
+
+
+@pytest.mark.parametrize("status", ["complete", "interrupted"])
+@pytest.mark.parametrize("line", FORMAT_2_LINES)
+def test_a_run_of_format_2_reads_audits_reports_and_replays(line, status):
+    run = read_run(shutil.copytree(STORED / f"format-2-{status}-{line}", "run"))
+    assert run.status == status
+    assert_equals_complete_run(simulate(run.scenario, "replayed"), line)
+    assert all(relay["optimum"] <= relay["total_cost"] for relay in audit(run)["relays"])
+    assert write_report([run]).stat().st_size
+    assert_has_ledger(collect(RunDirectory(run.path), status), run.summary)
+
+
+@pytest.mark.parametrize("line", FORMAT_2_LINES)
+def test_the_checkpoints_of_format_2_restore(line):
+    directory = RunDirectory(shutil.copytree(STORED / f"format-2-interrupted-{line}", Path("run")))
+    scenario = directory.unchanged_scenario()
+    for k in scenario.node_ids:
+        node, _ = restore_node(directory, scenario, k)
+        assert node.totals() == read_result(directory, k).totals
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("status", ["complete", "interrupted"])
+@pytest.mark.parametrize("line", FORMAT_2_LINES)
+def test_a_run_of_format_2_resumes(line, status):
+    shutil.copytree(STORED / f"format-2-{status}-{line}", "run")
+    relaynet("run", "--resume", "run")
+    assert_equals_complete_run(read_run("run"), line)
+
+
+@pytest.mark.parametrize("status", ["complete", "interrupted"])
+def test_force_replaces_a_run_of_format_2(status):
+    shutil.copytree(STORED / f"format-2-{status}-forecast", "run")
+    assert simulate({"relays": 1, "slots": 5}, "run", force=True).status == "complete"
+    assert not [*Path("run").glob("*.gz"), *Path("run").glob("state/*.checkpoint")]
 
 
 @pytest.fixture

@@ -1,0 +1,38 @@
+"""Sweeps of a release keep opening and resuming. Never regenerate those in stored/."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from relaynet.cli.sweep import command
+
+STORED = Path(__file__).parent / "stored"
+
+
+def sweep(*arguments):
+    done = CliRunner().invoke(command, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def rows(folder):
+    return list(csv.DictReader(Path(folder, "sweep.csv").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("name", ["format-2-unfinished-sweep", "format-2-sweep"])
+def test_a_stored_sweep_resumes_to_the_table_of_its_release(name):
+    shutil.copytree(STORED / name, "out")
+    sweep("--resume=out", "--jobs=1")
+    for found, stored in zip(rows("out"), rows(STORED / "format-2-sweep"), strict=True):
+        assert {key: found[key] for key in stored} == stored  # Later releases may add columns.
+    assert Path("out/sweep.png").exists()
+    assert not Path("out/sweep.unfinished.csv").exists()
+
+
+def test_a_stored_sweep_is_plotted_again():
+    shutil.copytree(STORED / "format-2-sweep", "out")
+    assert "energy" in sweep("--replot=out", "--y=energy_mj")
+    assert Path("out/sweep.png").read_bytes() != (STORED / "format-2-sweep/sweep.png").read_bytes()
