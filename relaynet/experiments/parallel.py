@@ -7,6 +7,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Final, TypeVar
 
@@ -27,8 +29,15 @@ def cores() -> int:
 
 def in_parallel(work: Callable[[T], R], tasks: Iterable[T], jobs: int) -> Generator[R, None, None]:
     """Yield work(task) in the tasks' order. Closing the generator ends the workers at once."""
+    with workers(work, jobs) as do:
+        yield from do(tasks)
+
+
+@contextmanager
+def workers(work: Callable[[T], R], jobs: int) -> Iterator[Callable[[Iterable[T]], Iterator[R]]]:
+    """Yield a function that maps `work` over a batch of tasks. All batches share the workers."""
     if jobs == 1:
-        yield from map(work, tasks)
+        yield partial(map, work)
         return
     # Each worker lives only while this process holds the other end of the lifeline. Workers are
     # spawned, because a forked one would hold that end too.
@@ -36,7 +45,7 @@ def in_parallel(work: Callable[[T], R], tasks: Iterable[T], jobs: int) -> Genera
     lifeline, held = context.Pipe(duplex=False)
     try:
         with lifeline, ProcessPoolExecutor(jobs, context, _hang_on, (lifeline,)) as pool, held:
-            yield from in_order((_submit(pool, work, task) for task in tasks), _AHEAD * jobs)
+            yield lambda tasks: in_order((_submit(pool, work, t) for t in tasks), _AHEAD * jobs)
             pool.shutdown()
     except BrokenExecutor:
         raise RunError("a worker process died; if memory ran out, try fewer --jobs") from None
