@@ -66,10 +66,10 @@ def _delay_feeds_back(scenario: Scenario, relay: int, flow: int) -> bool:
     """
     path = scenario.line.path(flow)
     later = path[path.index(relay) + 1 : -1]
-    return not all(_passes_on(scenario, k, FLOW_NAMES[OPPOSITE[flow]]) for k in later)
+    return not all(_never_holds(scenario, k, FLOW_NAMES[OPPOSITE[flow]]) for k in later)
 
 
-def _passes_on(scenario: Scenario, relay: int, flow: str) -> bool:
+def _never_holds(scenario: Scenario, relay: int, flow: str) -> bool:
     table = scenario.policy_table(relay)
     match table["name"]:
         case "threshold":

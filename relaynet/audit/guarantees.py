@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import repeat
 from typing import Final, NamedTuple
 
-from relaynet.audit import theorem
+from relaynet.audit import one_sided
 from relaynet.audit.conditions import waiting_side
 from relaynet.audit.holds import mean_over_holds
 from relaynet.audit.optimum import optimal_ledger
@@ -27,7 +27,7 @@ class Guarantee(NamedTuple):
     optimum: float
     factor: float
     last_held: int  # the last slot at whose end some draw leaves a packet waiting
-    measure: Prices
+    measure: Prices  # the prices by which the theorem counts
     left_out: float = 0  # what the measure does not count, since no schedule avoids it
 
     def cost(self, ledger: Ledger) -> float:
@@ -51,9 +51,9 @@ def guarantee(
 
 
 def _of_primal_dual(waiting: Sequence[int], other: Sequence[int], cost: float) -> Guarantee:
-    mean, optimum, last_held = theorem.expectation(waiting, other, cost)
+    mean, optimum, last_held = one_sided.expectation(waiting, other, cost)
     measure, left_out = Prices(cost, cost), cost * sum(other)
-    return Guarantee(mean, optimum, theorem.factor(cost), last_held, measure, left_out)
+    return Guarantee(mean, optimum, one_sided.factor(cost), last_held, measure, left_out)
 
 
 def _of_random_timeout(

@@ -1,6 +1,6 @@
 """The least that one relay could have paid, had it known its arrivals and rooms in advance.
 
-docs/audit.md states the problem. It needs no LP solver, for three reasons.
+docs/guarantees.md states the problem. It needs no LP solver, for three reasons.
 
 1. No schedule gets a packet out sooner than never-wait. So every schedule is never-wait with some
    packets held back to share a frame with a later one of the other flow. That saves C, costs the
@@ -38,11 +38,11 @@ class _Crossing(NamedTuple):
 
 def optimal_ledger(arrivals: Arrivals, rooms: Iterable[int], cost: float) -> Ledger:
     """The ledger of a cheapest schedule. `cost` is the policy's C, and may be 0 or less."""
-    eager = Scheduler(Threshold(0, 0))
+    never_wait = Scheduler(Threshold(0, 0))
     # For each flow, the levels that it was the last to cross. The nearest is on top.
     crossed: tuple[deque[_Crossing], deque[_Crossing]] = (deque(), deque())
     pairs = holding = 0
-    for slot, flow in _uncoded_frames(eager, arrivals, rooms):
+    for slot, flow in _uncoded_frames(never_wait, arrivals, rooms):
         own, other = crossed[flow], crossed[OPPOSITE[flow]]
         crossing = _cross(slot, other.pop() if other else None, cost)
         pairs += crossing.pairs
@@ -50,7 +50,7 @@ def optimal_ledger(arrivals: Arrivals, rooms: Iterable[int], cost: float) -> Led
         own.append(crossing)
         while own and slot - own[0].slot >= cost:  # too long ago to be worth waiting from
             own.popleft()
-    paid = eager.ledger
+    paid = never_wait.ledger
     return Ledger(paid.coded + pairs, paid.uncoded - 2 * pairs, paid.holding + holding)
 
 
@@ -64,19 +64,19 @@ def _cross(slot: int, before: _Crossing | None, cost: float) -> _Crossing:
 
 
 def _uncoded_frames(
-    eager: Scheduler, arrivals: Arrivals, rooms: Iterable[int]
+    never_wait: Scheduler, arrivals: Arrivals, rooms: Iterable[int]
 ) -> Iterator[tuple[int, int]]:
     """Run never-wait until it is empty, and yield the slot and flow of each uncoded frame."""
     for slot, (arrived, room) in enumerate(zip_longest(arrivals, rooms), 1):
-        if arrived is None and not (eager.q1 or eager.q2):
+        if arrived is None and not (never_wait.q1 or never_wait.q2):
             return
         if room is None:
             break
         a1, a2 = arrived or (0, 0)
-        sent1, sent2 = eager.step(slot, a1, a2, room, True)
+        sent1, sent2 = never_wait.step(slot, a1, a2, room, True)
         for _ in range(abs(sent1 - sent2)):
             yield slot, LEFT if sent1 > sent2 else RIGHT
     else:
-        if not (eager.q1 or eager.q2):
+        if not (never_wait.q1 or never_wait.q2):
             return
     raise RunError("the rooms end before every packet can have left")

@@ -11,13 +11,14 @@ Advance = Callable[[float], object]  # called with each further share of the wor
 _BATCH: Final = 1024
 
 
-class Tracker(NamedTuple):
+class PassTracker(NamedTuple):
+    """Wraps a pass over a relay's slots, and reports progress as the pass goes."""
+
     advance: Advance
-    share: float  # of one pass
-    slots: int  # about how many a pass has
+    share: float  # one pass's share of the whole audit
+    slots: int  # about how many slots a pass has
 
     def __call__(self, slots: Iterable[T]) -> Iterator[T]:
-        """Yield the slots of one pass, and report its share bit by bit."""
         remaining, items = self.share, iter(slots)
         while batch := list(islice(items, _BATCH)):
             yield from batch

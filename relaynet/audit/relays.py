@@ -12,10 +12,10 @@ import msgspec
 from relaynet.audit.caveats import audit_caveats
 from relaynet.audit.conditions import unmet_conditions
 from relaynet.audit.guarantees import guarantee
+from relaynet.audit.history import History, read_history
 from relaynet.audit.optimum import optimal_ledger
-from relaynet.audit.progress import Advance, Tracker
+from relaynet.audit.progress import Advance, PassTracker
 from relaynet.audit.replay import replay
-from relaynet.audit.seen import Seen, read_relay
 from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError
@@ -57,38 +57,40 @@ def _audit_relay(run: Run, relay: int, names: Sequence[str], advance: Advance) -
     scenario, complete = run.scenario, run.status == "complete"
     policies = dict(_policies(scenario, relay, names))
     passes = len(policies) + 2  # The log and the optimum take one each.
-    track = Tracker(advance, 1 / (passes * scenario.relays), max(scenario.last_slot, 1))
-    prices, seen = scenario.prices(relay), read_relay(run, relay, track)
-    total_cost = seen.ledger.total_cost(prices)
+    track = PassTracker(advance, 1 / (passes * scenario.relays), max(scenario.last_slot, 1))
+    prices, history = scenario.prices(relay), read_history(run, relay, track)
+    total_cost = history.ledger.total_cost(prices)
 
     def priced(ledger: Ledger) -> float:
         # A packet held back behind a lost one has not arrived yet. It costs every schedule the
         # same.
-        return tidy(ledger.total_cost(prices) + seen.held_back)
+        return tidy(ledger.total_cost(prices) + history.held_back)
 
-    rooms = list(tee(seen.rooms(NodeConditions(scenario, relay)), len(policies) + 1))
-    optimum = priced(optimal_ledger(track(seen.arrivals()), rooms.pop(), prices.saving))
-    last_slot = scenario.last_slot if complete else min(scenario.last_slot, seen.slots)
+    rooms = list(tee(history.rooms(NodeConditions(scenario, relay)), len(policies) + 1))
+    optimum = priced(optimal_ledger(track(history.arrivals()), rooms.pop(), prices.saving))
+    last_slot = scenario.last_slot if complete else min(scenario.last_slot, history.slots)
     ledgers = {
-        name: replay(policy, track(seen.arrivals()), rooms.pop(), last_slot, scenario.drain_limit)
+        name: replay(
+            policy, track(history.arrivals()), rooms.pop(), last_slot, scenario.drain_limit
+        )
         for name, policy in policies.items()
     }
     own = scenario.policy_table(relay)["name"]
-    if seen.turns and own in ledgers:
+    if history.turns and own in ledgers:
         # The log omits the turns that came while the relay was idle, though the policy was told of
         # them. A replay could therefore differ, so use what the relay really paid.
-        ledgers[own] = seen.ledger
-    theorem, unmet = _theorem(scenario, relay, seen) if complete else (None, ["the run stopped"])
+        ledgers[own] = history.ledger
+    theorem, unmet = _theorem(scenario, relay, history) if complete else (None, ["the run stopped"])
     return {
         "id": relay,
         "policy": own,
-        "slots": seen.slots,
+        "slots": history.slots,
         "total_cost": total_cost,
         "optimum": optimum,
         "ratio": ratio(total_cost, optimum),
         "alternatives": {name: ledger and priced(ledger) for name, ledger in ledgers.items()},
-        "repeats": seen.repeats,
-        "held_back": seen.held_back,
+        "repeats": history.repeats,
+        "held_back": history.held_back,
         "theorem": theorem,
         "unmet": unmet,
     }
@@ -108,17 +110,17 @@ def _policies(scenario: Scenario, relay: int, names: Sequence[str]) -> Iterator[
             continue
 
 
-def _theorem(scenario: Scenario, relay: int, seen: Seen) -> tuple[Json | None, list[str]]:
+def _theorem(scenario: Scenario, relay: int, history: History) -> tuple[Json | None, list[str]]:
     """The theorem's figures, or else the conditions that fail."""
-    slots = max(seen.slots, scenario.last_slot + 1)
+    slots = max(history.slots, scenario.last_slot + 1)
     if unmet := list(unmet_conditions(scenario, relay, slots)):
         return None, unmet
-    found = guarantee(scenario, relay, seen.left, seen.right, quick=True)
+    found = guarantee(scenario, relay, history.left, history.right, quick=True)
     if found.last_held > scenario.last_slot:
         return None, ["the drain can send a packet early"]
     mean = found.expected_cost
     figures = {
-        "cost": tidy(found.cost(seen.ledger)),
+        "cost": tidy(found.cost(history.ledger)),
         "expected_cost": None if mean is None else tidy(mean),
         "optimum": tidy(found.optimum),
         "ratio": None if mean is None else ratio(mean, found.optimum),

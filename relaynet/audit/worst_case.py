@@ -31,7 +31,7 @@ from relaynet.scenario.schema import Scenario
 _SLOT_LIMIT: Final = 5_000_000  # of the longest pattern that a search may have to run
 _RELAY: Final = 1
 _MAX_PACKETS: Final = 32  # in a round
-_CLIMB: Final = 40  # tries from each random start
+_TRIES_PER_START: Final = 40
 _FINALISTS: Final = 4
 _QUICK_ROUNDS: Final = 100
 _QUICK_DRAWS: Final = 2
@@ -68,7 +68,7 @@ def find_worst_case(
     scores: dict[_Round, float] = {}
     best = _Round(0, ())
     for attempt in range(tries):
-        restart = attempt % _CLIMB == 0
+        restart = attempt % _TRIES_PER_START == 0
         tried = _random_round(rng, longest) if restart else _change(best, rng, longest)
         if tried not in scores:
             quick = _measure(base, tried, min(rounds, _QUICK_ROUNDS), _QUICK_DRAWS)
@@ -81,7 +81,7 @@ def find_worst_case(
 
 
 def _longest_period(base: Scenario) -> int:
-    """Long enough for any packet that is worth holding to have gone."""
+    """Several times C, since no packet is worth holding for longer than C slots."""
     return 4 * max(math.ceil(base.prices(_RELAY).saving), 2)
 
 

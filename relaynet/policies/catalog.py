@@ -28,7 +28,7 @@ class Setting(Struct, frozen=True):
     """What a relay can tell its policy."""
 
     cost: float  # C
-    u: float  # its own uniform draw
+    u: float  # a number between 0 and 1, drawn from the seed for this relay
     rates: tuple[float, float] | None = None  # of the two flows, if both are Bernoulli
     capacity: int = 1
     prices: Prices | None = None  # None if every frame costs C

@@ -1,4 +1,4 @@
-"""What keeps `adaptive` and `forecast` close to never-wait. docs/policies.md has the proof.
+"""What keeps `adaptive` and `forecast` close to never-wait. docs/guarantees.md has the proof.
 
 - Several policies run in the *shadow*: on the relay's arrivals and room, each with queues of its
   own, on counts alone. Never-wait is the first.
@@ -18,7 +18,7 @@ from typing import Final
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import Policy
 
-MARGIN: Final = 0.05  # the share of never-wait's cost that it may lose
+MARGIN: Final = 0.05  # how much more than never-wait the relay may pay, as a share
 OPENING_CREDIT: Final = 10  # times C
 
 
@@ -52,9 +52,9 @@ class Guarded(ABC):
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
         self._earn(q1, q2, a1, a2)
         self._run_shadows(a1, a2, room)
-        leader, covered = self.shadows[self.leader], max(int(self.credit), 0)
-        wanted = max(min(q1, q2), q1 - min(leader.q1, covered), q2 - min(leader.q2, covered))
-        frames = min(wanted, room)
+        leader, affordable = self.shadows[self.leader], max(int(self.credit), 0)
+        keep1, keep2 = min(leader.q1, affordable), min(leader.q2, affordable)
+        frames = min(max(min(q1, q2), q1 - keep1, q2 - keep2), room)
         # Do not charge for packets that never-wait also holds, for lack of room.
         never_wait = self.shadows[0]
         self.credit -= max(q1 - frames, 0) + max(q2 - frames, 0) - never_wait.q1 - never_wait.q2
@@ -63,15 +63,15 @@ class Guarded(ABC):
     def _earn(self, q1: int, q2: int, a1: int, a2: int) -> None:
         """Add this slot's earnings to the credit.
 
-        Two queues need as many frames as the longer one has packets.
+        The baseline is never-wait. Arrivals add as many frames as they add to the longer queue.
         """
         prices, never_wait = self.prices, self.shadows[0]
         n1, n2 = never_wait.q1, never_wait.q2
-        its_frames = max(n1 + a1, n2 + a2) - max(n1, n2)
+        baseline_frames = max(n1 + a1, n2 + a2) - max(n1, n2)
         own_frames = max(q1, q2) - max(q1 - a1, q2 - a2)
-        its_cost = (a1 + a2 - its_frames) * prices.coded
-        its_cost += (2 * its_frames - a1 - a2) * prices.uncoded
-        self.credit += MARGIN * its_cost + prices.saving * (its_frames - own_frames)
+        baseline_cost = (a1 + a2 - baseline_frames) * prices.coded
+        baseline_cost += (2 * baseline_frames - a1 - a2) * prices.uncoded
+        self.credit += MARGIN * baseline_cost + prices.saving * (baseline_frames - own_frames)
 
     def _run_shadows(self, a1: int, a2: int, room: int) -> None:
         cost = self.prices.saving

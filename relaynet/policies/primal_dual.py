@@ -18,9 +18,9 @@ class PrimalDual:
     """Make one with `PrimalDual.new`."""
 
     variables: Variables
-    gap: int  # u - x, give or take the variables' error
+    gap: int  # how far x must grow before another frame is owed, within the variables' error
     wait: Wait
-    owed: int = 0
+    owed: int = 0  # uncoded frames that are due, and not yet sent
 
     @classmethod
     def new(cls, cost: float, u: float, wait: Wait = "both") -> "PrimalDual":
@@ -64,7 +64,8 @@ class PrimalDual:
     def _update(self) -> None:
         variables = self.variables
         gap = self.gap - variables.update()
-        if (error := variables.error) and not error <= gap % ONE < ONE - error:  # too close to call
+        # Use the exact sum only where its rounding error could change whether a frame is owed.
+        if (error := variables.error) and not error <= gap % ONE < ONE - error:
             gap -= variables.correct()
         if not 0 <= gap < ONE:
             self.owed -= gap // ONE

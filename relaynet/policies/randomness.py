@@ -22,11 +22,11 @@ _SEEDABLE: Final = frozenset(
 def unseeded_uses(tree: ast.AST, imported: Mapping[str, str] = {}) -> Iterator[tuple[int, str]]:
     """The line and full name of each. `imported` has names that were bound outside `tree`."""
     names = {**imported, **dict(_imported(tree))}
-    bare_calls = {n.func for n in ast.walk(tree) if isinstance(n, ast.Call) and _is_bare(n)}
+    seedless = {n.func for n in ast.walk(tree) if isinstance(n, ast.Call) and _has_no_arguments(n)}
     for node in ast.walk(tree):
         if isinstance(node, ast.Name | ast.Attribute):
             module, _, function = (name := _full_name(node, names)).rpartition(".")
-            if module in _MODULES and (function not in _SEEDABLE or node in bare_calls):
+            if module in _MODULES and (function not in _SEEDABLE or node in seedless):
                 yield node.lineno, name
         elif isinstance(node, ast.ImportFrom) and node.module in _MODULES:
             yield from ((node.lineno, node.module) for alias in node.names if alias.name == "*")
@@ -36,20 +36,20 @@ def unseeded_uses_in(function: FunctionType) -> Iterator[str]:
     """For code that has no file, such as a notebook's."""
     with suppress(OSError, SyntaxError):  # Python has not kept its source.
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
-        imported = {name: _home(value) for name, value in outer_names(function).items()}
+        imported = {name: _origin(value) for name, value in outer_names(function).items()}
         yield from (name for _, name in unseeded_uses(tree, imported))
 
 
-def _home(value: object) -> str:
+def _origin(value: object) -> str:
     """The full name of a module, or of a function of one of the global generators."""
     if inspect.ismodule(value):
         return value.__name__
     name = getattr(value, "__name__", "") if callable(value) else ""
-    homes = (m for m in _MODULES if name and getattr(sys.modules.get(m), name, None) is value)
-    return next((f"{home}.{name}" for home in homes), "")
+    modules = (m for m in _MODULES if name and getattr(sys.modules.get(m), name, None) is value)
+    return next((f"{module}.{name}" for module in modules), "")
 
 
-def _is_bare(call: ast.Call) -> bool:
+def _has_no_arguments(call: ast.Call) -> bool:
     return not (call.args or call.keywords)
 
 

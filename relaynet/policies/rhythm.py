@@ -2,7 +2,8 @@
 
 A flow's *age* is the slots since its last arrival, and ages fall into *bands*. Against a quiet
 slot, the odds of a left arrival, a right one and both are each a product of factors, one from each
-of six *rows*. The rows that apply to many slots learn soon, and those for few slots add detail.
+of six tables. The ages choose a *row* of each table. A coarse table has few rows, and so learns
+soon; a fine one adds detail later.
 
 Floats are only added, multiplied and divided, so every platform learns alike.
 """
@@ -20,7 +21,7 @@ _BAND_OF_AGE: Final = (*range(9), *[9] * 8, *[10] * 16, 11)
 _LONG_AGO: Final = len(_BAND_OF_AGE) - 1
 BANDS: Final = _BAND_OF_AGE[-1] + 1
 
-_FIRST_ODDS: Final = (0.1, 0.1, 0.02)
+_PRIOR_ODDS: Final = (0.1, 0.1, 0.02)
 _LEAST_FACTOR: Final = 1e-6
 _GREATEST_FACTOR: Final = 1e6
 
@@ -33,7 +34,7 @@ class Row(Struct, array_like=True):
     left: float = 1.0
     right: float = 1.0
     both: float = 1.0
-    lessons: int = 0  # the slots with an arrival that it has learnt from
+    arrivals: int = 0  # the slots with an arrival that it has learnt from
 
 
 def _rows(count: int) -> list[Row]:
@@ -59,16 +60,16 @@ class Rhythm:
         """Learn from whether each flow had an arrival in this slot, and move the ages on."""
         rows = self._rows_after(0)
         (p_left, p_right), p_both, _ = _chances(rows)
-        left_surprise = (left and not right) - p_left
-        right_surprise = (right and not left) - p_right
-        both_surprise = (left and right) - p_both
+        left_error = (left and not right) - p_left
+        right_error = (right and not left) - p_right
+        both_error = (left and right) - p_both
         for row in rows:
             # A row learns quickly at first, and never stops learning.
-            rate = 0.005 + 10 / (20 + row.lessons)
-            row.left = _nudged(row.left, rate * left_surprise)
-            row.right = _nudged(row.right, rate * right_surprise)
-            row.both = _nudged(row.both, rate * both_surprise)
-            row.lessons += left or right
+            rate = 0.005 + 10 / (20 + row.arrivals)
+            row.left = _scaled(row.left, rate * left_error)
+            row.right = _scaled(row.right, rate * right_error)
+            row.both = _scaled(row.both, rate * both_error)
+            row.arrivals += left or right
         self.left_age = 0 if left else self.left_age + 1
         self.right_age = 0 if right else self.right_age + 1
 
@@ -86,7 +87,7 @@ class Rhythm:
 
 
 def _chances(rows: tuple[Row, ...]) -> Chances:
-    left, right, both = _FIRST_ODDS
+    left, right, both = _PRIOR_ODDS
     for row in rows:
         left *= row.left
         right *= row.right
@@ -95,7 +96,7 @@ def _chances(rows: tuple[Row, ...]) -> Chances:
     return (left / total, right / total), both / total, 1 / total
 
 
-def _nudged(factor: float, step: float) -> float:
+def _scaled(factor: float, step: float) -> float:
     """About factor * exp(step), but exp() does not give the same bits everywhere."""
     if step > 0:
         factor *= 1 + step

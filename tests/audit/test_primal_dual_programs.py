@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from relaynet.audit.one_sided import expectation, factor
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.audit.programs import constraint_sets, one_sided_primal_dual, two_sided_primal_dual
 from relaynet.audit.replay import replay
-from relaynet.audit.theorem import expectation, factor
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.errors import InputError

@@ -8,7 +8,7 @@ from itertools import chain, islice, repeat
 import msgspec
 
 from relaynet.audit.optimum import Arrivals
-from relaynet.audit.progress import Tracker
+from relaynet.audit.progress import PassTracker
 from relaynet.core.frames import Count
 from relaynet.core.ledger import Ledger
 from relaynet.core.messages import Slot
@@ -37,7 +37,7 @@ class _LogLine(msgspec.Struct):
 
 
 @dataclass
-class Seen:
+class History:
     """A relay's log, up to the last slot that left its queues empty."""
 
     left: "array[int]" = field(default_factory=lambda: array("q"))
@@ -60,33 +60,33 @@ class Seen:
         return chain(self.turns, islice(conditions.rooms(), len(self.turns), None))
 
 
-def read_relay(run: Run, relay: int, track: Tracker) -> Seen:
+def read_history(run: Run, relay: int, track: PassTracker) -> History:
     path = RunDirectory(run.path).log(relay)
     if not path.exists():
         raise InputError(f"an audit needs each relay's per-slot log: {missing(path)}")
-    seen, held_back, end = Seen(), 0, 0
+    history, held_back, end = History(), 0, 0
     is_contended = NodeConditions(run.scenario, relay).is_contended
     for line in track(read_log(path, _LogLine)):
-        idle = line.slot - 1 - seen.slots
+        idle = line.slot - 1 - history.slots
         if idle < 0:
             raise InputError(f"{path} is damaged: slot {line.slot} is out of order")
         if idle:
-            seen.left.extend(repeat(0, idle))
-            seen.right.extend(repeat(0, idle))
-        seen.left.append(line.a1)
-        seen.right.append(line.a2)
+            history.left.extend(repeat(0, idle))
+            history.right.extend(repeat(0, idle))
+        history.left.append(line.a1)
+        history.right.append(line.a2)
         if is_contended:
-            seen.turns.extend([*repeat(0, idle), UNLIMITED if line.room is None else line.room])
+            history.turns.extend([*repeat(0, idle), UNLIMITED if line.room is None else line.room])
         held_back += line.held_back
         if not (line.q1 or line.q2):
-            end, seen.held_back, seen.repeats = line.slot, held_back, line.repeats
-            seen.ledger = Ledger(line.coded, line.uncoded, line.holding)
-    del seen.left[end:], seen.right[end:]
-    if sum(seen.left) + sum(seen.right) != 2 * seen.ledger.coded + seen.ledger.uncoded:
+            end, history.held_back, history.repeats = line.slot, held_back, line.repeats
+            history.ledger = Ledger(line.coded, line.uncoded, line.holding)
+    del history.left[end:], history.right[end:]
+    if sum(history.left) + sum(history.right) != 2 * history.ledger.coded + history.ledger.uncoded:
         raise InputError(f"{path} is damaged: its arrivals are not the packets that it sent")
     if run.status == "complete":
-        _check_against_summary(run, relay, seen.ledger.total_cost(run.scenario.prices(relay)))
-    return seen
+        _check_against_summary(run, relay, history.ledger.total_cost(run.scenario.prices(relay)))
+    return history
 
 
 def _check_against_summary(run: Run, relay: int, total_cost: float) -> None:
