@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import chain, repeat
 
 from relaynet.audit.optimum import Arrivals
+from relaynet.core.drain import gives_up_in
 from relaynet.core.ledger import Ledger
 from relaynet.core.scheduler import Policy, Scheduler
 
@@ -19,7 +20,7 @@ def replay(
         if arrived is None:
             if not (scheduler.q1 or scheduler.q2):
                 return scheduler.ledger
-            if slot - moved > drain_limit:
+            if slot > gives_up_in(moved, last_slot, drain_limit):
                 break
         a1, a2 = arrived or (0, 0)
         scheduler.step(slot, a1, a2, room, slot > last_slot)

@@ -7,15 +7,11 @@ each packet says how many just before it were `skipped`, and its receiver does n
 from collections import deque
 from collections.abc import Collection
 from operator import attrgetter
-from typing import Final
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from relaynet.core.frames import Packet
-
-# A node learns whether its packet got across this many slots after sending it.
-ACK_SLOTS: Final = 2
 
 
 class SendQueue(Struct):
@@ -47,7 +43,7 @@ class SendQueue(Struct):
         self.dropped += len(dropped)
         return dropped
 
-    def take(self, count: int, slot: int, at_risk: bool) -> tuple[list[Packet], int]:
+    def take(self, count: int, slot: int, may_be_lost: bool) -> tuple[list[Packet], int]:
         """Take packets off the queue to send them. Return them, and how many are repeats."""
         packets, repeats = [], 0
         while count:
@@ -58,7 +54,7 @@ class SendQueue(Struct):
             else:
                 self.copies[packet.seq] = packet.payload
                 self.unsent = packet.seq + 1
-        if packets and at_risk:
+        if packets and may_be_lost:
             self.in_flight[slot] = packets
         return packets, repeats
 

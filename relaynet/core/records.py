@@ -60,6 +60,12 @@ class Delivery(Struct):
     is_out_of_order: bool = False
     last_seq: int = -1
 
+    def count(self, delay: int, is_draining: bool) -> None:
+        self.delays[delay] = self.delays.get(delay, 0) + 1
+        self.packets += 1
+        if not is_draining:
+            self.before_drain = self.packets
+
 
 class NodeTotals(Struct, kw_only=True):
     node: int

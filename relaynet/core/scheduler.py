@@ -34,6 +34,13 @@ class Uncoded(Protocol):
         ...
 
 
+class SendAll:
+    """An end node's policy."""
+
+    def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
+        return q1 + q2 if q1 + q2 < room else room
+
+
 class Scheduler:
     __slots__ = ("_codes", "ledger", "policy", "q1", "q2")
 

@@ -47,7 +47,7 @@ class Aloha(Kind, frozen=True, tag="aloha"):
 
 
 class Csma(Kind, frozen=True, tag="csma"):
-    """No turn is fixed in advance. The nodes elect the senders, as `core.medium` says."""
+    """No turn is fixed in advance. The nodes elect the senders, as `core.slotted.medium` says."""
 
 
 Mac = Ideal | Tdma | Aloha | Csma

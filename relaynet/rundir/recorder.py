@@ -8,7 +8,7 @@ import structlog
 from structlog.typing import EventDict
 
 from relaynet.core.line import FLOW_NAMES, flow_to
-from relaynet.core.node import Step
+from relaynet.core.slotted.node import Step
 from relaynet.models.traffic import File
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import AppendFile, GzipAppendFile

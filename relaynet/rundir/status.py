@@ -4,8 +4,8 @@ from msgspec import Struct
 
 from relaynet.core.line import Line
 from relaynet.core.messages import Ending
-from relaynet.core.node import AnyNode
 from relaynet.core.records import Record
+from relaynet.core.slotted.node import AnySlotNode
 from relaynet.scenario.schema import Scenario
 
 
@@ -35,7 +35,7 @@ class Status(Struct):
         return self.node in Line(self.relays).relay_ids
 
 
-def status_of(node: AnyNode, scenario: Scenario, latest: Record | None) -> Status:
+def status_of(node: AnySlotNode, scenario: Scenario, latest: Record | None) -> Status:
     state, last_slot = node.state, node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
     is_off = latest is not None and latest.room == 0

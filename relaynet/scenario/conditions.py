@@ -6,9 +6,9 @@ from itertools import count, repeat
 from typing import Final
 
 from relaynet.core.line import hops, upstream
-from relaynet.core.medium import Request
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
+from relaynet.core.slotted.medium import Request
 from relaynet.models.faults import Fault, Independent, Mahimahi, in_windows
 from relaynet.models.medium import Aloha, Csma, Tdma
 from relaynet.models.streams import Cursor, Stream
@@ -23,7 +23,7 @@ _Strikes = Callable[[int, int], bool]
 
 
 class NodeConditions:
-    """Implements `core.conditions.Conditions`.
+    """Implements the `Conditions` that a node of any medium asks for.
 
     While it lasts, the latest injection for a channel or link replaces the scenario's models of it.
     """

@@ -9,7 +9,7 @@ from relaynet.core.frames import Count
 from relaynet.core.ledger import Prices
 from relaynet.core.line import Line
 from relaynet.core.messages import Injection
-from relaynet.core.radio import Radio
+from relaynet.core.radio.settings import Radio
 from relaynet.core.scheduler import UNLIMITED
 from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_PAYLOAD, MAX_RELAYS, MAX_SLOTS
 from relaynet.models.faults import Fault, Windows, check_windows

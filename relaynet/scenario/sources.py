@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import count
 
-from relaynet.core.end import Source
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
+from relaynet.core.slotted.end import Source
 from relaynet.errors import InputError
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import (

@@ -10,10 +10,11 @@ from itertools import chain, count, islice, repeat
 from operator import itemgetter
 from typing import Final
 
+from relaynet.core.drain import gives_up_in
 from relaynet.core.line import FLOWS, LEFT, RIGHT, flow_to, upstream
-from relaynet.core.links import ACK_SLOTS
 from relaynet.core.records import Delivery, NodeTotals
 from relaynet.core.scheduler import Scheduler
+from relaynet.core.slotted.medium import ACK_SLOTS
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.features import BASIC, OFF_SLOTS, features
 from relaynet.scenario.policies import build_policy
@@ -34,14 +35,14 @@ def run_counts(scenario: Scenario) -> list[NodeTotals] | None:
     line.run(range(1, last_slot), draining=False)
     before_drain = [sum(sink.delays.values()) for sink in line.sinks]  # A hop takes a slot.
     line.run(range(last_slot, last_slot + 1), draining=False)
-    stalls = [0] * len(scenario.node_ids)
+    moved_in = [last_slot] * len(scenario.node_ids)
     for slot in count(last_slot + 1):
         line.run(range(slot, slot + 1), draining=True)
-        nodes = list(zip(line.queued(), map(any, line.sent), stalls, strict=True))
+        nodes = list(zip(line.queued(), map(any, line.sent), moved_in, strict=True))
         if not any(queued or sent for queued, sent, _ in nodes):
             break
-        stalls = [stall + 1 if queued and not sent else 0 for queued, sent, stall in nodes]
-        if max(stalls) + ACK_SLOTS >= scenario.drain_limit:
+        moved_in = [moved if queued and not sent else slot for queued, sent, moved in nodes]
+        if slot + ACK_SLOTS >= gives_up_in(min(moved_in), last_slot, scenario.drain_limit):
             return None
     left, right = (sum(sink.delays.values()) for sink in line.sinks)
     totals = [NodeTotals(node=k, slot=slot, accepted=(left, right)) for k in scenario.node_ids]

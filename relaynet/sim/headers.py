@@ -6,19 +6,20 @@ fate is settled as soon as every node has sent, and takes effect when the real n
 it.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count
 from typing import Final
 
-from relaynet.core.end import SendAll
+from msgspec.structs import replace
+
 from relaynet.core.frames import Packet, fill_frames
 from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, flow_from, upstream
-from relaynet.core.links import ACK_SLOTS, ReorderBuffer, SendQueue
-from relaynet.core.medium import Contention, collides, elect
-from relaynet.core.records import Cause, Delivery, NodeTotals
-from relaynet.core.scheduler import Scheduler
+from relaynet.core.messages import FlowEnd
+from relaynet.core.records import Delivery, NodeTotals
+from relaynet.core.scheduler import Scheduler, SendAll
+from relaynet.core.slotted.medium import ACK_SLOTS, Contention, collides, elect
+from relaynet.core.slotted.node import SlotQueues, SlotState
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 from relaynet.scenario.policies import build_policy
@@ -46,14 +47,16 @@ def run_headers(scenario: Scenario) -> list[NodeTotals] | None:
             _hold_elections(nodes, running)
         senders = [node for node in running if node.run_slot(slot, slot > last_slot)]
         if slot >= last_slot:
-            running = _unfinished(running, slot, last_slot)
-            if any(node.stalled_for(slot) + ACK_SLOTS >= scenario.drain_limit for node in running):
+            _pass_on_ends(running)
+        if slot > last_slot:
+            running = [node for node in running if not node.is_done(slot)]
+            if any(node.may_give_up(slot) for node in running):
                 return None
         for sender in senders:
             sender.broadcast(slot)
         if not running:
             break
-    return [node.totals(slot) for node in nodes]
+    return [replace(node.totals(), slot=slot) for node in nodes]
 
 
 def _hold_elections(nodes: list["_Node"], running: list["_Node"]) -> None:
@@ -64,10 +67,11 @@ def _hold_elections(nodes: list["_Node"], running: list["_Node"]) -> None:
         node.contention = _NO_REQUESTS
 
 
-def _unfinished(running: list["_Node"], slot: int, last_slot: int) -> list["_Node"]:
+def _pass_on_ends(running: list["_Node"]) -> None:
     for node in running:
-        node.follow_ends(slot)
-    return [node for node in running if slot == last_slot or not node.is_done(slot)]
+        node.hear_ends()
+    for node in running:  # only now, since a hop takes a slot
+        node.tell_ends()
 
 
 @lru_cache(maxsize=256)
@@ -81,30 +85,22 @@ def _frames_by_flow(sent: tuple[int, int], first: int | None) -> list[tuple[int,
     ]
 
 
-class _Node:
+class _Node(SlotQueues[SlotState]):
     def __init__(self, scenario: Scenario, id: int) -> None:
-        self.id = id
-        self.conditions = NodeConditions(scenario, id)
+        conditions, is_relay = NodeConditions(scenario, id), id in scenario.relay_ids
+        scheduler = Scheduler(build_policy(scenario, id) if is_relay else SendAll())
+        state = SlotState(delivery=None if is_relay else Delivery(before_drain=0))
+        super().__init__(id, state, scheduler, conditions)
         self.before: list[_Node | None] = []  # the neighbour that each flow comes from
         self.contention, self.has_won, self.lowest = _NO_REQUESTS, True, _NO_REQUESTS.lowest
-        self._rooms = self.conditions.rooms()
-        self._incoming = ReorderBuffer(), ReorderBuffer()
-        self._outgoing = SendQueue(), SendQueue()
+        self._rooms = conditions.rooms()
+        self._incoming, self._outgoing = state.incoming, state.outgoing
         self._ready: tuple[list[Packet], list[Packet]] = ([], [])  # to be queued in the next slot
         self._missing: dict[int, dict[int, list[int]]] = {}  # by slot of sending, and flow
         self._sent, self._sent_in = (0, 0), 0
-        self._repeats = 0
-        self._lost: dict[Cause, int] = defaultdict(int)
-        self._traffic: Iterator[int] | None = None
-        self._delivery = Delivery(delays=defaultdict(int), before_drain=0)
-        self._has_all_since: list[int | None] = [None, None]
-        self._progress = [(0, scenario.last_slot)] * 2
-        if id in scenario.relay_ids:
-            self._scheduler = Scheduler(build_policy(scenario, id))
-        else:
-            self._scheduler = Scheduler(SendAll())
-            self._traffic = offered(scenario, flow_from(id))
-        self._first = self._scheduler.turn  # without coding, the flow of this slot's first frame
+        self._told_ends: list[FlowEnd | None] = [None, None]
+        self._traffic: Iterator[int] | None = None if is_relay else offered(scenario, flow_from(id))
+        self._first = scheduler.turn  # without coding, the flow of this slot's first frame
 
     def find_hops(self) -> None:
         """For each flow that it sends: its queue, the receiver, and that one's other neighbour."""
@@ -116,7 +112,7 @@ class _Node:
 
     def run_slot(self, slot: int, draining: bool) -> bool:
         """Queue what has come, and decide. Return whether there is anything to broadcast."""
-        scheduler, conditions = self._scheduler, self.conditions
+        scheduler, conditions = self.scheduler, self.conditions
         if self._traffic:
             self._deliver_and_inject(slot, draining, next(self._traffic))
         (left, right), (ready1, ready2), a1, a2 = self._incoming, self._ready, 0, 0
@@ -133,7 +129,7 @@ class _Node:
             self._first = scheduler.turn
         sent = scheduler.step(slot, a1, a2, next(self._rooms) * self.has_won, draining)
         if left.held_back or right.held_back:
-            scheduler.ledger.holding += len(left.held_back) + len(right.held_back)
+            self._charge_for_held_back()
         if conditions.is_contended:
             is_queued = scheduler.q1 or scheduler.q2
             self.contention = Contention(
@@ -149,7 +145,7 @@ class _Node:
             outgoing, receiver, interferer = self._hops[flow]
             packets, repeats = outgoing.take(len(indices), slot, False)
             outgoing.copies.clear()  # Nothing is decoded.
-            self._repeats += repeats
+            self.state.repeats += repeats
             conditions, place = receiver.conditions, 0
             has_collided = conditions.is_shared and collides(
                 receiver._sent_in == slot, interferer is not None and interferer._sent_in == slot
@@ -159,7 +155,7 @@ class _Node:
                 place += 1  # noqa: SIM113 (enumerate() costs more than the loop's one turn)
                 cause = "collision" if has_collided else conditions.loss_cause(self.id, slot, index)
                 if cause:
-                    receiver._lost[cause] += 1
+                    receiver._note_lost(cause)
                     outgoing.in_flight[slot] = packets
                     self._missing.setdefault(slot, {}).setdefault(flow, []).append(packet.seq)
                 else:
@@ -168,11 +164,10 @@ class _Node:
     def _deliver_and_inject(self, slot: int, draining: bool, packets: int) -> None:
         flow = flow_from(self.id)
         if delivered := self._ready[OPPOSITE[flow]]:
-            delivery = self._delivery
+            delivery = self.state.delivery
+            assert delivery
             for packet in delivered:
-                delivery.delays[slot - packet.born] += 1
-            delivery.packets += len(delivered)
-            delivery.before_drain = delivery.before_drain if draining else delivery.packets
+                delivery.count(slot - packet.born, draining)
             delivered.clear()
         if packets:
             incoming = self._incoming[flow]
@@ -180,42 +175,21 @@ class _Node:
                 self._ready[flow].append(Packet(seq, slot, 0, b""))
             incoming.expected += packets
 
-    def follow_ends(self, slot: int) -> None:
-        """Note when the node has all of a flow: a slot after its neighbour, at the earliest."""
+    def hear_ends(self) -> None:
         for flow, before in enumerate(self.before):
-            if self._has_all_since[flow] is not None:
-                continue
-            if before is None:
-                self._has_all_since[flow] = slot
-            elif (before._has_all_since[flow] or slot) < slot:
-                kept = before._incoming[flow].accepted - before._outgoing[flow].dropped
-                if self._incoming[flow].accepted == kept:
-                    self._has_all_since[flow] = slot
+            if before:
+                self.state.ends[flow] = before._told_ends[flow]
+            else:
+                self._end_own_flow(flow)
+
+    def tell_ends(self) -> None:
+        self._told_ends = [self._end_to_pass_on(flow) for flow in FLOWS]
 
     def is_done(self, slot: int) -> bool:
-        is_idle = not any(queue.queue for queue in self._outgoing)
+        """Here a packet that gets across is never in flight, but a real node awaits word of it."""
         is_answered = not self._sent_in or slot >= self._sent_in + ACK_SLOTS
-        return is_idle and None not in self._has_all_since and is_answered
+        return is_answered and self._is_through()
 
-    def stalled_for(self, slot: int) -> int:
-        """The slots for which the node has made no progress.
-
-        This is at least the real node's count, less the wait for an acknowledgement.
-        """
-        for flow, outgoing in enumerate(self._outgoing):
-            if outgoing.is_idle() or outgoing.floor() != self._progress[flow][0]:
-                self._progress[flow] = (outgoing.floor(), slot)
-        return slot - min(since for _, since in self._progress)
-
-    def totals(self, slot: int) -> NodeTotals:
-        (in1, in2), (out1, out2) = self._incoming, self._outgoing
-        return NodeTotals(
-            node=self.id,
-            slot=slot,
-            accepted=(in1.accepted, in2.accepted),
-            dropped=(out1.dropped, out2.dropped),
-            ledger=self._scheduler.ledger,
-            repeats=self._repeats,
-            lost=self._lost,
-            delivery=self._delivery if self._traffic else None,
-        )
+    def may_give_up(self, slot: int) -> bool:
+        """A real node sees its progress up to ACK_SLOTS sooner or later than this one does."""
+        return slot + ACK_SLOTS >= self._gives_up_in(slot)

@@ -6,11 +6,11 @@ import pytest
 from msgspec.structs import replace
 
 from relaynet import build_scenario, simulate
-from relaynet.core.end import MAX_LEAD
 from relaynet.core.frames import Frame, Packet, encode, flip_bit
 from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.line import LEFT, RIGHT, Line, flow_from, flow_to
 from relaynet.core.messages import Injection
+from relaynet.core.slotted.end import MAX_LEAD
 from relaynet.scenario.nodes import build_line, build_node
 from relaynet.sim.line import run_line
 from tests.core.lines import play

@@ -14,10 +14,10 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Final
 
-from relaynet.core.end import MAX_LEAD
 from relaynet.core.messages import Injection
 from relaynet.core.records import Record
 from relaynet.core.scheduler import Policy
+from relaynet.core.slotted.end import MAX_LEAD
 from relaynet.emu.node.checkpoints import Checkpoint, CheckpointFile, without_payloads
 from relaynet.emu.node.live.gateway import Gateway
 from relaynet.emu.node.resuming import restore_node

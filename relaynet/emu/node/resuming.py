@@ -1,6 +1,6 @@
 """Finds all that would make a node refuse to resume, before any node has changed a file."""
 
-from relaynet.core.node import AnyNode
+from relaynet.core.slotted.node import AnySlotNode
 from relaynet.emu.node.checkpoints import Checkpoint, read_checkpoint
 from relaynet.emu.node.live.journal import Journal
 from relaynet.errors import InputError
@@ -15,7 +15,7 @@ from relaynet.scenario.schema import Scenario
 
 def restore_node(
     directory: RunDirectory, scenario: Scenario, id: int
-) -> tuple[AnyNode, Checkpoint]:
+) -> tuple[AnySlotNode, Checkpoint]:
     """The node as it last saved itself, or a new one."""
     is_relay = id in scenario.relay_ids
     if is_relay:

@@ -25,7 +25,7 @@ from typing import Final
 from msgspec import Struct, field
 
 from relaynet.core.line import LEFT, RIGHT, Line, upstream
-from relaynet.core.messages import Message
+from relaynet.core.slotted.messages import Message
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
 from relaynet.emu.protocol.outbox import Outbox
 from relaynet.emu.protocol.pacing import Pacer

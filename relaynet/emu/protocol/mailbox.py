@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 
 from msgspec import Struct, field
 
-from relaynet.core.messages import Message
+from relaynet.core.slotted.messages import Message
 from relaynet.emu.protocol.wire import Piece, Rejected, pack_message, unpack_message
 
 

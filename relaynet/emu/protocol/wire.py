@@ -15,8 +15,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
-from relaynet.core.messages import Message, Slot
+from relaynet.core.messages import Slot
 from relaynet.core.plain import from_plain
+from relaynet.core.slotted.messages import Message
 from relaynet.errors import InputError
 from relaynet.limits import MAX_RELAYS
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import msgpack
 
-from relaynet.core.messages import Message
+from relaynet.core.slotted.messages import Message
 from relaynet.emu.protocol.lockstep import LockStep, LockStepState, NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.results import ProcessStats

@@ -5,7 +5,8 @@ import msgpack
 import pytest
 
 from relaynet.core.frames import Packet, encode
-from relaynet.core.messages import FlowEnd, Injection, Message
+from relaynet.core.messages import FlowEnd, Injection
+from relaynet.core.slotted.messages import Message
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
 from relaynet.emu.protocol.wire import (
     MAX_MESSAGE,

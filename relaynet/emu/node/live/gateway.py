@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from relaynet.core.end import EndNode
 from relaynet.core.frames import Packet
 from relaynet.core.line import LEFT
-from relaynet.core.node import AnyNode
+from relaynet.core.slotted.end import EndNode
+from relaynet.core.slotted.node import AnySlotNode
 from relaynet.emu.node.live.journal import Journal
 from relaynet.emu.node.live.port import Offer, Port
 from relaynet.emu.node.live.tun import TunDevice
@@ -73,7 +73,7 @@ class Gateway:
 
 @contextmanager
 def open_gateway(
-    scenario: Scenario, node: AnyNode, directory: RunDirectory, stats: ProcessStats
+    scenario: Scenario, node: AnySlotNode, directory: RunDirectory, stats: ProcessStats
 ) -> Iterator[Gateway]:
     assert isinstance(scenario.traffic, Udp | Tun) and isinstance(node, EndNode)
     journal = directory.node_file(node.id, "journal")

@@ -1,4 +1,4 @@
-"""The rules of a shared medium that a node applies itself: collisions, and contention.
+"""How a node gets onto a slotted medium: its room in a slot, collisions, and contention.
 
 Under `csma`, a node that ends slot t-2 with a packet queued broadcasts a *request* for slot t,
 which is a random draw. In slot t-1 every node broadcasts the lowest request that it made or heard.
@@ -6,10 +6,34 @@ So by slot t a node knows the lowest within two hops, and may send if that is it
 """
 
 from collections.abc import Iterable
+from typing import Final, Protocol
 
 from msgspec import Struct
 
+from relaynet.core.node import Conditions
+from relaynet.core.radio.settings import Radio
+
+# A node learns whether its packet got across this many slots after sending it.
+ACK_SLOTS: Final = 2
+
 Request = tuple[float, int]  # the draw and the node, so that a tie goes to the lower node
+
+
+class SlotConditions(Conditions, Protocol):
+    slot_ms: float
+    is_shared: bool  # Frames can collide.
+    is_contended: bool  # A node must win a slot to send in it.
+    can_run_ahead: bool
+    radio: Radio | None
+
+    def room(self, slot: int) -> int:
+        """The most frames that the node may send: 0 when it is OFF or has no turn."""
+
+    def request(self, slot: int) -> Request:
+        """The request to broadcast in `slot`, if the node contends for the slot after next."""
+
+    def is_lossless(self, slot: int) -> bool:
+        """Whether no frame to or from this node in `slot` can be lost. Any slot may be asked."""
 
 
 class Contention(Struct, frozen=True, array_like=True, gc=False):

@@ -1,0 +1,1 @@
+"""Nodes on the slotted media: `ideal`, `tdma`, `aloha` and `csma`."""
