@@ -5,8 +5,8 @@ Running ahead is held to the same in tests/core/test_properties.py.
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from msgspec.structs import replace
+from hypothesis import assume, given, settings
+from msgspec.structs import asdict, replace
 
 from relaynet import InputError, Scenario, build_scenario
 from relaynet.experiments import thresholds
@@ -18,30 +18,45 @@ from tests.core.lines import RADIO, any_scenario, optional_keys
 from tests.sim.outcomes import outcome
 from tests.support import MEDIUM_VECTORS
 
-FAULTS = ("loss", "outage", "injected", "channel")
-
 
 def test_the_strategies_draw_every_key_of_the_schema():
     assert {*optional_keys(1), "relays", "slots", "folder"} == set(Scenario.__struct_fields__)
 
 
-def check(scenario, shortcut, supports):
+def cut_down(scenario, supports):
+    """The scenario without the keys and injected faults that are not in `supports`."""
+    unwanted = features(scenario) - supports
+
+    def reset(keys):
+        defaults = asdict(type(keys)())
+        return replace(keys, **{key: defaults[key] for key in unwanted & defaults.keys()})
+
+    relays = {k: reset(own) for k, own in scenario.relay.items()}
+    faults = [fault for fault in scenario.injected if f"injected.{fault.kind}" in supports]
+    return replace(reset(scenario), relay=relays, injected=type(scenario.injected)(faults))
+
+
+def check(drawn, shortcut, supports):
+    """Only the examples that reach the comparison count towards `max_examples`."""
+    if features(drawn) - supports:
+        assert shortcut(drawn) is None
+    scenario = cut_down(drawn, supports)
+    assert features(scenario) <= supports
     found = outcome(scenario, shortcut)
-    if found is not None:
-        assert features(scenario) <= supports
-        assert found == outcome(scenario, run_nodes)
-    elif scenario.drain_limit > 1000:  # Nothing else makes a shortcut decline.
-        assert features(scenario) - supports or run_nodes(scenario)[1].ending == "stuck"
+    if found is None and scenario.drain_limit > 1000:  # Nothing else makes a shortcut decline.
+        assert run_nodes(scenario)[1].ending == "stuck"
+    assume(found is not None)
+    assert found == outcome(scenario, run_nodes)
 
 
 @settings(max_examples=100)
-@given(any_scenario() | any_scenario(never=("mac", "buffer", "radio", "loss", "outage")))
+@given(any_scenario())
 def test_counts(scenario):
     check(scenario, counts.run_counts, counts.SUPPORTS)
 
 
 @settings(max_examples=200)
-@given(any_scenario() | any_scenario(always=("mac", "traffic"), never=("radio",)))
+@given(any_scenario() | any_scenario(always=("mac", "traffic")))
 def test_headers(scenario):
     check(scenario, headers.run_headers, headers.SUPPORTS)
 
@@ -53,13 +68,13 @@ def test_headers_give_the_vectors_of_the_medium(case):
 
 
 @settings(max_examples=50)
-@given(any_scenario() | any_scenario(never=("mac", "buffer", "radio", *FAULTS)))
-def test_the_threshold_search(scenario):
+@given(any_scenario())
+def test_the_threshold_search(drawn):
+    scenario = cut_down(drawn, thresholds.SUPPORTS)
     limits = np.broadcast_to(np.array([2, 1])[:, None, None], (2, scenario.relays, 1))
-    if features(scenario) - thresholds.SUPPORTS:
+    if features(drawn) - thresholds.SUPPORTS:
         with pytest.raises(InputError, match="does not support"):
-            thresholds.total_costs(scenario, limits)
-        return
+            thresholds.total_costs(drawn, limits)
     policy = {"name": "threshold", "left": 2, "right": 1}
     relays = {k: replace(own, policy=None) for k, own in scenario.relay.items()}
     real = outcome(replace(scenario, policy=policy, relay=relays), run_nodes)
