@@ -27,7 +27,8 @@ def command(file: Path, show_all: bool) -> None:
     """List the conversations in FILE, those with the most packets first.
 
     FILE is a capture, or a table that Wireshark or tshark exported. A scenario picks a conversation
-    by its rank, with the key traffic.conversation.
+    by its rank, with the key traffic.conversation, or with "all" everything to and from the
+    busiest host.
     """
     capture = _read(file)
     for note in capture.notes:

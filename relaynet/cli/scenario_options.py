@@ -50,15 +50,25 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the argument and the flags, as one parameter `choice: ScenarioChoice`."""
 
     @functools.wraps(function)
-    def command(scenario: Path | None, settings: tuple[str, ...], **others: Any) -> Any:
+    def command(
+        scenario: Path | None, traffic: Path | None, settings: tuple[str, ...], **others: Any
+    ) -> Any:
         given = {key: others.pop(flag) for flag, (key, _, _) in _FLAGS.items()}
         texts = {key: text for key, text in given.items() if text is not None}
         texts |= dict(split_setting(setting) for setting in settings)
         overrides = {key: parse_value(text) for key, text in texts.items()}
+        if traffic:  # Typed in a shell, the name starts from the working directory.
+            overrides = {"traffic": str(traffic.absolute())} | overrides
         return function(choice=ScenarioChoice(scenario, overrides), **others)
 
     decorators = [
         click.argument("scenario", required=False, type=click.Path(path_type=Path)),
+        click.option(
+            "--traffic",
+            type=click.Path(path_type=Path),
+            metavar="FILE",
+            help="A capture or a table of packets, in place of the scenario's traffic.",
+        ),
         *(
             click.option(f"--{flag.replace('_', '-')}", metavar=metavar, help=text)
             for flag, (_, metavar, text) in _FLAGS.items()

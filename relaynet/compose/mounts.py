@@ -26,7 +26,7 @@ class Mounts:
 def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, Any]) -> Mounts:
     """`path` and `overrides` are what `scenario` was loaded from."""
     file = scenario_file(path) if path else None
-    written = set(_texts(override(read_table(file) if file else {}, overrides)))
+    written = set(_texts(override(read_table(file) if file else {}, overrides, scenario.folder)))
     near = {scenario.folder / text: Path(text) for text in written if not text.startswith("/")}
     files = list(dict.fromkeys(file for _, file in input_files(scenario)))
 

@@ -12,9 +12,10 @@ from typing import Annotated
 from msgspec import Meta
 
 from relaynet.core.messages import Probability, Slot
-from relaynet.limits import MAX_SLOTS
+from relaynet.limits import MAX_RELAYS, MAX_SLOTS
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import Kind
+from relaynet.readers.files import read_once
 
 Length = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
 Column = Annotated[int, Meta(ge=1)] | Annotated[str, Meta(min_length=1)]  # its number or its name
@@ -78,16 +79,13 @@ class GilbertElliott(Kind, frozen=True, tag="gilbert-elliott"):
         return (self.bad_rate if bad else self.good_rate for bad in states)
 
 
-# The two kinds that have a file import their reader only when used, so other nodes start faster.
 class Mahimahi(Kind, frozen=True, tag="mahimahi"):
     file: Path
     column: Column | None = None
     room: bool | None = None  # A slot's deliveries take the place of the node's capacity.
 
     def read(self) -> Sequence[int]:
-        from relaynet.readers.link_traces import read_mahimahi
-
-        return read_mahimahi(self.file, self.column)
+        return _read_mahimahi(self.file, self.column)
 
     def deliveries(self, slot_ms: float) -> Iterator[int]:
         from relaynet.readers.link_traces import deliveries
@@ -104,12 +102,25 @@ class Bits(Kind, frozen=True, tag="bits"):
     legacy: bool | None = None  # See scenario/legacy.py.
 
     def read(self) -> str:
-        from relaynet.readers.link_traces import read_bits, read_legacy_bits
-
-        return read_legacy_bits(self.file) if self.legacy else read_bits(self.file, self.column)
+        return _read_bits(self.file, self.column, bool(self.legacy))
 
     def odds(self, stream: Stream, slot_ms: float) -> Iterator[float]:
         return (bit == "0" for bit in chain.from_iterable(repeat(self.read())))
+
+
+# These import their parsers only when used, so that the nodes without a link trace start faster.
+@read_once(most=MAX_RELAYS)
+def _read_mahimahi(file: Path, column: int | str | None) -> Sequence[int]:
+    from relaynet.readers.link_traces import read_mahimahi
+
+    return read_mahimahi(file, column)
+
+
+@read_once(most=MAX_RELAYS)
+def _read_bits(file: Path, column: int | str | None, legacy: bool) -> str:
+    from relaynet.readers.link_traces import read_bits, read_legacy_bits
+
+    return read_legacy_bits(file) if legacy else read_bits(file, column)
 
 
 Fault = Schedule | Periodic | Independent | GilbertElliott | Mahimahi | Bits

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from itertools import chain, cycle, repeat
 from pathlib import Path
 from statistics import NormalDist
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -14,12 +13,15 @@ from relaynet.core.frames import Count
 from relaynet.core.messages import Probability
 from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Cursor, Stream
-from relaynet.readers.trace import Trace
+from relaynet.readers.files import read_once
+from relaynet.readers.trace import Choice, Trace
 
 Burst = Annotated[int, Meta(ge=0, le=MAX_BURST)]
 _NAME = r"(?a)^\w[\w.-]*\Z"  # of a network device or namespace
 MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
 Rank = Annotated[int, Meta(ge=1)]  # of a conversation; the busiest is 1
+# The storage format whose reading of a file is kept, with true for 1. See scenario/legacy.py.
+Legacy = bool | Literal[1, 2] | None
 
 
 class Kind(Struct, frozen=True, forbid_unknown_fields=True, tag_field="kind"):
@@ -96,40 +98,37 @@ class Flows(Kind, frozen=True, tag="flows"):
 
 class Csv(Kind, frozen=True, tag="csv"):
     file: Path
-    conversation: Rank | None = None  # in an export from Wireshark or tshark
-    legacy: bool | None = None  # See scenario/legacy.py.
+    conversation: Rank | Literal["all"] | None = None  # in an export from Wireshark or tshark
+    legacy: Legacy = None
     turned_away: tuple[Count, Count] | None = None  # by the live run that recorded it, by flow
 
     def read(self, slot_ms: float) -> Trace:
-        return _read_trace(self, slot_ms, _version(self.file))
+        return _read_table(self.file, slot_ms, self.conversation, int(self.legacy or 0))
 
 
 class Pcap(Kind, frozen=True, tag="pcap"):
     file: Path
-    conversation: Rank = 1
-    legacy: bool | None = None
+    conversation: Rank | Literal["all"] = 1
+    legacy: Legacy = None
 
     def read(self, slot_ms: float) -> Trace:
-        return _read_trace(self, slot_ms, _version(self.file))
+        return _read_capture(self.file, slot_ms, self.conversation, int(self.legacy or 0))
 
 
-def _version(file: Path) -> tuple[int, int]:
-    status = file.stat()
-    return status.st_mtime_ns, status.st_size
+# These import their parsers only when used, so that the many nodes that read no trace start faster.
+@read_once(most=2)
+def _read_table(file: Path, slot_ms: float, conversation: Choice | None, legacy: int) -> Trace:
+    from relaynet.readers.csv_trace import read_csv_trace
+
+    return read_csv_trace(file, slot_ms, conversation, legacy)
 
 
-@lru_cache(maxsize=2)
-def _read_trace(traffic: Csv | Pcap, slot_ms: float, _version: tuple[int, int]) -> Trace:
-    # Imported here, so that the many nodes that read no trace do not load the parsers.
-    if isinstance(traffic, Csv):
-        from relaynet.readers.csv_trace import read_csv_trace
-
-        return read_csv_trace(traffic.file, slot_ms, traffic.conversation, bool(traffic.legacy))
+@read_once(most=2)
+def _read_capture(file: Path, slot_ms: float, conversation: Choice, legacy: int) -> Trace:
     from relaynet.readers.capture import read_capture
     from relaynet.readers.capture_trace import conversation_trace
 
-    capture = read_capture(traffic.file, bool(traffic.legacy))
-    return conversation_trace(capture, slot_ms, traffic.conversation)
+    return conversation_trace(read_capture(file, legacy), slot_ms, conversation)
 
 
 class Live(Kind, frozen=True, kw_only=True):

@@ -32,9 +32,9 @@ _COPIES: Final = "copies seen on another interface"
 _TIME: Final = itemgetter(0)
 
 
-def read_capture(path: Path, legacy: bool = False) -> Capture:
-    file, sorter = CaptureFile(path), _Sorter(keeps_copies=legacy)
-    dissector = LegacyDissector() if legacy else Dissector()
+def read_capture(path: Path, legacy: int = 0) -> Capture:
+    file, sorter = CaptureFile(path), _Sorter(keeps_copies=legacy == 1)
+    dissector = LegacyDissector() if legacy == 1 else Dissector()
     start = None
     for record in file.records():
         if start is None or record.time < start:

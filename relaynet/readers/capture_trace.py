@@ -9,24 +9,32 @@ from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.readers.capture_files import NANOSECONDS
 from relaynet.readers.conversations import Capture, Conversation
-from relaynet.readers.trace import SlotClock, Trace
+from relaynet.readers.trace import Choice, SlotClock, Trace
 
 
-def conversation_trace(capture: Capture, slot_ms: float, conversation: int = 1) -> Trace:
-    """`conversation` is a rank; the one with the most packets is 1."""
-    path = capture.path
-    if not 1 <= conversation <= len(capture.conversations):
-        raise InputError(
-            f"traffic.conversation: {path} has conversations 1 to {len(capture.conversations)},"
-            f" not {conversation}; `relaynet conversations` lists them"
-        )
-    chosen = capture.conversations[conversation - 1]
+def conversation_trace(capture: Capture, slot_ms: float, conversation: Choice = 1) -> Trace:
+    path, chosen = capture.path, _choose(capture, conversation)
     try:
         trace = _trace(chosen, SlotClock(slot_ms, NANOSECONDS))
     except ValueError as error:
         raise InputError(f"{path}, with slot_ms = {slot_ms:g}: {error}") from None
-    notes = [f"{path}: {note}" for note in _oddities(chosen)]
-    return replace(trace, warnings=(*capture.warnings, *notes))
+    notes = list(_oddities(chosen))
+    others = capture.total - capture.skipped.total() - len(chosen.packets)
+    if conversation == "all" and others:
+        notes.append(f"packets neither to nor from {chosen.left} are left out ({others:,})")
+    return replace(trace, warnings=(*capture.warnings, *(f"{path}: {note}" for note in notes)))
+
+
+def _choose(capture: Capture, conversation: Choice) -> Conversation:
+    if conversation == "all":
+        return capture.of_busiest_host()
+    if not 1 <= conversation <= len(capture.conversations):
+        raise InputError(
+            f"traffic.conversation: {capture.path} has conversations 1 to"
+            f" {len(capture.conversations)}, not {conversation};"
+            " `relaynet conversations` lists them"
+        )
+    return capture.conversations[conversation - 1]
 
 
 def _trace(conversation: Conversation, clock: SlotClock) -> Trace:

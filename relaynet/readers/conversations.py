@@ -4,6 +4,7 @@ import ipaddress
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -37,12 +38,13 @@ class Sent(NamedTuple):
 @dataclass(frozen=True)
 class Conversation:
     protocol: str
-    left: Endpoint  # the first to send
+    left: Endpoint
     right: Endpoint
     packets: list[Sent]  # in order of time
 
     @classmethod
     def between(cls, protocol: str, ends: Iterable[Endpoint], sent: list[Sent]) -> "Conversation":
+        """The first to send is on the left."""
         one, other = ends
         left = sent[0].sender
         return cls(protocol, left, other if left == one else one, sent)
@@ -76,6 +78,28 @@ class Capture:
     @property
     def total(self) -> int:
         return self.skipped.total() + sum(len(found.packets) for found in self.conversations)
+
+    def of_busiest_host(self) -> Conversation:
+        """All that the host with the most packets sends and receives, as one conversation."""
+        address = self._busiest_host()
+        host, others = Endpoint(address, None), Endpoint("others", None)
+        sent = []
+        for found in self.conversations:
+            # Where the host talks to itself, the first sender stands for it.
+            own = found.left if found.left.address == address else found.right
+            if own.address == address:
+                for packet in found.packets:
+                    sent.append(packet._replace(sender=host if packet.sender == own else others))
+        return Conversation("any", host, others, sorted(sent, key=attrgetter("time")))
+
+    def _busiest_host(self) -> bytes | str:
+        """An address that never sends, such as a group's, is no host. The first wins a tie."""
+        senders = {sent.sender.address for found in self.conversations for sent in found.packets}
+        packets: Counter[bytes | str] = Counter()
+        for found in sorted(self.conversations, key=attrgetter("start")):
+            for address in dict.fromkeys((found.left.address, found.right.address)):
+                packets[address] += len(found.packets)
+        return next(address for address, _ in packets.most_common() if address in senders)
 
     @property
     def warnings(self) -> list[str]:

@@ -6,14 +6,16 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Final
 
 from relaynet.errors import InputError
 from relaynet.readers.files import as_cp1252, read_text
 from relaynet.readers.layouts import EXPECTED, lacking_from_export, layouts, own_layouts
+from relaynet.readers.times import unit_of
 
+_Record = tuple[int, list[str]]  # a line number, and the cells of that row
 _DELIMITERS: Final = ",;\t| "
 _TITLE_LINES: Final = 50
 NUMBER: Final = re.compile(r"\+?(\d{1,20}[.,]?\d{0,60}|[.,]\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
@@ -21,10 +23,17 @@ _DATA: Final = re.compile(r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|righ
 GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
 _SLIPS: Final = {
     r"(?i)^(grand )?(total|sum)": "remove the row of totals",
-    r"(?i)^[(\[]?(m?s|sec\w*|bytes?|packets?|units?|-)[)\]]?$": "remove any row of units",
+    r"(?i)^[(\[]?([mnu]?s|sec\w*|min\w*|[km]?(b|bits?|bytes?)|packets?|units?|-)[)\]]?$": (
+        "a row of units belongs right under the header, with times in s, ms, us or ns and sizes"
+        " in bytes"
+    ),
     r"\d[\s'.,]\d{3}\b": "write it without thousands separators",
     r"[\uff10-\uff19]": "it has full-width digits",
 }
+# What a row of units may say of a column, other than a unit of time. None of these scales a value.
+_PLAIN_UNIT: Final = re.compile(
+    r"|-+|#|B|(?i:bytes?|octets?|packets?(/slot)?|pkts?|slots?|units?|count|text|left/right)"
+)
 _ESCAPED_QUOTE: Final = re.compile(r'\\"(?!$|,"|"[^\n])')
 _ROW: Final = re.compile(r'^[\s"]*\d|\d[-:.,]\d')
 _ADDRESS: Final = re.compile(r"\d+(\.\d+){3}|::|([\da-f]{1,4}:){5}")
@@ -47,11 +56,13 @@ class CsvTable:
             if self.names.count(name) > 1:
                 raise self.error(self._header_line, f"there are two columns named {name}")
         self.unused = [name for name in self.names if name and name not in self.columns]
+        self.time_unit = unit_of(self.columns[0])  # as a power of ten of seconds
+        self._body = self._below_units(self._records())
         self._mark: str | None = None  # the decimal mark, once a number has had one
         self._mark_is_certain = False
         self._first_marked = (0, "")
 
-    def rows(self, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, columns: Sequence[str]) -> Iterator[_Record]:
         """Each row's line number, and its cells in the order of `columns`."""
         places = [self.names.index(name) for name in columns]
         width = max(place for place, name in enumerate(self.names, 1) if name)
@@ -59,9 +70,7 @@ class CsvTable:
         # tshark does not quote its last column, whose text may hold the delimiter.
         ends_in_text = self.is_export and self.names[width - 1] in ("info", "_ws.col.info")
         advice = "; give tshark -E quote=d" if self.is_export else ""
-        for line, cells in self._records():
-            if not any(cells) or _is_comment(cells):
-                continue
+        for line, cells in self._body:
             if len(cells) < needed or (any(cells[width:]) and not ends_in_text):
                 problem = f"the header has {width} cells, and this row {len(cells)}"
                 raise self.error(line, problem + advice * (len(cells) > width))
@@ -121,7 +130,23 @@ class CsvTable:
             problem += "; tshark -T fields writes a header with -E header=y"
         return self.error(number, problem)
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
+    def _below_units(self, records: Iterator[_Record]) -> Iterator[_Record]:
+        """Pass over a row of units under the header, and take the unit of time from it."""
+        if (first := next(records, None)) is None:
+            return records
+        line, cells = first
+        named = dict(zip(self.names, cells, strict=False))
+        when, *others = units = [named.get(name, "").strip("()[]") for name in self.columns]
+        unit = None if self.columns[0] == "slot" else unit_of(f"time {when.lower()}")
+        if not any(units) or not all(map(_PLAIN_UNIT.fullmatch, units if unit is None else others)):
+            return chain([first], records)
+        if unit is not None:
+            if self.time_unit not in (None, unit):
+                raise self.error(line, f"the unit {when} is not that of {self.columns[0]}")
+            self.time_unit = unit
+        return records
+
+    def _records(self) -> Iterator[_Record]:
         lines = (line.strip(" \n") + "\n" for line in self._lines)
         if self.is_export:  # Some releases of Wireshark write a quote in Info as \".
             lines = (_ESCAPED_QUOTE.sub("'", line) for line in lines)
@@ -129,7 +154,8 @@ class CsvTable:
         line = self._header_line + 1
         try:
             for cells in reader:
-                yield line, [_trim(cell) for cell in cells]
+                if any(trimmed := [_trim(cell) for cell in cells]) and not _is_comment(trimmed):
+                    yield line, trimmed
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:
             raise self.error(line, f"check the quotes in this row ({error})") from None

@@ -15,8 +15,8 @@ from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
 from relaynet.readers.capture_trace import conversation_trace
 from relaynet.readers.csv_table import CsvTable, whole
 from relaynet.readers.exports import read_export
-from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn, unit_of
-from relaynet.readers.trace import SlotClock, Trace
+from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn
+from relaynet.readers.trace import Choice, SlotClock, Trace
 
 _LONG_WAIT: Final = 1000  # slots
 _MICROSECOND: Final = SECOND // 10**6
@@ -30,10 +30,10 @@ class _Packet(NamedTuple):
 
 
 def read_csv_trace(
-    path: Path, slot_ms: float, conversation: int | None = None, legacy: bool = False
+    path: Path, slot_ms: float, conversation: Choice | None = None, legacy: int = 0
 ) -> Trace:
     """Rows may come in any order. Packets of the same slot or time keep the order of their rows."""
-    table = CsvTable(path, legacy)
+    table = CsvTable(path, legacy == 1)
     if table.is_export:
         return conversation_trace(read_export(table), slot_ms, conversation or 1)
     if conversation:
@@ -43,7 +43,7 @@ def read_csv_trace(
     elif "slot" in table.columns:
         trace = _trace(table, _read_packets(table, lambda line, text: _slot(text)), int)
     else:
-        trace = _read_times(table, slot_ms, legacy)
+        trace = _read_times(table, slot_ms, legacy == 1)
     notes = [*trace.warnings, *(f"the column {name!r} is not used" for name in table.unused)]
     return replace(trace, warnings=tuple(f"{path}: {note}" for note in notes))
 
@@ -83,7 +83,7 @@ def _trace(table: CsvTable, packets: list[_Packet], slot_of: Callable[[int], int
 
 def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
     name, clock = table.columns[0], SlotClock(slot_ms, SECOND)
-    column = TimeColumn(name, table.decimal)
+    column = TimeColumn(table.time_unit, table.decimal)
     packets = _read_packets(table, column.ticks)
     if not packets:
         return Trace(({}, {}), ([], []), times=(array("q"), array("q")))
@@ -91,7 +91,7 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
     start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
     trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
     notes = list(_late_start(clock.slot(first - start), clock.slot(last - start)))
-    has_no_unit = column.has_numbers and unit_of(name) is None
+    has_no_unit = column.has_numbers and table.time_unit is None
     if has_no_unit and slot_ms < 1000 and _look_like_milliseconds([p.when for p in packets]):
         notes.append(
             f"{name} is read as seconds, which spreads {len(packets):,} packets over"

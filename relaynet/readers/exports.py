@@ -23,7 +23,7 @@ _WIFI_WITHOUT_DATA: Final = re.compile(
 
 
 def read_export(table: CsvTable) -> Capture:
-    columns, clock = _Columns(table.names), TimeColumn(table.columns[0], table.decimal)
+    columns, clock = _Columns(table.names), TimeColumn(table.time_unit, table.decimal)
     sent: dict[tuple[str, Endpoint, Endpoint], list[Sent]] = defaultdict(list)
     skipped: Counter[str] = Counter()
     numbered: list[tuple[int, int]] = []

@@ -4,11 +4,17 @@ import codecs
 import re
 import stat
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
 
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_FILE_BYTES
 from relaynet.readers.compression import Unpacked, compression_of, unpack
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_Reader = Callable[Concatenate[Path, P], T]
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -24,6 +30,27 @@ PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
 _START = 2**16
 _MOST_UNPACKED_TEXT = 32 * 2**20  # A small file must not unpack to minutes of parsing.
 _FENCED = re.compile(r"\s*```\w*(\n.*\n)```\s*", re.DOTALL)
+
+
+def read_once(most: int) -> Callable[[_Reader[P, T]], _Reader[P, T]]:
+    """Make a reader keep its `most` latest results, each until its file changes."""
+
+    def decorate(read: _Reader[P, T]) -> _Reader[P, T]:
+        @lru_cache(maxsize=most)
+        def of_version(_version: object, path: Path, /, *args: P.args, **keys: P.kwargs) -> T:
+            return read(path, *args, **keys)
+
+        def reader(path: Path, /, *args: P.args, **keys: P.kwargs) -> T:
+            try:
+                status = path.stat()
+            except OSError as error:
+                raise InputError(f"cannot read {describe(error)}") from None
+            version = status.st_ino, status.st_mtime_ns, status.st_size
+            return of_version(version, path, *args, **keys)  # type: ignore[arg-type]
+
+        return reader
+
+    return decorate
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Final, Literal
 
 from relaynet.readers.files import is_capture, read_start, sample_text
-from relaynet.readers.layouts import layouts
+from relaynet.readers.layouts import COUNTS, layouts
 
 _SUFFIXES: Final[dict[str, Literal["pcap", "csv"]]] = {
     ".pcap": "pcap",
@@ -38,9 +38,19 @@ def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
     return by_name
 
 
+def gives_sizes(path: Path) -> bool:
+    """False for a table of counts, the only recorded traffic without packet sizes."""
+    headers = (layouts(_cells(line)) for line in sample_text(read_start(path)).splitlines())
+    return not any(layout.columns == COUNTS for fitting in headers for layout in fitting)
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip('"') for cell in _CELL_BREAK.split(line.strip().lower())]
+
+
 def _is_row(line: str) -> bool:
     """Whether the line is a table's header, or holds numbers as its rows do."""
-    cells = [cell.strip('"') for cell in _CELL_BREAK.split(line.strip().lower())]
+    cells = _cells(line)
     if len(cells) < 3:
         return False
     has_numbers = "=" not in cells[:2] and sum(cell[:1].isdigit() for cell in cells) >= 2

@@ -5,7 +5,8 @@ from typing import Final, NamedTuple
 
 from relaynet.readers.times import is_time
 
-_OWN: Final = (("slot", "left", "right"), ("slot", "flow", "size"), ("time", "flow", "size"))
+COUNTS: Final = ("slot", "left", "right")
+_OWN: Final = (COUNTS, ("slot", "flow", "size"), ("time", "flow", "size"))
 EXPECTED: Final = " or ".join(",".join(columns) for columns in _OWN)
 
 # The names of an export's columns, as tshark's fields and Wireshark's titles, the best first.

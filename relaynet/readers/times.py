@@ -46,8 +46,8 @@ def scaled(value: Decimal, power: int) -> int:
 
 
 class TimeColumn:
-    def __init__(self, name: str, decimal: Callable[[int, str, str], Decimal]) -> None:
-        self._power = DIGITS + (unit_of(name) or 0)
+    def __init__(self, unit: int | None, decimal: Callable[[int, str, str], Decimal]) -> None:
+        self._power = DIGITS + (unit or 0)
         self._decimal = decimal
         self._style: str | None = None
         self._first = 0

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 from relaynet.core.line import FLOW_NAMES
 from relaynet.limits import MAX_BURST, MAX_SLOTS
+
+# Which traffic of a capture to replay: a conversation's rank, or all that of the busiest host.
+Choice = int | Literal["all"]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Inputs that runs of storage format 1 read differently, such as a capture of a tunnel.
+"""Inputs that runs of an earlier storage format read differently, such as a capture of a tunnel.
 
 Such a run opens and resumes with the key `legacy` set on the input, so that its ledger comes from
 one reading throughout. A replay uses the current reader, and warns that the input is now read
@@ -14,31 +14,46 @@ from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.models.faults import Bits
-from relaynet.models.traffic import Csv, Pcap
+from relaynet.models.traffic import Csv, Legacy, Pcap
 from relaynet.scenario.schema import Channel, Loss, Scenario
 from relaynet.scenario.storing import fingerprint
+from relaynet.scenario.tables import read_table
 
 _Input = Csv | Pcap | Bits
 _Entry = TypeVar("_Entry", Channel, Loss)
+_KEYS: Final[dict[int | None, Legacy]] = {1: True}  # the value of `legacy` for each format
 _DIFFERS: Final = "is now read differently than when this run was stored"
 
 
-def is_format_1(directory: Path) -> bool:
+def format_of(directory: Path) -> int | None:
+    """The storage format in which the run in `directory` began."""
     try:
-        return bool(json.loads((directory / "state" / "run.json").read_bytes())["format"] == 1)
+        return int(json.loads((directory / "state" / "run.json").read_bytes())["format"])
     except (OSError, ValueError, LookupError, TypeError):
-        return False
+        return None
 
 
-def as_recorded(scenario: Scenario) -> Scenario:
-    """With `legacy` set on each input for which it makes a difference."""
-    return _set_legacy(scenario, lambda table: _differs(scenario, table) or table.legacy)
+def is_format_1(directory: Path) -> bool:
+    return format_of(directory) == 1
+
+
+def as_recorded(scenario: Scenario, stored: int | None) -> Scenario:
+    """With `legacy` set on each input that the format `stored` read differently."""
+    return _set_legacy(
+        scenario, lambda table: table.legacy or _needed(scenario, table, stored) or table.legacy
+    )
 
 
 def fingerprint_in(directory: Path, scenario: Scenario) -> str:
-    """As the run in `directory` would have stored it. Format 1 had no key `legacy`."""
-    if is_format_1(directory):
+    """As the run in `directory` would have stored it: without the keys that `as_recorded` added."""
+    stored = format_of(directory)
+    if stored == 1:
         scenario = _set_legacy(scenario, lambda table: None)
+    elif (
+        stored == 2 and isinstance(traffic := scenario.traffic, Csv | Pcap) and traffic.legacy == 2
+    ):
+        written = read_table(directory / "state" / "started.toml")["traffic"].get("legacy")
+        scenario = replace(scenario, traffic=replace(traffic, legacy=written))
     return fingerprint(scenario)
 
 
@@ -49,38 +64,45 @@ def warnings(scenario: Scenario) -> list[str]:
             notes.append(
                 f"{table.file} is now read differently; {key}.legacy keeps the earlier reading"
             )
-        elif _is_replayed(table) and _differs(scenario, table):
-            notes.append(f"{table.file} {_DIFFERS}, so the figures may differ; {_advice(key)}")
+        elif advice := _advice_for_replay(scenario, key, table):
+            notes.append(f"{table.file} {_DIFFERS}, so the figures may differ; {advice}")
     return notes
 
 
 def check_replay(scenario: Scenario) -> None:
     """An input that a stored run read may now be refused."""
     for key, table in _inputs(scenario):
-        if _is_replayed(table) and _differs(scenario, table):
+        if advice := _advice_for_replay(scenario, key, table):
             try:
                 _contents(scenario, table)
             except InputError as error:
-                raise InputError(f"{error}. It {_DIFFERS}; {_advice(key)}") from None
+                raise InputError(f"{error}. It {_DIFFERS}; {advice}") from None
 
 
-def _advice(key: str) -> str:
-    return f"--set {key}.legacy=true keeps the earlier reading"
+def _advice_for_replay(scenario: Scenario, key: str, table: _Input) -> str | None:
+    """If `table` is a stored run's input, and is now read differently, how to read it as before."""
+    inputs = table.file.parent.parent  # A run keeps each input as inputs/N/name.
+    if table.legacy or inputs.name != "inputs":
+        return None
+    value = _needed(scenario, table, format_of(inputs.parent))
+    return f"--set {key}.legacy={json.dumps(value)} keeps the earlier reading" if value else None
 
 
-def _is_replayed(table: _Input) -> bool:
-    """A run keeps each input as inputs/N/name."""
-    inputs = table.file.parent.parent
-    return not table.legacy and inputs.name == "inputs" and is_format_1(inputs.parent)
+def _needed(scenario: Scenario, table: _Input, stored: int | None) -> Legacy:
+    """The value of `legacy` that reads the input as the format `stored` did, if that takes one."""
+    if stored not in _KEYS or (stored == 2 and isinstance(table, Bits)):
+        return None
+    return _KEYS[stored] if _differs(scenario, replace(table, legacy=_KEYS[stored])) else None
 
 
 def _differs(scenario: Scenario, table: _Input) -> bool:
+    """Whether the reading that `table.legacy` names differs from today's."""
     try:
         if not table.file.is_file():  # The scenario's checks come later, and a pipe would block.
             return False
-        before = _contents(scenario, replace(table, legacy=True))
+        before = _contents(scenario, table)
     except (InputError, OSError):
-        return False  # No run of format 1 read this file. Today's reader judges it.
+        return False  # No run of that format read this file. Today's reader judges it.
     try:
         return _contents(scenario, replace(table, legacy=None)) != before
     except InputError:
@@ -101,7 +123,7 @@ def _inputs(scenario: Scenario) -> list[tuple[str, _Input]]:
     return [(key, table) for key, table in tables.items() if isinstance(table, _Input)]
 
 
-def _set_legacy(scenario: Scenario, value: Callable[[_Input], bool | None]) -> Scenario:
+def _set_legacy(scenario: Scenario, value: Callable[[_Input], Legacy]) -> Scenario:
     def changed(entry: _Entry) -> _Entry:
         if not isinstance(entry.model, Bits):
             return entry

@@ -21,7 +21,7 @@ from relaynet.scenario.tables import (
     scenario_file,
 )
 from relaynet.scenario.validation import convert
-from relaynet.scenario.values import refuse_nulls
+from relaynet.scenario.values import as_number, refuse_nulls
 
 _JOINT_KEYS: Final = ("file", "listen", "target")  # With one of these, [traffic] needs its kind.
 
@@ -44,9 +44,9 @@ def load_recorded(
 ) -> Scenario:
     """A scenario whose inputs are read as the run in the directory `run` read them."""
     file = scenario_file(path)
-    table, is_legacy = read_table(file), run is not None and legacy.is_format_1(run)
+    table, stored = read_table(file), legacy.format_of(run) if run else None
     try:
-        return _build(override(table, overrides or {}), file.parent, is_legacy)
+        return _build(override(table, overrides or {}, file.parent), file.parent, stored)
     except InputError as error:
         # The file is itself a capture or a table, which the error already names.
         if str(error).startswith(str(file.absolute())):
@@ -58,10 +58,11 @@ def build_scenario(
     table: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] = "."
 ) -> Scenario:
     """Make a scenario from the keys of a scenario file. Files are found relative to `folder`."""
-    return _build(plain_table({} if table is None else table), Path(folder), is_legacy=False)
+    return _build(plain_table({} if table is None else table), Path(folder), stored=None)
 
 
-def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
+def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
+    """`stored` is the storage format of the run whose reading of the inputs is to be kept."""
     base = folder.absolute()
     _check_format(keys.get("format", FORMAT))
     scenario = convert(_reshape(keys, base), Scenario, base)
@@ -73,7 +74,9 @@ def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
     )
-    scenario = legacy.as_recorded(scenario) if is_legacy else recorded.with_turned_away(scenario)
+    scenario = legacy.as_recorded(scenario, stored)
+    if stored != 1:
+        scenario = recorded.with_turned_away(scenario)
     legacy.check_replay(scenario)
     checks.check(scenario)
     if scenario.payload is None and sources.makes_up_sizes(scenario):
@@ -82,7 +85,7 @@ def _build(keys: Table, folder: Path, is_legacy: bool) -> Scenario:
 
 
 def _check_format(version: object) -> None:
-    if version != FORMAT:
+    if as_number(version) != FORMAT:
         raise InputError(f"format: this relaynet reads format {FORMAT}, not {version!r:.60}")
 
 
@@ -98,8 +101,8 @@ def _reshape(keys: Table, folder: Path) -> Table:
         keys["mac"] = {"kind": keys["mac"]}
     if isinstance(keys.get("mac"), dict):
         keys["mac"] = {"kind": "ideal", **keys["mac"]}
-    if type(keys.get("loss")) in (int, float):
-        keys["loss"] = _loss_on_every_link(keys["loss"], keys.get("relays", Scenario().relays))
+    if type(rate := as_number(keys.get("loss"))) in (int, float):
+        keys["loss"] = _loss_on_every_link(rate, keys.get("relays", Scenario().relays))
     if isinstance(keys.get("traffic"), dict) and keys["traffic"].keys().isdisjoint(_JOINT_KEYS):
         keys["traffic"] = {"kind": "flows", **keys["traffic"]}
     if isinstance(keys.get("relay"), dict):  # One at a time, for errors that say which relay.

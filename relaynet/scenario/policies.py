@@ -17,6 +17,7 @@ from relaynet.policies.randomness import unseeded_uses, unseeded_uses_in
 from relaynet.policies.source import parse, source_files
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.validation import convert, suggest
+from relaynet.scenario.values import as_word
 
 
 def resolve(table: PolicyTable, where: str) -> PolicyTable:
@@ -25,6 +26,7 @@ def resolve(table: PolicyTable, where: str) -> PolicyTable:
     name = table["name"]
     if isinstance(name, str) and custom.is_custom(name):
         return table
+    table["name"] = name = as_word(name)
     if not isinstance(name, str) or name not in CATALOG:
         hint = suggest(str(name), [*CATALOG, "my_module:MyPolicy"])
         raise InputError(f"{where}.name: {name!r:.60} is not a policy; {hint}")

@@ -13,8 +13,8 @@ from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SCENARIO_BYTES
 from relaynet.readers.files import read_text
-from relaynet.readers.formats import traffic_kind
-from relaynet.scenario.values import plain
+from relaynet.readers.formats import gives_sizes, traffic_kind
+from relaynet.scenario.values import as_word, plain
 
 Table = dict[str, Any]
 
@@ -28,9 +28,12 @@ _SELECTOR: Final = re.compile(
 )
 _POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
 _STRING_OR_COMMENT: Final = re.compile(rb"""("[^"\r\n]*"|'[^'\r\n]*')|#[^\r\n]*""")
+# Text pasted from a web page or a word processor has no-break and invisible spaces.
+_STRING_OR_ODD_SPACE: Final = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]"""
+)
 _TYPING_SLIPS: Final = {
     "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where plain ones belong",
-    "[\u00a0\u200b\u202f]": "it has a no-break or invisible space",
     r'"[A-Za-z]:\\|"[^"]*\w\\\w': "write a path with / or in single quotes",
     r"=\s*\d+,\d+\s*(#|$)": "write numbers with a decimal point and no commas",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
@@ -52,15 +55,14 @@ def read_table(path: Path) -> Table:
     text = read_text(path, MAX_SCENARIO_BYTES, otherwise=_without_comments)
     if not text.strip():
         raise InputError(f"{path} is empty; to run the defaults, name no scenario")
-    is_json = text.lstrip().startswith("{")
+    with suppress(ValueError, RecursionError):
+        return _parse(text)
+    text = _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
     try:
-        table: Table = (
-            json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
-        )
+        return _parse(text)
     except (ValueError, RecursionError) as error:
-        language = "JSON" if is_json else "TOML"
+        language = "JSON" if _is_json(text) else "TOML"
         raise InputError(f"{path} is not {language}: {error}{_hint(text, error)}") from None
-    return table
 
 
 def parse_value(text: str) -> Any:
@@ -82,11 +84,16 @@ def plain_table(table: object) -> Table:
     return copy
 
 
-def override(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
-    """A copy of `table` with some keys set, such as "traffic.left.rate" or "loss.1.rate"."""
+def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path = Path()) -> Table:
+    """A copy of `table` with some keys set, such as "traffic.left.rate" or "loss.1.rate".
+
+    "traffic" may be the name of a capture or a table, relative to `folder`.
+    """
     result = plain_table(table)
     # Errors write an entry as loss[1], so that spelling is taken too.
     values = {re.sub(r"\[(\d+)\]", r".\1", k): v for k, v in plain_table(changes).items()}
+    if isinstance(values.get("traffic"), str):
+        _replace_traffic(result, values.pop("traffic"), folder)
     if any(key.startswith("traffic.") for key in values):
         result.setdefault("traffic", {side: {"kind": "bernoulli"} for side in FLOW_NAMES})
     # A new name or kind empties its table, so it goes before the keys that refill it.
@@ -96,6 +103,30 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
         except ValueError as error:
             raise InputError(f"cannot set {key}: {error}") from None
     return result
+
+
+def _replace_traffic(table: Table, name: str, folder: Path) -> None:
+    """Put a capture or a table of arrivals in place of the traffic, and of the keys that fit it."""
+    file = folder / os.path.expanduser(name)  # noqa: PTH111 - See validation.convert.
+    if not (kind := traffic_kind(file)):
+        exists = os.path.exists(file)  # noqa: PTH110 - See scenario_file.
+        problem = "is neither a capture nor a table of packets" if exists else "does not exist"
+        raise InputError(f"traffic: {file} {problem}")
+    for key in ("slots", "seconds"):
+        table.pop(key, None)
+    if gives_sizes(file):
+        table.pop("payload", None)
+    table["traffic"] = {"kind": kind, "file": name}
+
+
+def _is_json(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def _parse(text: str) -> Table:
+    if _is_json(text):
+        return dict(json.loads(text, object_pairs_hook=_unique_keys))
+    return tomllib.loads(text)
 
 
 def _without_comments(data: bytes) -> str:
@@ -130,7 +161,9 @@ def _assign(root: Table, key: str, value: Any) -> None:
         table[_index(table, ".".join(path), last)] = value
         return
     current = table.get(last, "primal-dual" if last == "name" else value)
-    if _SELECTOR.fullmatch(key) and (current != value or _holds_flows(key, table, value)):
+    if _SELECTOR.fullmatch(key) and (
+        as_word(current) != as_word(value) or _holds_flows(key, table, value)
+    ):
         for stale in table.keys() - set(PLACEMENT_KEYS.get(path[0], ())):
             del table[stale]
     table[last] = value
@@ -138,7 +171,7 @@ def _assign(root: Table, key: str, value: Any) -> None:
 
 def _holds_flows(key: str, table: Table, kind: object) -> bool:
     """[traffic.left] and [traffic.right] leave the kind of [traffic] unsaid."""
-    return key == "traffic.kind" and "kind" not in table and kind != "flows"
+    return key == "traffic.kind" and "kind" not in table and as_word(kind) != "flows"
 
 
 def _enter(table: Any, where: str, step: str) -> Any:
@@ -146,8 +179,8 @@ def _enter(table: Any, where: str, step: str) -> Any:
     key = f"{where}.{step}" if where else step
     if isinstance(table, list):
         inner = table[_index(table, where, step)]
-    elif key in ("traffic.left", "traffic.right") and table.get("kind") != "tun":
-        if table.get("kind", "flows") != "flows":
+    elif key in ("traffic.left", "traffic.right") and as_word(table.get("kind")) != "tun":
+        if as_word(table.get("kind", "flows")) != "flows":
             raise ValueError(f"{table['kind']} traffic drives both flows")
         inner = table.setdefault(step, {"kind": "bernoulli"})
     else:

@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from relaynet.errors import InputError
 from relaynet.models.traffic import Flow, Traffic
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS
+from relaynet.scenario.values import as_number, as_word
 
 T = TypeVar("T")
 
@@ -38,6 +40,9 @@ def convert(table: object, kind: type[T], folder: Path = Path(), where: str = ""
         # Unlike Path.expanduser, this leaves alone a ~name that is no user's.
         return (folder / os.path.expanduser(value)).absolute()  # noqa: PTH111
 
+    with suppress(msgspec.ValidationError):
+        return msgspec.convert(table, kind, dec_hook=to_path)
+    table = _as_meant(table, _members(inspect.type_info(kind)))
     try:
         return msgspec.convert(table, kind, dec_hook=to_path)
     except msgspec.ValidationError as error:
@@ -50,6 +55,29 @@ def suggest(word: str, choices: list[str]) -> str:
     if close := difflib.get_close_matches(word.lower(), choices, n=1):
         return f"did you mean {close[0]!r}?"
     return f"the choices are {', '.join(choices)}" if choices else "it takes none"
+
+
+def _as_meant(value: Any, types: list[inspect.Type]) -> Any:
+    """Take "3" for a number and "BERNOULLI" for a word, wherever the types allow no free text."""
+    if isinstance(value, dict):
+        if as_word(value.get("kind")) in _choices(types):
+            value = value | {"kind": as_word(value["kind"])}
+        return {
+            key: _as_meant(item, _field_types(types, value, key)) for key, item in value.items()
+        }
+    if isinstance(value, list):
+        item_types = _item_types(types)
+        return [_as_meant(item, item_types) for item in value]
+    if not isinstance(value, str) or any(isinstance(t, inspect.StrType) for t in types):
+        return value
+    word = as_word(value)
+    for kind in types:
+        if isinstance(kind, inspect.LiteralType) and word in kind.values:
+            return word
+        if isinstance(kind, inspect.BoolType) and word in ("true", "false"):
+            return word == "true"
+    is_number = any(isinstance(t, inspect.IntType | inspect.FloatType) for t in types)
+    return as_number(value) if is_number else value
 
 
 def _split(complaint: str) -> tuple[str, str]:
@@ -124,14 +152,21 @@ def _follow(value: Any, kind: inspect.Type, steps: list[str]) -> tuple[Any, list
     types = _members(kind)
     for step in steps:
         if isinstance(value, dict):
-            fields = [f for struct in _structs(types, value) for f in struct.fields]
-            inner = [f.type for f in fields if f.encode_name == step]
-            value = value.get(step)
+            value, types = value.get(step), _field_types(types, value, step)
         else:
-            inner = [t.item_type for t in types if isinstance(t, inspect.CollectionType)]
-            value = value[int(step)]
-        types = [member for t in inner for member in _members(t)]
+            value, types = value[int(step)], _item_types(types)
     return value, types
+
+
+def _field_types(types: list[inspect.Type], table: dict[str, Any], key: str) -> list[inspect.Type]:
+    fields = [f for struct in _structs(types, table) for f in struct.fields if f.encode_name == key]
+    return [member for field in fields for member in _members(field.type)]
+
+
+def _item_types(types: list[inspect.Type]) -> list[inspect.Type]:
+    items = [t.item_type for t in types if isinstance(t, inspect.CollectionType)]
+    items += [item for t in types if isinstance(t, inspect.TupleType) for item in t.item_types]
+    return [member for item in items for member in _members(item)]
 
 
 def _members(kind: inspect.Type) -> list[inspect.Type]:

@@ -14,6 +14,7 @@ from relaynet.errors import InputError
 from relaynet.policies.classes import name_of
 
 _DEEPEST: Final = 20
+_NUMBER: Final = re.compile(r"[+-]?(\d{1,19}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _SURROGATE: Final = re.compile("[\ud800-\udfff]")  # what Python makes of undecodable bytes
 
 
@@ -31,6 +32,21 @@ def plain(value: Any, key: str = "", depth: int = 0) -> Any:
         return _scalar(value)
     except ValueError as error:
         raise InputError(f"{key or 'scenario'}: {error}") from None
+
+
+def as_word(value: Any) -> Any:
+    """One of relaynet's own words, such as a kind, however it was typed.
+
+    A user's policy, module:Class, keeps its case.
+    """
+    return value.strip().lower() if isinstance(value, str) and ":" not in value else value
+
+
+def as_number(value: Any) -> Any:
+    """The number that a text such as "3" spells. Any other value is returned as it is."""
+    if not (isinstance(value, str) and _NUMBER.fullmatch(text := value.strip())):
+        return value
+    return int(text) if text.lstrip("+-").isdecimal() else float(text)
 
 
 def refuse_nulls(value: Any, key: str) -> None:

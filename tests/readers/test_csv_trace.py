@@ -111,3 +111,29 @@ def test_random_edits_are_read_or_refused():
         with suppress(InputError):
             readable += bool(read("".join(text)).last_slot)
     assert 0 < readable < 1500
+
+
+@pytest.mark.parametrize(
+    ("text", "clean"),
+    [
+        (COUNTS.replace("\n", "\n-,packets,packets\n", 1), COUNTS),
+        (TIMES.replace("\n", "\n(s),,(bytes)\n", 1), TIMES),
+        ("time,flow,size\n[ms],-,[B]\n0,left,10\n290,right,0\n295,right,65535\n", TIMES),
+    ],
+)
+def test_a_row_of_units_is_read_and_obeyed(text, clean):
+    assert read(text) == read(clean)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time_s,flow,size\nms,,bytes\n1,left,1\n", "the unit ms is not that of time_s"),
+        ("time,flow,size\ns,,bits\n1,left,8\n", "sizes in bytes"),
+        ("slot,left,right\nms,packets,packets\n1,1,1\n", "row of units"),
+        (TIMES + "ms,,bytes\n", "right under the header"),
+    ],
+)
+def test_units_that_would_be_misread_are_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
