@@ -42,7 +42,7 @@ __all__ = [
     "two_sided_primal_dual",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "audit.programs": ["constraint_sets", "one_sided_primal_dual", "two_sided_primal_dual"],
     "core.scheduler": ["Policy"],
     "emu.launch.launcher": ["emulate"],
@@ -58,9 +58,9 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        for home, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
-                return getattr(import_module(f"relaynet.{home}"), name)
+                return getattr(import_module(f"relaynet.{module}"), name)
         raise AttributeError(f"module 'relaynet' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

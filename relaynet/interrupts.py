@@ -11,42 +11,46 @@ from types import FrameType
 from typing import Any, Final, Self
 
 _GRACE_SECONDS: Final = 1.0
-_NUDGE: Final = signal.SIGURG  # This signal is ignored by default, so a late one does no harm.
+# Makes the main thread look whether it is inside a policy. This signal is ignored by default, so a
+# late one does no harm.
+_CHECK_SIGNAL: Final = signal.SIGURG
 
 
 class PolicyInterrupted(KeyboardInterrupt):
-    """Says where the policy was."""
+    """A signal cut a policy's `decide` short. The message names the line that was running."""
 
 
 class Interrupts:
     def __init__(self) -> None:
         self.count = 0
         self._previous: dict[signal.Signals, Any] = {}
-        self._has_left = threading.Event()
+        self._exited = threading.Event()
 
     def __enter__(self) -> Self:
         # Only the main thread may set signal handlers.
         if threading.current_thread() is threading.main_thread():
-            self._previous[_NUDGE] = signal.signal(_NUDGE, self._break_into_policy)
+            self._previous[_CHECK_SIGNAL] = signal.signal(_CHECK_SIGNAL, self._raise_if_in_policy)
             for number in (signal.SIGINT, signal.SIGTERM):
-                self._previous[number] = signal.signal(number, self._note)
+                self._previous[number] = signal.signal(number, self._count_signal)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._has_left.set()
+        self._exited.set()
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
-    def _note(self, _number: int, _frame: FrameType | None) -> None:
+    def _count_signal(self, _number: int, _frame: FrameType | None) -> None:
         self.count += 1
         if self.count == 1:
-            threading.Thread(target=self._nudge, args=[threading.get_ident()], daemon=True).start()
+            threading.Thread(
+                target=self._keep_checking, args=[threading.get_ident()], daemon=True
+            ).start()
 
-    def _nudge(self, thread: int) -> None:
-        while not self._has_left.wait(_GRACE_SECONDS):
-            signal.pthread_kill(thread, _NUDGE)
+    def _keep_checking(self, thread: int) -> None:
+        while not self._exited.wait(_GRACE_SECONDS):
+            signal.pthread_kill(thread, _CHECK_SIGNAL)
 
-    def _break_into_policy(self, _number: int, innermost: FrameType | None) -> None:
+    def _raise_if_in_policy(self, _number: int, innermost: FrameType | None) -> None:
         for frame, line in traceback.walk_stack(innermost) if self.count else ():
             caller = frame.f_back
             if caller and caller.f_code.co_qualname == "Scheduler.step":

@@ -6,7 +6,7 @@ import click
 from relaynet.cli.broker_options import patience_option, topic_prefix_option
 from relaynet.cli.scenario_options import ScenarioChoice, logs_option, scenario_options
 from relaynet.compose import layout
-from relaynet.compose.generator import Line, can_build, compose_file
+from relaynet.compose.generator import Deployment, can_build, compose_file
 from relaynet.compose.mounts import find_mounts
 from relaynet.emu.mqtt.address import Access
 from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
@@ -68,8 +68,10 @@ def command(
             check_mtu(end, scenario.traffic.mtu)
     mounts = find_mounts(scenario, choice.path, choice.overrides)
     prefix = Access(topic_prefix=topic_prefix).rules().topic_prefix
-    line = Line(scenario, choice.overrides, mounts, out.parent, patience, publish, prefix, logs)
-    _write(out, compose_file(line), force)
+    deployment = Deployment(
+        scenario, choice.overrides, mounts, out.parent, patience, publish, prefix, logs
+    )
+    _write(out, compose_file(deployment), force)
     for note in _notes(scenario):
         click.echo(f"relaynet: {note}", err=True)
     click.echo(click.format_filename(out))
@@ -93,7 +95,7 @@ def _write(out: Path, text: str, force: bool) -> None:
 
 def _notes(scenario: Scenario) -> Iterator[str]:
     yield from sources.warnings(scenario)
-    if layout.contained(scenario) != scenario:
+    if layout.without_netns(scenario) != scenario:
         yield "each end's container takes the place of its `netns`"
     if not can_build():
         yield (

@@ -40,15 +40,17 @@ def step() -> None:
 @logs_option
 def prepare(choice: ScenarioChoice, shape: str, logs: Logs | None) -> None:
     scenario = steps.unfinished_scenario(
-        _VOLUME, layout.WORK / layout.RUNS, lambda run: layout.contained(choice.load_to_join(run))
-    ) or layout.contained(choice.load())
+        _VOLUME,
+        layout.WORK / layout.RUNS,
+        lambda run: layout.without_netns(choice.load_to_join(run)),
+    ) or layout.without_netns(choice.load())
     if layout.shape(scenario) != shape:
         raise InputError(
             f"the scenario has {layout.shape(scenario)}, but the compose file was written for "
             f"{shape}; write it again with `relaynet compose`"
         )
     os.chdir(layout.WORK)
-    steps.claim(layout.RUNS, layout.PROJECT)
+    steps.set_up_runs_folder(layout.RUNS, layout.PROJECT)
     directory, chosen = steps.prepare(_VOLUME, layout.RUNS, scenario, logs or "plain")
     match scenario.traffic:
         case Flows(left=File()) | Flows(right=File()):
@@ -85,7 +87,7 @@ def node(node: int, patience: float) -> int:
     except (click.Abort, KeyboardInterrupt):
         return 0 if _VOLUME.is_closed() else INTERRUPTED
     except (RelaynetError, OSError) as error:
-        _VOLUME.note_failure(node, _complain(error))
+        _VOLUME.note_failure(node, _print_error(error))
     return 0
 
 
@@ -111,7 +113,7 @@ def collect(patience: float) -> int:
     return status
 
 
-def _complain(error: RelaynetError | OSError) -> str:
+def _print_error(error: RelaynetError | OSError) -> str:
     reason = describe(error) if isinstance(error, OSError) else str(error)
     click.echo(f"relaynet: {reason}", err=True)
     return reason
@@ -123,5 +125,5 @@ if __name__ == "__main__":
     except click.Abort:
         sys.exit(INTERRUPTED)
     except (RelaynetError, OSError) as failure:
-        _complain(failure)
+        _print_error(failure)
         sys.exit(getattr(failure, "exit_status", 1))

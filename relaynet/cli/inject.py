@@ -13,7 +13,7 @@ from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
 
-_FORMS: Final = {
+_NODE_ARGUMENTS: Final = {
     "off": "NODE",
     "on": "NODE",
     "loss": "FROM TO",
@@ -24,7 +24,7 @@ _SLOT: Final = click.IntRange(1, MAX_SLOTS)
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(list(_FORMS)), metavar="KIND")
+@click.argument("kind", type=click.Choice(list(_NODE_ARGUMENTS)), metavar="KIND")
 @click.argument("nodes", nargs=-1, type=click.IntRange(min=0))
 @click.option("--rate", type=float, metavar="P", help="The share of frames lost or corrupted.")
 @click.option("--slots", type=_SLOT, metavar="N", help="How long it lasts.  [default: for ever]")
@@ -73,9 +73,9 @@ def command(
 def _check_form(
     kind: InjectionKind, nodes: tuple[int, ...], rate: float | None, slots: int | None
 ) -> None:
-    count = len(_FORMS[kind].split())
+    count = len(_NODE_ARGUMENTS[kind].split())
     if len(nodes) != count or (rate is not None) != (count == 2):
-        form = f"{kind} {_FORMS[kind]} {'--rate P' if count == 2 else ''}".strip()
+        form = f"{kind} {_NODE_ARGUMENTS[kind]} {'--rate P' if count == 2 else ''}".strip()
         raise InputError(f"the form is `relaynet inject {form}`")
     if rate is not None and not 0 <= rate <= 1:
         raise InputError(f"--rate: expected a number from 0 to 1, got {rate}")

@@ -32,8 +32,8 @@ from relaynet.scenario.nodes import build_node
 _LINE_SECONDS: Final = 1.0
 
 
-class _Lines(Progress):
-    """A line a second, for a terminal or for `docker compose logs`."""
+class _StatusLines(Progress):
+    """Prints the node's status once a second, for a terminal or for `docker compose logs`."""
 
     def __init__(self, node: int, is_supervised: bool) -> None:
         self._node = node
@@ -81,7 +81,8 @@ def _describe(status: Status) -> str:
 @max_packet_option
 @access_options
 @patience_option(DEFAULT_PATIENCE, "How long to wait for the broker or a neighbour.")
-@click.option("--supervised", is_flag=True, hidden=True)  # `relaynet run` shows and collects.
+# Set by `relaynet run`, which itself shows the progress and writes the summary.
+@click.option("--supervised", is_flag=True, hidden=True)
 def command(
     choice: ScenarioChoice,
     node: int,
@@ -101,7 +102,7 @@ def command(
     scenario, directory = choice.load_to_join(out), RunDirectory(out)
     if node not in scenario.node_ids:
         raise InputError(f"--id: {scenario.line.no_such_node(node)}")
-    address, lines = parse_address(url, access), _Lines(node, supervised)
+    address, lines = parse_address(url, access), _StatusLines(node, supervised)
     try:
         if not supervised:
             build_node(scenario, node)  # Bad input shows before anything is written.
@@ -112,7 +113,7 @@ def command(
         totals = run_node(setup, lines).totals
         if not supervised and not unended(directory, scenario):
             collect(directory)
-        _check(totals)
+        _raise_unless_complete(totals)
     except KeyboardInterrupt:
         if supervised:  # The launcher reports the interrupt, once for the whole line.
             sys.exit(INTERRUPTED)
@@ -124,7 +125,7 @@ def command(
         raise type(error)(f"node {node}: {error}") from None
 
 
-def _check(totals: NodeTotals) -> None:
+def _raise_unless_complete(totals: NodeTotals) -> None:
     if totals.ending is None:
         raise KeyboardInterrupt
     if totals.ending == "stuck":

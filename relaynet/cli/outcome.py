@@ -18,9 +18,8 @@ _FLOW_KEYS: Final = (
     *("flow", "turned_away", "injected", "delivered", "dropped", "queued", "intact"),
     *("throughput", "mean_delay", "p99_delay"),
 )
-# These columns are left out when they hold only zeros.
-_WHEN_ANY: Final = ("repeats", "dropped", "collisions", "airtime_ms", "energy_mj")
-_WHEN_ANY_FLOW: Final = ("turned_away", "dropped", "queued")
+_RELAY_HIDDEN_IF_ZERO: Final = ("repeats", "dropped", "collisions", "airtime_ms", "energy_mj")
+_FLOW_HIDDEN_IF_ZERO: Final = ("turned_away", "dropped", "queued")
 _TITLES: Final = {
     "total_cost": "total cost",
     "saved": "frames saved",
@@ -33,7 +32,7 @@ _TITLES: Final = {
 
 
 def conclude(run: Run) -> int:
-    """Print what the run came to, and return the exit status."""
+    """Print the run's figures, and return the exit status."""
     out, summary = console(), summary_of(run)
     if summary.slots_run:
         out.print("", _relays(summary.relays), "", _flows(summary), "", sep="\n")
@@ -50,7 +49,7 @@ def conclude(run: Run) -> int:
 
 def _relays(relays: list[RelaySummary]) -> Table:
     keys = ["coded", "uncoded", "holding", "total_cost", "saved"]
-    keys += (key for key in _WHEN_ANY if any(getattr(relay, key) for relay in relays))
+    keys += (key for key in _RELAY_HIDDEN_IF_ZERO if any(getattr(relay, key) for relay in relays))
     rows = [[relay.id, relay.policy, *(getattr(relay, key) for key in keys)] for relay in relays]
     if len(relays) > 1:
         rows.append(["all", "", *(sum(getattr(relay, key) for relay in relays) for key in keys)])
@@ -68,7 +67,9 @@ def _flows(summary: Summary) -> Table:
     for row in rows:
         row["intact"] = "not checked" if row["intact"] is None else row["intact"]
         row["throughput"] = None if row["throughput"] is None else f"{row['throughput']:.3f}"
-    keys = [key for key in _FLOW_KEYS if key not in _WHEN_ANY_FLOW or any(r[key] for r in rows)]
+    keys = [
+        key for key in _FLOW_KEYS if key not in _FLOW_HIDDEN_IF_ZERO or any(r[key] for r in rows)
+    ]
     return table([_TITLES.get(key, key) for key in keys], [[r[key] for key in keys] for r in rows])
 
 

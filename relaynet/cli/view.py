@@ -20,8 +20,9 @@ _PIPE_SECONDS: Final = 2.0
 _RATE_SECONDS: Final = 3.0
 _OTHER_LINES: Final = 7  # the headline, the bar, the table's head, and some to spare
 _Q1, _Q2 = "Q1 \N{RIGHTWARDS ARROW}", "\N{LEFTWARDS ARROW} Q2"
-_WHEN_ANY: Final = ("collisions", "dropped")
-_LEAST_NEEDED: Final = ("coded share", "lost", "", "channel", "collisions", "cost", "dropped")
+_HIDDEN_IF_ZERO: Final = ("collisions", "dropped")
+# A narrow terminal loses these columns, in this order. The one with no title is the remark.
+_OPTIONAL_COLUMNS: Final = ("coded share", "lost", "", "channel", "collisions", "cost", "dropped")
 
 
 class LineView(Progress):
@@ -49,7 +50,7 @@ class LineView(Progress):
         self._console.print(text, soft_wrap=True)
 
     def update(self, status: Status) -> None:
-        self._nodes = self._nodes | {status.node: status}  # Another thread draws from it.
+        self._nodes = self._nodes | {status.node: status}  # A new dict: another thread is reading.
         now = time.monotonic()
         self._samples.append((now, max(node.slot for node in self._nodes.values())))
         while now - self._samples[0][0] > _RATE_SECONDS:
@@ -70,7 +71,7 @@ class LineView(Progress):
             parts.append(f"{late:,} late slots")
         if overflow := sum(node.overflow for node in nodes):
             parts.append(f"{overflow:,} packets turned away")
-        for key in _WHEN_ANY:
+        for key in _HIDDEN_IF_ZERO:
             if count := sum(getattr(node, key) for node in nodes):
                 parts.append(f"{count:,} {key}")
         return "   ".join(parts)
@@ -100,8 +101,10 @@ def node_table(nodes: list[Status], width: int, height: int) -> Table:
     groups = [relays[start : start + size] for start in range(0, len(relays), size)]
     groups += ([node] for node in nodes if not node.is_relay)
     rows = [_row(group) for group in sorted(groups, key=lambda group: group[0].node)]
-    titles = [title for title in rows[0] if title not in _WHEN_ANY or any(r[title] for r in rows)]
-    for title in _LEAST_NEEDED:
+    titles = [
+        title for title in rows[0] if title not in _HIDDEN_IF_ZERO or any(r[title] for r in rows)
+    ]
+    for title in _OPTIONAL_COLUMNS:
         widths = (max(len(t), *(len(figure(row[t])) for row in rows)) + 2 for t in titles)
         if sum(widths) > width and title in titles:
             titles.remove(title)
@@ -123,7 +126,9 @@ def _row(group: list[Status]) -> dict[str, object]:
         _Q1: sum(status.q1 for status in group),
         _Q2: sum(status.q2 for status in group),
         "coded share": f"{coded / max(coded + uncoded, 1):.0%}",
-        **{key: sum(getattr(status, key) for status in group) for key in ("lost", *_WHEN_ANY)},
+        **{
+            key: sum(getattr(status, key) for status in group) for key in ("lost", *_HIDDEN_IF_ZERO)
+        },
         "cost": round(sum(status.total_cost for status in group)),
         "": f"waits for node {awaited[0]}" if awaited else ending,
     }

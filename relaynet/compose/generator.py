@@ -74,7 +74,9 @@ _DONE: Final = """\
 
 
 @dataclass(frozen=True)
-class Line:
+class Deployment:
+    """All that a compose file is written from."""
+
     scenario: Scenario
     overrides: Mapping[str, Any]
     mounts: Mounts
@@ -85,14 +87,19 @@ class Line:
     logs: Logs | None = None
 
 
-def compose_file(line: Line) -> str:
-    scenario = line.scenario
-    services = [_prepare(line), _broker(line), *(_node(line, k) for k in scenario.node_ids)]
-    blocks = [_block(service) for service in [*services, _collect(line)]]
+def compose_file(deployment: Deployment) -> str:
+    scenario = deployment.scenario
+    services = [
+        _prepare(deployment),
+        _broker(deployment),
+        *(_node(deployment, k) for k in scenario.node_ids),
+    ]
+    blocks = [_block(service) for service in [*services, _collect(deployment)]]
     if scenario.slots:  # If the line has no end, `up -d` should not wait for one.
         blocks.append(_DONE)
-    networks = [] if line.publish else [_CLOSED_NETWORK]  # A closed network cannot publish a port.
-    node = _NODE.format(environment=_environment(line, f"broker:{layout.BROKER_PORT}"))
+    # A closed network cannot publish a port.
+    networks = [] if deployment.publish else [_CLOSED_NETWORK]
+    node = _NODE.format(environment=_environment(deployment, f"broker:{layout.BROKER_PORT}"))
     return "\n".join([_HEAD, node, _VOLUMES, *networks, "services:\n" + "\n".join(blocks)])
 
 
@@ -101,23 +108,23 @@ def can_build() -> bool:
     return (_CHECKOUT / _DOCKERFILE).is_file()
 
 
-def _prepare(line: Line) -> Iterator[str]:
-    mounts = line.mounts
-    words = ["prepare", f"--shape={layout.shape(line.scenario)}"]
-    words += [f"--logs={line.logs}"] if line.logs else []
-    words += [f"--set={key}={_toml(value)}" for key, value in line.overrides.items()]
+def _prepare(deployment: Deployment) -> Iterator[str]:
+    mounts = deployment.mounts
+    words = ["prepare", f"--shape={layout.shape(deployment.scenario)}"]
+    words += [f"--logs={deployment.logs}"] if deployment.logs else []
+    words += [f"--set={key}={_toml(value)}" for key, value in deployment.overrides.items()]
     words += [f"./{mounts.scenario}"] if mounts.scenario else []
     yield from ("prepare:", "<<: *root-step", f"command: {_list(words)}")
     yield f"working_dir: {mounts.folder}"
     if can_build():
-        yield from _build(line.home)
+        yield from _build(deployment.home)
     if mounts.uses_home:
         yield f"environment: {{HOME: {_quote(Path.home())}}}"
     yield "volumes:"
     yield f"  - board:{layout.STATUS_VOLUME}"
     yield f"  - ./{layout.RUNS}:{layout.WORK / layout.RUNS}"
     yield f"  - .:{layout.PROJECT}:ro  # to see who owns it"
-    files = [(_from(line.home, host), inside) for inside, host in mounts.relative.items()]
+    files = [(_from(deployment.home, host), inside) for inside, host in mounts.relative.items()]
     for host, inside in [*files, *((str(file), file) for file in mounts.absolute)]:
         yield from ("  - type: bind", f"    source: {_quote(host)}")
         yield from (f"    target: {_quote(inside)}", "    read_only: true")
@@ -135,7 +142,7 @@ def _build(home: Path) -> Iterator[str]:
     yield "    PIP_INDEX_URL: ${PIP_INDEX_URL:-}"
 
 
-def _broker(line: Line) -> Iterator[str]:
+def _broker(deployment: Deployment) -> Iterator[str]:
     port = layout.BROKER_PORT
     yield from ("broker:", "<<: *node", "command: [broker]")
     yield f'volumes: ["board:{layout.STATUS_VOLUME}"]'
@@ -143,39 +150,39 @@ def _broker(line: Line) -> Iterator[str]:
     yield "healthcheck:"
     yield f'  test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/{port}"]'
     yield from ("  interval: 2s", "  retries: 30")
-    if line.publish:
-        yield f'ports: ["127.0.0.1:{line.publish}:{port}"]'
+    if deployment.publish:
+        yield f'ports: ["127.0.0.1:{deployment.publish}:{port}"]'
 
 
-def _node(line: Line, node: int) -> Iterator[str]:
+def _node(deployment: Deployment, node: int) -> Iterator[str]:
     yield from (f"node-{node}:", "<<: *node")
-    yield f"command: {_list(['node', node, f'--patience={line.patience:g}'])}"
-    traffic = None if node in line.scenario.relay_ids else line.scenario.traffic
+    yield f"command: {_list(['node', node, f'--patience={deployment.patience:g}'])}"
+    traffic = None if node in deployment.scenario.relay_ids else deployment.scenario.traffic
     if isinstance(traffic, Tun):
         yield f'user: "0:{layout.GROUP}"  # Docker grants capabilities to root alone.'
         yield from ("cap_add: [NET_ADMIN, NET_RAW]", 'devices: ["/dev/net/tun:/dev/net/tun"]')
     if isinstance(traffic, Udp):
         yield "network_mode: host  # The scenario's addresses are the host's."
-        yield _environment(line, f"127.0.0.1:{line.publish}")
+        yield _environment(deployment, f"127.0.0.1:{deployment.publish}")
 
 
-def _environment(line: Line, broker: str) -> str:
+def _environment(deployment: Deployment, broker: str) -> str:
     """The environment of a node's container.
 
     The broker's container has the same, for `docker compose exec broker relaynet inject`.
     """
     values = {"RELAYNET_BROKER": f"mqtt://{broker}"}
-    if line.topic_prefix != DEFAULT_PREFIX:
-        values[TOPIC_PREFIX] = line.topic_prefix
+    if deployment.topic_prefix != DEFAULT_PREFIX:
+        values[TOPIC_PREFIX] = deployment.topic_prefix
     pairs = ", ".join(f"{name}: {_quote(value)}" for name, value in values.items())
     return f"environment: {{{pairs}}}"
 
 
-def _collect(line: Line) -> Iterator[str]:
+def _collect(deployment: Deployment) -> Iterator[str]:
     yield from ("collect:", "<<: *root-step")
-    yield f"command: {_list(['collect', f'--patience={line.patience:g}'])}"
+    yield f"command: {_list(['collect', f'--patience={deployment.patience:g}'])}"
     yield "depends_on:"
-    yield from (f"  node-{k}: {{condition: service_started}}" for k in line.scenario.node_ids)
+    yield from (f"  node-{k}: {{condition: service_started}}" for k in deployment.scenario.node_ids)
 
 
 def _block(lines: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from relaynet.models.traffic import Tun, Udp
 from relaynet.scenario.schema import Scenario
 
-GROUP: Final = 10001  # of the image's user
+GROUP: Final = 10001  # the group id of the image's user
 BROKER_PORT: Final = 1883
 BROKER_SETTINGS: Final = Path("/opt/relaynet/broker/compose.conf")
 STATUS_VOLUME: Final = Path("/board")
@@ -19,12 +19,12 @@ RUNS: Final = Path("runs")  # in WORK, so that a path in a log is also right on 
 
 
 def shape(scenario: Scenario) -> str:
-    """All that the services depend on. Other keys may change without a new compose file."""
+    """The keys that decide the services. Other keys may change without a new compose file."""
     ends = {Tun: ",tun", Udp: ",udp"}.get(type(scenario.traffic), "")
     return f"relays={scenario.relays}{ends}"
 
 
-def contained(scenario: Scenario) -> Scenario:
+def without_netns(scenario: Scenario) -> Scenario:
     """The scenario as containers run it. Each container is already a network namespace."""
     if not isinstance(tun := scenario.traffic, Tun):
         return scenario

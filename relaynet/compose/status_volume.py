@@ -42,11 +42,11 @@ class StatusVolume:
 
     @contextmanager
     def until_closed(self) -> Iterator[None]:
-        """Within this block, the end of the run comes as a SIGTERM."""
-        has_left = threading.Event()
+        """Within this block, send this process a SIGTERM when the run is over."""
+        exited = threading.Event()
 
         def watch() -> None:
-            while not has_left.wait(POLL_SECONDS):
+            while not exited.wait(POLL_SECONDS):
                 if self.is_closed():
                     os.kill(os.getpid(), signal.SIGTERM)
                     return
@@ -55,7 +55,7 @@ class StatusVolume:
         try:
             yield
         finally:
-            has_left.set()
+            exited.set()
 
     def note_failure(self, node: int, reason: str) -> None:
         replace_file(self.path / f"failure-{node}", reason.encode(errors="replace"))

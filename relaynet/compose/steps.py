@@ -20,7 +20,7 @@ from relaynet.rundir.run import Run
 from relaynet.scenario.schema import Scenario
 
 _START_SECONDS: Final = 30.0
-_LEAVE_SECONDS: Final = 5.0  # Docker allows 10 between SIGTERM and SIGKILL.
+_STOP_SECONDS: Final = 5.0  # Docker allows 10 between SIGTERM and SIGKILL.
 
 
 def prepare(
@@ -50,7 +50,7 @@ def unfinished_scenario(
 ) -> Scenario | None:
     """The scenario, with its inputs read as the current run read them.
 
-    This applies only if the current run is of this scenario and has not ended.
+    None if the current run has ended, or is of another scenario.
     """
     with suppress(InputError):
         scenario = load_to_join(current_run(volume, runs).path)
@@ -75,9 +75,9 @@ def _last_run_of(scenario: Scenario, volume: StatusVolume, runs: Path) -> RunDir
 
 
 def wait_and_collect(volume: StatusVolume, directory: RunDirectory, patience: float) -> Run:
-    """Wait until the run has ended or cannot, stop the other containers, and write the summary."""
+    """Wait until the run ends or fails, stop the other containers, and write the summary."""
     try:
-        with _dismissing(volume):
+        with _stopping_the_line(volume):
             _wait_for_end(volume, directory, patience)
     except KeyboardInterrupt:
         return collect(directory, "interrupted", "interrupted; another `up` finishes the run")
@@ -109,7 +109,7 @@ def _wait_for_end(volume: StatusVolume, directory: RunDirectory, patience: float
 
 
 @contextmanager
-def _dismissing(volume: StatusVolume) -> Iterator[None]:
+def _stopping_the_line(volume: StatusVolume) -> Iterator[None]:
     """On leaving this block, tell the other containers to end, even after a signal.
 
     On Ctrl-C, Compose v2 stops this step and may then leave the others running.
@@ -118,12 +118,12 @@ def _dismissing(volume: StatusVolume) -> Iterator[None]:
         yield
     finally:
         volume.close()
-        deadline = time.monotonic() + _LEAVE_SECONDS
+        deadline = time.monotonic() + _STOP_SECONDS
         while volume.has("node") and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)
 
 
-def claim(runs: Path, project: Path) -> None:
+def set_up_runs_folder(runs: Path, project: Path) -> None:
     """Docker makes a missing runs/ as root. It should belong to whoever has the compose file."""
     if runs.stat().st_uid == 0:
         os.chown(runs, project.stat().st_uid, project.stat().st_gid)
@@ -132,7 +132,7 @@ def claim(runs: Path, project: Path) -> None:
 
 
 def hand_over(directory: RunDirectory, group: int | None) -> None:
-    """Give the run to the owner of runs/. Nodes can go on writing to it if `group` is theirs."""
+    """Give the run's files to the owner of runs/. With `group`, that group may write them too."""
     owner = directory.path.parent.stat()
     for path in [directory.path, *directory.path.rglob("*")]:
         if path.is_symlink():

@@ -15,9 +15,9 @@ def caveats(summary: Summary) -> list[str]:
 
 
 def _overflow_caveats(summary: Summary) -> Iterator[str]:
-    """Sentences on packets turned away.
+    """A sentence for each flow whose inlet turned packets away.
 
-    They are worked out from `hosts`, which every format has.
+    Format 1 stored no such sentences, so they are worked out from `hosts`, which it did store.
     """
     for name, refused in turned_away(summary.hosts).items():
         if refused:
@@ -25,7 +25,7 @@ def _overflow_caveats(summary: Summary) -> Iterator[str]:
 
 
 def traffic_caveats(scenario: Scenario) -> Iterator[str]:
-    """A replay has only the packets that got into the live run's line."""
+    """Warn that the replay of a live run lacks the packets that the live run turned away."""
     traffic = scenario.traffic
     if isinstance(traffic, Csv) and traffic.turned_away:
         counts = traffic.read(scenario.slot_length_ms).counts

@@ -31,7 +31,7 @@ def collect(
     seconds: float | None = None,
     warnings: list[str] | None = None,
 ) -> Run:
-    """Sum up what the nodes have saved. If they have all ended, they decide the status."""
+    """Sum up what the nodes have saved. `status` applies only if some node has not ended."""
     scenario = directory.scenario()
     results = [read_result(directory, k) or Result(NodeTotals(node=k)) for k in scenario.node_ids]
     nodes = [result.totals for result in results]

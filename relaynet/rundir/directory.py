@@ -49,19 +49,20 @@ class RunDirectory(RunLayout):
         return load_scenario(self.started)
 
     def unchanged_scenario(self) -> Scenario:
-        """The scenario, unless it or one of its files has been edited since the run began."""
+        """The scenario. Refuse if it or one of its files has been edited since the run began."""
         scenario = self.scenario()
         self.check_is_of(scenario, self.run_id())
         return scenario
 
     def check_is_of(self, scenario: Scenario, run_id: str) -> None:
+        """Refuse unless the run here has this id and began with this scenario."""
         if self.run_id() != run_id:
             raise InputError(f"{self.path} holds run {self.run_id()}, not {run_id}")
         if read_json(self.identity).get("scenario") != legacy.fingerprint_in(self.path, scenario):
             raise InputError(f"run {run_id} in {self.path} began with a different scenario")
 
     def check_holds(self, scenario: Scenario, run_id: str) -> None:
-        """Refuse unless running this scenario would go on with the very run that is here."""
+        """As `check_is_of`, and also refuse if a user's policy has changed since the run began."""
         self.check_is_of(scenario, run_id)
         policy_versions.check_loaded(self, scenario)
 
@@ -87,6 +88,7 @@ class RunDirectory(RunLayout):
 
     @contextmanager
     def without_nodes(self) -> Iterator[None]:
+        """Hold every node's lock, so that none can start. Refuse if one is running."""
         with ExitStack() as locks:
             for lock in self.state.glob("node-*.lock"):
                 locks.enter_context(locked(lock, f"a node is running in {self.path}", patience=2))
@@ -130,17 +132,17 @@ class RunDirectory(RunLayout):
     def _holds_earlier_run(self) -> InputError:
         return InputError(f"{self.path} holds an earlier run; choose another, or use --force")
 
-    def _check_is_free(self, scenario: Scenario, going: Iterable[Path] = ()) -> None:
-        """Refuse if a file, other than those `going`, is where this run would write."""
+    def _check_is_free(self, scenario: Scenario, to_delete: Iterable[Path] = ()) -> None:
+        """Refuse if a file is where this run would write, unless it is about to be deleted."""
         needed = {self.summary, self.costs, self.replay, self.started, self.identity}
-        needed |= {self.broker_settings, self.manifest, *self._copies(scenario)}
+        needed |= {self.broker_settings, self.manifest, *self._input_copies(scenario)}
         needed |= {self.arrivals} if scenario.is_live else set()
         needed |= set(node_files(self, to_table(scenario)))
         needed |= {self.log_as(node, logs) for node in scenario.node_ids for logs in LOGS}
-        needed |= self._classes(scenario).keys()
+        needed |= self._packed_classes(scenario).keys()
         folders = {self.path / f for file in needed for f in file.relative_to(self.path).parents}
         in_the_way = needed | {folder for folder in folders - {self.path} if not folder.is_dir()}
-        for file in sorted(filter(is_taken, in_the_way - set(going))):
+        for file in sorted(filter(is_taken, in_the_way - set(to_delete))):
             raise not_ours(file)
 
     def _reserve(self, exist_ok: bool) -> None:
@@ -153,32 +155,32 @@ class RunDirectory(RunLayout):
             raise InputError(f"cannot make the run directory: {describe(error)}") from None
 
     def _clear(self, scenario: Scenario) -> None:
-        copies, going = self._copies(scenario), own_files(self)
+        copies, to_delete = self._input_copies(scenario), own_files(self)
         # Format 1 has no manifest, so compare each copy with its source to see that it is unedited.
         if format1.is_format_1(self):
-            going |= {copy for copy, file in copies.items() if _is_copy(copy, file)}
-        doomed = {file.resolve() for file in going}
+            to_delete |= {copy for copy, file in copies.items() if _is_copy(copy, file)}
+        resolved = {file.resolve() for file in to_delete}
         for file in copies.values():
-            if file.resolve() in doomed:
+            if file.resolve() in resolved:
                 raise InputError(f"replacing {self.path} would delete {file}, which this run reads")
-        self._check_is_free(scenario, [*going, self.manifest])
+        self._check_is_free(scenario, [*to_delete, self.manifest])
         # These show which files are relaynet's, so they are deleted last. After a kill, the run can
         # then still be replaced.
         last = [self.started, self.identity, self.manifest]
-        for file in [*sorted(going - set(last), key=self.summary.__eq__), *last]:
+        for file in [*sorted(to_delete - set(last), key=self.summary.__eq__), *last]:
             with writing(file):
                 file.unlink(missing_ok=True)
-        for folder in [*{file.parent for file in going} - {self.path}, self.inputs]:
+        for folder in [*{file.parent for file in to_delete} - {self.path}, self.inputs]:
             with suppress(OSError):  # The folder is not empty.
                 folder.rmdir()
 
     def _store(self, scenario: Scenario, run_id: str, logs: Logs) -> None:
         names = {}
-        for copy, file in self._copies(scenario).items():
+        for copy, file in self._input_copies(scenario).items():
             names[file] = str(copy.relative_to(self.path))
             copy.parent.mkdir(parents=True, exist_ok=True)
             self.write_listed(copy, read_bytes(file))
-        for copy, packed in self._classes(scenario).items():
+        for copy, packed in self._packed_classes(scenario).items():
             copy.parent.mkdir(exist_ok=True)
             self.write_listed(copy, packed)
         started = to_table(scenario, lambda file: f"../{names[file]}")
@@ -188,16 +190,16 @@ class RunDirectory(RunLayout):
         identity = {"run_id": run_id, "scenario": fingerprint(scenario), "logs": logs}
         write_json(self.identity, identity | {"policies": policy_versions.current(scenario)})
 
-    def _copies(self, scenario: Scenario) -> dict[Path, Path]:
-        """The copies that the run keeps, so that it can be replayed anywhere, and their sources."""
+    def _input_copies(self, scenario: Scenario) -> dict[Path, Path]:
+        """Map each file in inputs/ to its original. With these, the run replays anywhere."""
         files = dict.fromkeys(file for _, file in input_files(scenario))
         copies = {self.inputs / str(n) / file.name: file for n, file in enumerate(files, 1)}
         for module, file in policy_modules(scenario, skip_session=True):
-            if file.name == f"{module}.py":  # A package is for its user to install.
+            if file.name == f"{module}.py":  # A package is not copied; its user must install it.
                 copies[self.inputs / file.name] = file
         return copies
 
-    def _classes(self, scenario: Scenario) -> dict[Path, bytes]:
+    def _packed_classes(self, scenario: Scenario) -> dict[Path, bytes]:
         packed = packed_policies([scenario])
         return {self.inputs / classes.file_name(name): data for name, data in packed.items()}
 

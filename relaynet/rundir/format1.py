@@ -22,10 +22,12 @@ from relaynet.scenario.tables import Table
 _COSTS_HEADER: Final = (
     b"id,policy,coded,uncoded,holding,transmission_cost,total_cost,saved,repeats,lost\n"
 )
-_COPYING_SECONDS: Final = 2  # between two files of a directory that is being copied
+# Copying a directory gives its files new times, which may be this far apart.
+_COPYING_SECONDS: Final = 2
 
 
 def candidates(layout: RunLayout) -> set[Path]:
+    """The files that a manifest would have listed. `wrote` tells whether each is unedited."""
     fixed = {layout.started, layout.replay, layout.costs, layout.arrivals}
     return fixed | set(layout.inputs.glob("*/*"))
 

@@ -50,6 +50,7 @@ class RunLayout:
 
     @property
     def identity(self) -> Path:
+        """The run's id, its scenario's fingerprint, and the versions of its users' policies."""
         return self.state / "run.json"
 
     @property

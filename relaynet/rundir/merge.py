@@ -17,7 +17,7 @@ def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirector
         other.check_is_of(scenario, target.run_id())
     for other in others:
         for node in scenario.node_ids:
-            if _progress(other, node) > _progress(target, node):
+            if _completeness(other, node) > _completeness(target, node):
                 with target.lock_node(node):
                     # The other log may be compressed where this one is not.
                     if other.log(node).exists():
@@ -26,7 +26,8 @@ def merge(target: RunDirectory, scenario: Scenario, others: Sequence[RunDirector
                         _copy(file, target.path / file.relative_to(other.path))
 
 
-def _progress(directory: RunDirectory, node: int) -> tuple[int, bool]:
+def _completeness(directory: RunDirectory, node: int) -> tuple[int, bool]:
+    """Sorts copies of a node's files: by slot, and then by whether the log is there."""
     result = read_result(directory, node)
     return result.totals.slot if result else -1, directory.log(node).exists()
 
@@ -35,7 +36,7 @@ def _files_of(directory: RunDirectory, scenario: Scenario, node: int) -> list[Pa
     files = [directory.log(node)]
     if received := received_file(directory, scenario, node):
         files.append(received)
-    # The result comes last, so that a copy cut short is made again.
+    # The result comes last. If the merge is cut short, the next one then copies this node again.
     files += (directory.node_file(node, suffix) for suffix in ("journal", "checkpoint", "json"))
     return [file for file in files if file.exists()]
 

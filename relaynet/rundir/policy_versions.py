@@ -1,4 +1,4 @@
-"""Keeps a run to one version of a user's policy. Nothing here imports it."""
+"""Refuses to resume a run whose user's policy has changed. The policy is hashed, never imported."""
 
 from pathlib import Path
 
@@ -27,7 +27,7 @@ def check_loaded(layout: RunLayout, scenario: Scenario) -> None:
 def check_originals(layout: RunLayout, scenario: Scenario) -> None:
     """Refuse if the policy files that the run copied have since been edited.
 
-    The user would mistake the result for that of the new code.
+    The run would go on with its copy, and the user would take the result for the new code's.
     """
     for version in _recorded(layout, scenario).values():
         _check(layout, Path(version["file"]), version)

@@ -19,7 +19,7 @@ class ProcessStats(Struct):
     late_slots: int = 0
     worst_lateness_ms: float = 0.0
     overflow: int = 0  # packets that a live inlet turned away
-    seconds: float = 0.0  # from its first slot to its latest, in its latest life
+    seconds: float = 0.0  # from its first slot to its latest, since the process last started
 
 
 class Result(Struct):

@@ -73,7 +73,7 @@ def summary_of(run: Run) -> Summary:
 
 
 def last_status(directory: RunDirectory) -> str:
-    """A summary that is missing or damaged can be written again, so that is no error here."""
+    """The summary's status, or "incomplete" if it is missing or damaged and must be rewritten."""
     try:
         return Run(directory.path).status
     except InputError:
@@ -81,7 +81,7 @@ def last_status(directory: RunDirectory) -> str:
 
 
 def checked(run: Run) -> Run:
-    """The run if it is complete; otherwise, the exception that says why it is not."""
+    """Return the run if it is complete. Otherwise, raise an error that says why it is not."""
     if run.status == "interrupted":
         raise KeyboardInterrupt
     if run.status != "complete":
