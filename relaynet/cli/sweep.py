@@ -18,8 +18,15 @@ from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
 from relaynet.experiments.outputs import choose_folder
 from relaynet.experiments.sweep import Sweep
-from relaynet.experiments.sweep.folder import TABLE, UNFINISHED, plot_file, read_settings, replot
-from relaynet.experiments.sweep.grid import Request
+from relaynet.experiments.sweep.folder import (
+    TABLE,
+    is_replacing,
+    is_unfinished,
+    plot_file,
+    read_settings,
+    replot,
+)
+from relaynet.experiments.sweep.grid import Definition
 from relaynet.experiments.sweep.plot import FORMATS, TITLES, View, summarise
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.scenario.tables import plain_table
@@ -85,27 +92,29 @@ def command(
         if finished:
             return _conclude(earlier, view, *replot(earlier, view))
         settings = read_settings(earlier)
-        folder, request, stored = earlier, settings.request, settings.view
-        stored_plot = stored.file and str(Path(request.folder, stored.file))
+        folder, definition, stored = earlier, settings.definition, settings.view
+        stored_plot = stored.file and str(Path(definition.folder, stored.file))
         view = View(x or stored.x, y or stored.y, plot or stored_plot)
-        if (folder / TABLE).exists():
+        if not is_unfinished(folder):
             return _conclude(folder, view, *replot(folder, view))
     else:
-        folder, request = choose_folder(out, "sweep"), _request(choice, vary, seeds)
-    sweep = Sweep(request, view, jobs, cluster, _note, tracked)
+        folder, definition = choose_folder(out, "sweep"), _definition(choice, vary, seeds)
+    sweep = Sweep(definition, view, jobs, cluster, _note, tracked)
     try:
         rows = sweep.run(folder, force, resume is not None)
     except (KeyboardInterrupt, RunError):
-        if (folder / UNFINISHED).exists():
+        if is_replacing(folder):
+            _note(f"the earlier results in {folder} stay until this sweep has finished")
+        if is_unfinished(folder):
             _note(f"`relaynet sweep --resume {shlex.quote(str(folder))}` goes on from here")
         raise
     return _conclude(folder, view, sweep.header, rows)
 
 
-def _request(choice: ScenarioChoice, vary: Sequence[str], seeds: int) -> Request:
+def _definition(choice: ScenarioChoice, vary: Sequence[str], seeds: int) -> Definition:
     if not vary:
         raise InputError("say what to vary, as in --vary cost=5,10,15")
-    return Request(
+    return Definition(
         folder=str(Path.cwd()),
         file=None if choice.path is None else str(choice.path),
         overrides=plain_table(choice.overrides),

@@ -5,31 +5,34 @@ and travels as a pickle of its code.
 """
 
 import inspect
+import io
 import pickle
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from itertools import chain, count
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, Final
 
 from relaynet.errors import InputError
 
 SESSION: Final = "__main__"
+_CACHED_FUNCTION: Final = type(lru_cache(len))
 
 # classes that cannot be found by name: made in a function, or replaced by a later definition
 _without_a_name: dict[str, type] = {}
 _unpacked: dict[bytes, type] = {}
-_lent: ContextVar[Mapping[str, bytes] | None] = ContextVar("lent", default=None)
+_received: ContextVar[Mapping[str, bytes] | None] = ContextVar("received", default=None)
 
 
 def name_of(kind: type) -> str:
     """The name by which a scenario refers to this class."""
     module = sys.modules.get(kind.__module__)
-    has_home = kind.__module__ == SESSION or getattr(module, "__file__", None)
-    if has_home and getattr(module, kind.__name__, None) is kind:
+    is_importable = kind.__module__ == SESSION or getattr(module, "__file__", None)
+    if is_importable and getattr(module, kind.__name__, None) is kind:
         return f"{kind.__module__}:{kind.__name__}"
     names = chain([kind.__name__], (f"{kind.__name__}_{number}" for number in count(2)))
     name = next(name for name in names if in_session(f"{SESSION}:{name}") in (None, kind))
@@ -53,7 +56,7 @@ def file_name(name: str) -> str:
 
 def find(name: str, folder: Path) -> type | None:
     """The class, or None if it is one to import. A run's own copy wins over this session's."""
-    if packed := (_lent.get() or {}).get(name):
+    if packed := (_received.get() or {}).get(name):
         return _unpack(packed)
     if not is_of_session(name):
         return None
@@ -64,24 +67,24 @@ def find(name: str, folder: Path) -> type | None:
 
 
 @contextmanager
-def lent(packed: Mapping[str, bytes]) -> Iterator[None]:
-    """Within this block, and in this thread, these names stand for these classes."""
-    token = _lent.set(packed)
+def using(packed: Mapping[str, bytes]) -> Iterator[None]:
+    """Within this block, and in this thread, these names stand for these pickled classes."""
+    token = _received.set(packed)
     try:
         yield
     finally:
-        _lent.reset(token)
+        _received.reset(token)
 
 
 def pack(kind: type, modules: Iterable[str] = ()) -> bytes:
     """The class with its code, and with what it uses from this session and from `modules`."""
-    import cloudpickle  # Imported here, so that nodes do not load it.
+    import cloudpickle
 
     loaded = [sys.modules[name] for name in modules if name in sys.modules]
     for module in loaded:
         cloudpickle.register_pickle_by_value(module)
     try:
-        packed: bytes = cloudpickle.dumps(kind)
+        packed = _pickle(kind)
     except Exception as error:
         raise InputError(f"policy {kind.__name__} must be picklable: {error}") from error
     finally:
@@ -94,12 +97,7 @@ def pack(kind: type, modules: Iterable[str] = ()) -> bytes:
 
 def pack_instance(policy: object) -> bytes | None:
     """None for a policy whose class can be imported, which needs no help to be saved."""
-    if type(policy) not in _unpacked.values():
-        return None
-    import cloudpickle
-
-    packed: bytes = cloudpickle.dumps(policy)
-    return packed
+    return _pickle(policy) if type(policy) in _unpacked.values() else None
 
 
 def functions(kind: type) -> list[FunctionType]:
@@ -114,34 +112,53 @@ def functions(kind: type) -> list[FunctionType]:
     return found
 
 
-def outer_names(function: FunctionType) -> dict[str, object]:
-    """What a function takes from around it."""
-    codes, names = [function.__code__], set()
+def code_objects(function: FunctionType) -> list[CodeType]:
+    """The function's code, and that of the functions and comprehensions inside it."""
+    codes = [function.__code__]
     for code in codes:
-        names |= set(code.co_names)
         codes += filter(inspect.iscode, code.co_consts)
+    return codes
+
+
+def outer_names(function: FunctionType) -> dict[str, object]:
+    """The global variables that a function names, and those of its closure."""
+    names = {name for code in code_objects(function) for name in code.co_names}
     used = {name: value for name, value in function.__globals__.items() if name in names}
-    return used | dict(inspect.getclosurevars(function).nonlocals)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # The variable has no value yet.
+            used[name] = cell.cell_contents
+    return used
 
 
-def describe(kind: type) -> str:
-    """Text that changes with the class's code, and with the constants that it reads."""
-    parts: list[object] = [_constants(vars(base)) for base in kind.__mro__[:-1]]
-    for function in functions(kind):
-        codes = [function.__code__]
-        for code in codes:
-            codes += filter(inspect.iscode, code.co_consts)
-            parts += [code.co_code, code.co_names, _constants(dict(enumerate(code.co_consts)))]
-        parts += [function.__defaults__, _constants(outer_names(function))]
-    return repr(parts)
+def is_cached_function(value: object) -> bool:
+    """Whether functools.cache or lru_cache made it."""
+    return isinstance(value, _CACHED_FUNCTION)
 
 
-def _constants(names: Mapping[Any, object]) -> list[tuple[Any, object]]:
-    kinds = (int, float, str, tuple, list, dict)
-    return sorted((k, v) for k, v in names.items() if isinstance(v, kinds) and str(k)[:2] != "__")
+def _pickle(value: object) -> bytes:
+    import cloudpickle  # Imported here, so that nodes do not load it.
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, part: Any) -> Any:
+            # cloudpickle sends a cached function by its name, which another process may not have.
+            if is_cached_function(part):
+                return _cached, (part.__wrapped__, part.cache_parameters())
+            return super().reducer_override(part)
+
+    Pickler(packed := io.BytesIO()).dump(value)
+    return packed.getvalue()
+
+
+def _cached(function: FunctionType, parameters: Mapping[str, Any]) -> object:
+    """Stored pickles call this by name."""
+    return lru_cache(**parameters)(function)
 
 
 def _unpack(packed: bytes) -> type:
     if packed not in _unpacked:
-        _unpacked[packed] = pickle.loads(packed)
+        kind = pickle.loads(packed)
+        # cloudpickle loads a new version of a class over the old one, which is then gone.
+        for older in [key for key, known in _unpacked.items() if known is kind]:
+            del _unpacked[older]
+        _unpacked[packed] = kind
     return _unpacked[packed]

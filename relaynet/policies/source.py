@@ -1,10 +1,12 @@
 """Finds the source of a user's policy and reads it, without running any of it."""
 
 import ast
+import site
 import sys
+import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -40,6 +42,23 @@ def source_files(module: str, folder: Path) -> dict[str, Path]:
             inside = name if file.name == "__init__.py" else parent
             wanted += filter(None, [parent, *_imports(parse(file), inside)])
     return found
+
+
+def is_users_module(name: str) -> bool:
+    """Whether this is the script or notebook, or a loaded module that pip did not install."""
+    if name == "__main__" or name not in sys.modules:  # Code given to exec has no module.
+        return True
+    module = sys.modules[name]
+    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+    return file is not None and is_users_file(Path(file))
+
+
+@cache
+def is_users_file(file: Path) -> bool:
+    """False for a file of Python's, of relaynet's, or of a package that pip installed."""
+    homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    libraries = [Path(__file__).parents[1], *map(Path, homes)]
+    return not any(file.resolve().is_relative_to(library.resolve()) for library in libraries)
 
 
 def parse(file: Path) -> ast.Module:

@@ -57,18 +57,16 @@ def policy_modules(scenario: Scenario, skip_session: bool = False) -> Iterator[t
             raise InputError(f"{name}: put the policy in a module that a node can import")
 
 
-def packed_policies(scenarios: Iterable[Scenario], with_modules: bool = False) -> dict[str, bytes]:
-    """Pickles, by name, of the policy classes that another process cannot import.
+def packed_policies(scenarios: Iterable[Scenario]) -> dict[str, bytes]:
+    """Pickles, by name, of the policy classes that another process cannot import."""
+    kinds = policy_classes(scenarios)
+    return {name: classes.pack(kinds[name]) for name in filter(classes.is_of_session, kinds)}
 
-    `with_modules` adds the user's other classes, for a machine that cannot see their files.
-    """
-    packed = {}
-    for scenario in scenarios:
-        for name in _custom_names(scenario):
-            if name not in packed and (with_modules or classes.is_of_session(name)):
-                modules = policy_sources(scenario) if with_modules else {}
-                packed[name] = classes.pack(custom.find_class(name, scenario.folder), modules)
-    return packed
+
+def policy_classes(scenarios: Iterable[Scenario]) -> dict[str, type]:
+    """The user's own policies, by name. This imports them."""
+    folders = {name: scenario.folder for scenario in scenarios for name in _custom_names(scenario)}
+    return {name: custom.find_class(name, folder) for name, folder in folders.items()}
 
 
 def policy_sources(scenario: Scenario) -> dict[str, Path]:

@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from relaynet import InputError, RunError, load_scenario, simulate
+from relaynet import sweep as relaynet_sweep
 from relaynet.cli.sweep import command
 from relaynet.experiments.outputs import claimed
 from relaynet.sim.memory import totals_in_memory
@@ -268,3 +269,46 @@ def test_no_worker_outlives_the_sweep(end, status):
             process.kill()
     assert parent.returncode == status
     assert "Traceback" not in errors
+
+
+def fail_to_replace():
+    """A forced sweep whose policy fails at its second point, and then no more."""
+    Path("stop").touch()
+    Path("fragile.py").write_text(
+        "import os\n"
+        "class Fragile:\n"
+        "    def __init__(self, cost): self.cost = cost\n"
+        "    def decide(self, q1, q2, a1, a2, room):\n"
+        "        return -1 if self.cost == 8 and os.path.exists('stop') else min(room, q1 + q2)\n"
+    )
+    with pytest.raises(RunError, match="chose -1"):
+        sweep("--slots=9", "--policy=fragile:Fragile", "--vary=cost=7,8", "--force")
+    Path("stop").unlink()
+
+
+def results():
+    files = Path("out").glob("sweep.*")
+    return {file.name: file.read_bytes() for file in files if ".new." not in file.name}
+
+
+@pytest.mark.slow
+def test_force_keeps_the_old_results_until_the_new_ones_exist():
+    sweep("--slots=9", "--vary=cost=5,6")
+    before = results()
+    for _ in range(2):
+        fail_to_replace()
+        assert results() == before
+    again("--resume=out")
+    assert [row["cost"] for row in rows()] == ["7", "7", "8", "8"]
+    assert {file.name for file in Path("out").glob("sweep.*")} == before.keys()
+    assert all(results()[name] != data for name, data in before.items())
+    sweep("--slots=9", "--vary=cost=5", "--force")
+    assert len(rows()) == 2
+
+
+def test_an_unfinished_sweep_outlasts_a_replacement_that_fails(interrupted):
+    before = results()
+    fail_to_replace()
+    assert results() == before
+    assert len(relaynet_sweep("s.toml", {"cost": [2, 3, 4]}, 2, out="out", resume=True)) == 6
+    assert len(rows()) == 6

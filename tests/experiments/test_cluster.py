@@ -81,3 +81,66 @@ def test_workers_that_lack_the_files_give_the_same_table_though_one_is_killed(cl
 
         with pytest.raises(RunError, match=r"cost=5, seed=1: in slot 1, policy .*Broken chose -1"):
             sweep({"policy": Broken}, {"cost": [5]}, cluster=cluster.scheduler_address)
+
+
+CACHED = """
+import functools, enum
+class Side(enum.Enum): LEFT = 1
+{}
+
+@functools.cache
+def side(): return Side.LEFT
+
+class Mine:
+    def decide(self, q1, q2, a1, a2, room):
+        from late.part import KEEP
+        assert side() is Side.LEFT
+        return min(room, max(min(q1, q2), max(q1, q2) - KEEP - EXTRA))
+"""
+FROM_A_SCRIPT = """
+import sys, relaynet, cached
+class Own(cached.Mine): pass
+for policy in ("cached:Mine", Own):
+    arguments = ({"slots": 40, "policy": policy}, {"cost": [5]}, 1)
+    (row,) = relaynet.sweep(*arguments, cluster=sys.argv[1])
+    assert [row] == relaynet.sweep(*arguments)
+print(row["holding"])
+"""
+
+
+@pytest.mark.slow
+def test_one_worker_runs_each_sweep_with_that_sweeps_own_modules(cluster):
+    studies = [  # The first reads a file that the worker lacks, and the last cannot be pickled.
+        ("EXTRA = int(open('extra.txt').read())", 0),
+        ("EXTRA = 0", 2),
+        (
+            "import threading; EXTRA = 0; Side.lock = threading.Lock()",
+            3,
+        ),
+    ]
+    Path("study/late").mkdir(parents=True)
+    Path("study/extra.txt").write_text("1")
+    Path("study/study.py").write_text(FROM_A_SCRIPT)
+    holdings = []
+    with ExitStack() as stack:
+        start_worker(cluster, stack)
+        for line, keep in studies:
+            Path("study/cached.py").write_text(CACHED.format(line))
+            Path("study/late/part.py").write_text(f"KEEP = {keep}")
+            command = [sys.executable, "-B", "study.py", cluster.scheduler_address]
+            holdings.append(int(subprocess.check_output(command, cwd="study")))
+    assert 0 < holdings[0] < holdings[1] < holdings[2]
+
+
+@pytest.mark.slow
+def test_a_run_that_loses_too_many_workers_ends_the_sweep_with_that_cause(cluster):
+    class Fatal:
+        def decide(self, *counts):
+            os._exit(1)
+
+    cluster.scheduler.allowed_failures = 1
+    with ExitStack() as stack:
+        for _ in range(2):
+            start_worker(cluster, stack)
+        with pytest.raises(RunError, match="gave up on a run, because 2 workers died"):
+            sweep({"policy": Fatal}, {"cost": [5]}, 1, cluster=cluster.scheduler_address)

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from relaynet import InputError, build_scenario, compare, emulate, simulate
-from relaynet.policies.classes import describe
 from tests.support import relaynet
 
 KEYS = {"relays": 1, "slots": 40}
@@ -55,7 +54,3 @@ def test_global_randomness_gets_a_warning():
 
     with pytest.warns(UserWarning, match=r"toss uses random\.random"):
         simulate(KEYS | {"policy": Coin})
-
-
-def test_its_description_follows_the_constants_that_it_reads():
-    assert describe(keeping(1)) == describe(keeping(1)) != describe(keeping(2))

@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from relaynet.errors import InputError
+from relaynet.experiments.parallel import usable_jobs
 from relaynet.experiments.sweep import grid
 from relaynet.experiments.sweep.cluster import connect, run_on_cluster
 from relaynet.experiments.sweep.folder import Settings, check_plot_file, open_folder
-from relaynet.experiments.sweep.grid import Request, plan
+from relaynet.experiments.sweep.grid import Definition, plan
 from relaynet.experiments.sweep.plot import TITLES, View, draw, summarise
+from relaynet.experiments.sweep.resuming import Fingerprint
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.experiments.sweep.runs import run_sweep
 from relaynet.rundir.disk import replace_file
 from relaynet.scenario.given import Given, as_written
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import plain_table
+from relaynet.scenario.values import plain
 
 Tracker = Callable[[Generator[Row, None, None], int], AbstractContextManager[Iterable[Row]]]
 
@@ -43,13 +46,11 @@ def sweep(
     The dicts have the columns of sweep.csv. Nothing is written without `out` or `plot`. The other
     arguments are the flags of `relaynet sweep`; see docs/experiments.md.
     """
-    for name, count in (("seeds", seeds), ("jobs", jobs)):
-        if type(count) is not int or count < 1:
-            raise InputError(f"{name}: expected a whole number of at least 1, got {count!r:.60}")
+    seeds, jobs = _count("seeds", seeds), usable_jobs(_count("jobs", jobs))
     if out is None and (resume or (plot is None and (x or y))):
         raise InputError("resume needs out" if resume else "x and y need plot or out")
     view = View(x, y, None if plot is None else os.fspath(plot))
-    planned = Sweep(_request(scenario, vary, seeds), view, jobs, cluster)
+    planned = Sweep(_definition(scenario, vary, seeds), view, jobs, cluster)
     rows = planned.run(None if out is None else Path(out), force, resume)
     keys, columns = {point.values: point.keys for point in planned.points}, planned.header.columns
     return [
@@ -62,7 +63,7 @@ def sweep(
 class Sweep:
     """A planned sweep. Creating one checks every point, and runs none."""
 
-    request: Request
+    definition: Definition
     view: View
     jobs: int
     cluster: str | None
@@ -70,19 +71,20 @@ class Sweep:
     track: Tracker = lambda rows, _total: closing(rows)
 
     def __post_init__(self) -> None:
-        self.points = plan(self.request.load, self.request.vary, self.request.seeds)
+        self.points = plan(self.definition.load, self.definition.vary, self.definition.seeds)
         self.header = Header.of(self.points)
         self.view.check(self.header)
 
     def run(self, folder: Path | None, force: bool, resume: bool) -> list[Row]:
-        points, seeds, view = self.points, self.request.seeds, self.view
+        points, seeds, view = self.points, self.definition.seeds, self.view
         check_plot_file(view, folder, force or resume)
         with ExitStack() as stack:
             client = self.cluster and stack.enter_context(connect(self.cluster, self.note))
             files = None
             if folder is not None:
-                settings = Settings(self.request, grid.fingerprint(points, seeds), view)
+                settings = Settings(self.definition, Fingerprint.of(points, seeds), view)
                 files = stack.enter_context(open_folder(folder, settings, points, force, resume))
+                self.header = files.header
             for warning in grid.warnings(points):
                 self.note(warning)
             done = len(files.done) if files else 0
@@ -111,18 +113,25 @@ class Sweep:
             self.note(f"with {grid.named(keys)}: {'; '.join(first.caveats)}{others}")
 
 
-def _request(scenario: Given, vary: Mapping[str, Any], seeds: int) -> Request:
+def _count(name: str, given: object) -> int:
+    count = plain(given, name)
+    if type(count) is not int or count < 1:
+        raise InputError(f"{name}: expected a whole number of at least 1, got {given!r:.60}")
+    return count
+
+
+def _definition(scenario: Given, vary: Mapping[str, Any], seeds: int) -> Definition:
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: expected keys and their values, such as {"cost": [5, 10]}')
-    request = Request(folder=str(Path.cwd()), vary=plain_table(vary), seeds=seeds)
-    for key, values in request.vary.items():
+    definition = Definition(folder=str(Path.cwd()), vary=plain_table(vary), seeds=seeds)
+    for key, values in definition.vary.items():
         if not (isinstance(values, list) and values):
             raise InputError(f"vary: {key} needs a list of values")
     if isinstance(scenario, Scenario):
-        request.keys = as_written(scenario, for_other_relays="relays" in vary)
-        request.folder = str(scenario.folder)
+        definition.keys = as_written(scenario, for_other_relays="relays" in vary)
+        definition.folder = str(scenario.folder)
     elif isinstance(scenario, str | os.PathLike):
-        request.file = os.fspath(scenario)
+        definition.file = os.fspath(scenario)
     else:
-        request.keys = plain_table(scenario)
-    return request
+        definition.keys = plain_table(scenario)
+    return definition

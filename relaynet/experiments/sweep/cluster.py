@@ -1,12 +1,16 @@
 """Runs a sweep on a Dask cluster, whose workers need relaynet but none of the user's files."""
 
 import hashlib
+import pickle
+import sys
+import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import islice
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Final, NamedTuple
 
 import relaynet
@@ -15,23 +19,34 @@ from relaynet.experiments.parallel import in_order
 from relaynet.experiments.sweep.grid import Point, each_run
 from relaynet.experiments.sweep.rows import Row
 from relaynet.experiments.sweep.runs import run_one
+from relaynet.policies import classes
+from relaynet.policies.captured import Captured
+from relaynet.policies.source import is_users_file
 from relaynet.readers.files import read_bytes
 from relaynet.rundir.disk import replace_file
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import build_scenario
-from relaynet.scenario.policies import packed_policies
+from relaynet.scenario.policies import policy_classes, policy_sources
+from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
 from relaynet.scenario.tables import Table
 
 _AHEAD: Final = 4096  # runs that the scheduler is given at a time
 
+# A worker outlives a sweep, and the next may have other modules under the same names. So each
+# sweep's modules are kept apart, by their folder, and one run at a time has them in sys.modules.
+_imported: dict[Path, dict[str, ModuleType]] = {}
+_importing: Final = threading.Lock()
 
-class Parcel(NamedTuple):
+
+class WorkerInputs(NamedTuple):
     """All that a worker needs besides a run's keys."""
 
-    version: str
-    files: dict[str, bytes]  # by a name that follows from the contents
-    policies: dict[str, bytes]
+    version: str  # of relaynet
+    digest: str  # of `files`
+    files: dict[str, bytes]  # the scenario's inputs and the user's modules, by relative path
+    packages: set[str]  # the top-level names of those modules
+    policies: dict[str, bytes]  # pickles, by name
 
 
 @contextmanager
@@ -56,49 +71,101 @@ def run_on_cluster(
     client: Any, points: Sequence[Point], seeds: int, skip: int = 0
 ) -> Generator[Row, None, None]:
     """As `run_sweep`, on the cluster. If a worker dies, Dask runs its tasks again."""
-    parcel, names = _pack(points)
-    return _rows(client, parcel, names, islice(each_run(points, seeds), skip, None))
+    inputs, names = _pack([point.scenario for point in points])
+    return _rows(client, inputs, names, islice(each_run(points, seeds), skip, None))
 
 
-def _pack(points: Sequence[Point]) -> tuple[Parcel, dict[Path, str]]:
-    scenarios, files, names = [point.scenario for point in points], {}, {}
+def _pack(scenarios: Sequence[Scenario]) -> tuple[WorkerInputs, dict[Path, str]]:
+    """Also gives the name under which each input file travels."""
+    files, names = {}, {}
     for file in {file for scenario in scenarios for _, file in input_files(scenario)}:
         data = read_bytes(file)
         names[file] = f"{hashlib.sha256(data).hexdigest()}/{file.name}"
         files[names[file]] = data
-    return Parcel(_version(), files, packed_policies(scenarios, with_modules=True)), names
+    kinds = policy_classes(scenarios)
+    modules = Captured(kinds.values()).source_files(scenarios[0].folder)
+    for scenario in scenarios:
+        modules |= policy_sources(scenario)
+    own = {module: file for module, file in modules.items() if is_users_file(file)}
+    for module, file in own.items():
+        ending = "/__init__.py" if file.name == "__init__.py" else ".py"
+        files[module.replace(".", "/") + ending] = file.read_bytes()
+    digest = hashlib.sha256(pickle.dumps(sorted(files.items()))).hexdigest()
+    packages = {module.partition(".")[0] for module in own}
+    return WorkerInputs(_version(), digest, files, packages, _pickles(kinds, modules)), names
+
+
+def _pickles(kinds: Mapping[str, type], modules: Collection[str]) -> dict[str, bytes]:
+    """A pickle also carries what the policy's modules have loaded, such as a table from a file."""
+    pickles = {}
+    for name, kind in kinds.items():
+        try:
+            pickles[name] = classes.pack(kind, modules)
+        except InputError:  # A module holds a lock, say. The workers import it from its source.
+            if classes.is_of_session(name):
+                pickles[name] = classes.pack(kind)
+    return pickles
 
 
 def _rows(
-    client: Any, parcel: Parcel, names: dict[Path, str], runs: Iterator[Point]
+    client: Any, inputs: WorkerInputs, names: dict[Path, str], runs: Iterator[Point]
 ) -> Generator[Row, None, None]:
+    from distributed import KilledWorker
+
     try:
-        # Send the parcel as a task's result. Scattered data would be lost with the workers that
+        # Send the inputs as a task's result. Scattered data would be lost with the workers that
         # hold it.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = client.submit(Parcel, *parcel, pure=False)
+            sent = client.submit(WorkerInputs, *inputs, pure=False)
         tables = ((run.keys, to_table(run.scenario, names.__getitem__)) for run in runs)
         futures = (client.submit(_run_on_worker, sent, *table, pure=False) for table in tables)
         yield from in_order(futures, _AHEAD)
     except (RelaynetError, MemoryError):
         raise
+    except KilledWorker as error:
+        raise RunError(
+            f"Dask gave up on a run, because {error.allowed_failures + 1} workers died while they "
+            f"had it, the last at {error.last_worker.address}; their logs may say why"
+        ) from None
     except Exception as error:  # Dask passes on whatever went wrong at the scheduler or a worker.
         raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
 
 
-def _run_on_worker(parcel: Parcel, keys: dict[str, Any], table: Table) -> Row:
+def _run_on_worker(inputs: WorkerInputs, keys: dict[str, Any], table: Table) -> Row:
     from distributed import get_worker
 
     worker = get_worker()
-    if parcel.version != _version():
+    if inputs.version != _version():
         raise RunError(f"worker {worker.address} has another version of relaynet")
-    folder = Path(worker.local_directory, "relaynet")  # Dask removes it when the worker ends.
-    for name, data in parcel.files.items():
+    # Dask removes its directory when the worker ends.
+    folder = Path(worker.local_directory, "relaynet", inputs.digest)
+    for name, data in inputs.files.items():
         if not (folder / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             replace_file(folder / name, data)
-    return run_one(parcel.policies, Point(keys, build_scenario(table, folder)))
+    with _importable(inputs.packages, folder):
+        return run_one(inputs.policies, Point(keys, build_scenario(table, folder)))
+
+
+@contextmanager
+def _importable(packages: Collection[str], folder: Path) -> Iterator[None]:
+    """Within this block, these packages are the ones in `folder`."""
+
+    def unload() -> dict[str, ModuleType]:
+        names = [name for name in list(sys.modules) if name.partition(".")[0] in packages]
+        return {name: sys.modules.pop(name) for name in names}
+
+    with _importing:
+        path, hidden = list(sys.path), unload()
+        sys.modules.update(_imported.get(folder, {}))
+        sys.path.insert(0, str(folder))
+        try:
+            yield
+        finally:
+            _imported[folder] = unload()
+            sys.modules.update(hidden)
+            sys.path[:] = path
 
 
 @cache

@@ -1,66 +1,108 @@
-"""The files of a sweep: written as it goes, so that it can be resumed or plotted again."""
+"""The files of a sweep: written as it goes, so that it can be resumed or plotted again.
+
+A sweep that is to replace another keeps its rows and settings under other names until it has
+finished. So a failure loses none of the earlier results.
+"""
 
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from relaynet.errors import InputError
 from relaynet.experiments.outputs import CREATOR, claimed
-from relaynet.experiments.sweep.grid import Point, Request, each_run
+from relaynet.experiments.sweep.grid import Definition, Point, each_run
 from relaynet.experiments.sweep.plot import View, draw
+from relaynet.experiments.sweep.resuming import Fingerprint, Resumption
 from relaynet.experiments.sweep.rows import Header, Row, read_table, read_unfinished
 from relaynet.rundir.disk import FORMAT, AppendFile, read_json, replace_file, writing
 from relaynet.rundir.ownership import Manifest, is_plain_file, is_taken
 
 TABLE: Final = "sweep.csv"
-UNFINISHED: Final = "sweep.unfinished.csv"
 PLOT: Final = "sweep.png"
-SETTINGS: Final = "sweep.json"
+
+
+class _Names(NamedTuple):
+    settings: str
+    unfinished: str
+
+
+_USUAL: Final = _Names("sweep.json", "sweep.unfinished.csv")
+_REPLACEMENT: Final = _Names("sweep.new.json", "sweep.new.unfinished.csv")
 
 
 class Settings(Struct):
-    request: Request
-    fingerprint: str
+    definition: Definition = field(name="request")
+    fingerprint: Fingerprint | str
     view: View
 
 
-def read_settings(folder: Path) -> Settings:
-    if not (folder / SETTINGS).is_file():
-        raise InputError(f"{folder} has no {SETTINGS}, so there is no sweep to resume")
+def read_settings(folder: Path, names: _Names | None = None) -> Settings:
+    """By default, those of the sweep that began last."""
+    file = folder / (names or (_REPLACEMENT if is_replacing(folder) else _USUAL)).settings
+    if not file.is_file():
+        raise InputError(f"{folder} has no {file.name}, so there is no sweep to resume")
     try:
-        return msgspec.convert(read_json(folder / SETTINGS), Settings)
+        return msgspec.convert(read_json(file), Settings)
     except msgspec.ValidationError as error:
-        raise InputError(f"{folder / SETTINGS} is damaged: {error}") from None
+        raise InputError(f"{file} is damaged: {error}") from None
+
+
+def is_replacing(folder: Path) -> bool:
+    return (folder / _REPLACEMENT.settings).exists()
+
+
+def is_unfinished(folder: Path) -> bool:
+    """Whether the sweep that began last can be resumed, and has more to do."""
+    has_settings = (folder / _USUAL.settings).exists()
+    return is_replacing(folder) or (has_settings and not (folder / TABLE).exists())
 
 
 class SweepFolder:
-    def __init__(self, manifest: Manifest, header: Header, done: list[Row], size: int) -> None:
-        self.done = done  # the rows of an earlier attempt
-        self._manifest, self._header, self._size = manifest, header, size
+    """One sweep in a folder, with the rows that it has so far."""
+
+    def __init__(
+        self, manifest: Manifest, names: _Names, points: Sequence[Point], seeds: int
+    ) -> None:
+        self._manifest, self._folder = manifest, manifest.folder
+        self._is_replacement = names == _REPLACEMENT
+        is_finished = not self._is_replacement and (self._folder / TABLE).exists()
+        self._table = self._folder / (TABLE if is_finished else names.unfinished)
+        found = read_unfinished(self._table, Header.of(points), each_run(points, seeds))
+        self.header, self.done, self._size = found
 
     def record(self, coming: Iterable[Row]) -> list[Row]:
         """Write rows as they come. Only a whole table takes the name sweep.csv."""
-        rows, folder = list(self.done), self._manifest.folder
-        if (folder / TABLE).exists():
+        rows = list(self.done)
+        if self._table.name == TABLE:
             return rows
-        with closing(AppendFile(folder / UNFINISHED, self._size)) as file:
-            file.write(b"" if self._size else self._header.line())
+        with closing(AppendFile(self._table, self._size)) as file:
+            file.write(b"" if self._size else self.header.line())
             for row in coming:
                 rows.append(row)
-                file.write(self._header.line_of(row))
+                file.write(self.header.line_of(row))
                 file.flush()
-        self._manifest.add(folder / TABLE, file.path.read_bytes())
-        file.path.replace(folder / TABLE)
+        self._finish()
         return rows
 
     def save_plot(self, rows: Sequence[Row], view: View) -> None:
-        _save_plot(self._manifest, self._header, rows, view)
+        _save_plot(self._manifest, self.header, rows, view)
+
+    def _finish(self) -> None:
+        """After a kill at any step, the old table or the new one is there."""
+        folder, new_settings = self._folder, self._folder / _REPLACEMENT.settings
+        self._manifest.add(folder / TABLE, self._table.read_bytes())
+        if self._is_replacement:
+            _delete(folder, [PLOT, *_USUAL])
+        self._table.replace(folder / TABLE)
+        if self._is_replacement:
+            self._manifest.add(folder / _USUAL.settings, new_settings.read_bytes())
+            new_settings.replace(folder / _USUAL.settings)
 
 
 @contextmanager
@@ -68,28 +110,53 @@ def open_folder(
     folder: Path, settings: Settings, points: Sequence[Point], force: bool, resume: bool
 ) -> Iterator[SweepFolder]:
     """With `resume`, go on with the sweep that is there, if there is one."""
-    names, header = (TABLE, UNFINISHED, PLOT, SETTINGS), Header.of(points)
-    resume = resume and (folder / SETTINGS).exists()
-    with claimed(folder, names, force or resume) as manifest:
-        if not resume:
-            for file in (folder / name for name in names):
-                with writing(file):
-                    file.unlink(missing_ok=True)
-            content = {"format": FORMAT} | msgspec.to_builtins(settings)
-            manifest.write(folder / SETTINGS, json.dumps(content, indent=2).encode())
-        elif read_settings(folder).fingerprint != settings.fingerprint:
-            raise InputError(
-                f"cannot resume: the sweep in {folder} began with other keys, input files or code "
-                "for its policy; undo the change, or start a new sweep"
-            )
-        table = folder / (TABLE if (folder / TABLE).exists() else UNFINISHED)
-        done = read_unfinished(table, header, each_run(points, settings.request.seeds))
-        yield SweepFolder(manifest, header, *done)
+    begun = [names for names in (_REPLACEMENT, _USUAL) if (folder / names.settings).exists()]
+    resume = resume and bool(begun)
+    with claimed(folder, (TABLE, PLOT, *_USUAL, *_REPLACEMENT), force or resume) as manifest:
+        if resume:
+            yield _resume(manifest, settings, points, begun)
+        else:
+            yield _begin(manifest, settings, points)
+
+
+def _begin(manifest: Manifest, settings: Settings, points: Sequence[Point]) -> SweepFolder:
+    folder = manifest.folder
+    _delete(folder, _REPLACEMENT)
+    has_results = any((folder / name).exists() for name in (TABLE, PLOT, _USUAL.unfinished))
+    names = _REPLACEMENT if has_results else _USUAL
+    content = {"format": FORMAT} | msgspec.to_builtins(settings)
+    manifest.write(folder / names.settings, json.dumps(content, indent=2).encode())
+    return SweepFolder(manifest, names, points, settings.definition.seeds)
+
+
+def _resume(
+    manifest: Manifest, settings: Settings, points: Sequence[Point], begun: Sequence[_Names]
+) -> SweepFolder:
+    """Go on with the first of the sweeps `begun` that is the same as this one."""
+    folder, seeds, refusals = manifest.folder, settings.definition.seeds, []
+    assert isinstance(settings.fingerprint, Fingerprint)
+    for names in begun:
+        stored = read_settings(folder, names).fingerprint
+        resumption = Resumption(folder, points, seeds, stored, settings.fingerprint)
+        if refusal := resumption.refusal():
+            refusals.append(refusal)
+            continue
+        opened = SweepFolder(manifest, names, points, seeds)
+        settings.view.check(opened.header)
+        resumption.check_rows(opened.header, opened.done)
+        return opened
+    raise refusals[0]
+
+
+def _delete(folder: Path, names: Iterable[str]) -> None:
+    for file in (folder / name for name in names):
+        with writing(file):
+            file.unlink(missing_ok=True)
 
 
 def replot(folder: Path, view: View) -> tuple[Header, list[Row]]:
     if not (folder / TABLE).exists():
-        hint = "; --resume finishes it" if (folder / UNFINISHED).exists() else ""
+        hint = "; --resume finishes it" if is_unfinished(folder) else ""
         raise InputError(f"{folder} holds no finished sweep{hint}")
     header, rows = read_table(folder / TABLE)
     view.check(header)

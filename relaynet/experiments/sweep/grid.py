@@ -1,10 +1,8 @@
 """What a sweep is to run: every combination of some scenario keys, against seeds."""
 
-import hashlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -13,14 +11,12 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
-from relaynet.policies import classes
 from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.nodes import build_line
-from relaynet.scenario.policies import check_policies_are_current, policy_sources, session_classes
+from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.storing import file_digest, to_table
 from relaynet.scenario.tables import Table, override
 
 MAX_RUNS: Final = 1_000_000
@@ -37,7 +33,7 @@ class Point(NamedTuple):
         return tuple(map(as_text, self.keys.values()))
 
 
-class Request(Struct, kw_only=True):
+class Definition(Struct, kw_only=True):
     """A sweep as its user asked for it. It is stored, so that the sweep can be resumed."""
 
     folder: str  # where relative paths begin
@@ -49,7 +45,8 @@ class Request(Struct, kw_only=True):
 
     def load(self, varied: dict[str, Any]) -> Scenario:
         if self.file is None:
-            return build_scenario(override(self.keys, self.overrides | varied), self.folder)
+            keys = override(self.keys, self.overrides | varied, Path(self.folder))
+            return build_scenario(keys, self.folder)
         return load_scenario(Path(self.folder, self.file), self.overrides | varied)
 
 
@@ -62,9 +59,9 @@ def plan(load: Callable[[dict[str, Any]], Scenario], grid: Grid, seeds: int) -> 
     points: dict[str, Point] = {}
     for values in product(*grid.values()):
         point = _checked(load, dict(zip(grid, values, strict=True)), seeds)
-        twin = points.setdefault(repr(point.scenario), point)
-        if twin is not point:
-            raise InputError(f"{named(twin.keys)} and {named(point.keys)} are the same scenario")
+        first = points.setdefault(repr(point.scenario), point)
+        if first is not point:
+            raise InputError(f"{named(first.keys)} and {named(point.keys)} are the same scenario")
     return list(points.values())
 
 
@@ -73,16 +70,6 @@ def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:
     for keys, scenario in points:
         for offset in range(seeds):
             yield Point(keys, replace(scenario, seed=scenario.seed + offset))
-
-
-def fingerprint(points: Sequence[Point], seeds: int) -> str:
-    """Equal for sweeps with the same keys, input files and policies' code."""
-    digest, total = cache(file_digest), hashlib.sha256(str(seeds).encode())
-    for keys, scenario in points:
-        code = sorted(map(digest, policy_sources(scenario).values()))
-        code += map(classes.describe, session_classes(scenario))
-        total.update(json.dumps([keys, to_table(scenario, digest), code]).encode())
-    return total.hexdigest()
 
 
 def warnings(points: Sequence[Point]) -> list[str]:

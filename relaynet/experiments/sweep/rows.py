@@ -42,6 +42,10 @@ class Header(NamedTuple):
         has_radio = any(point.scenario.radio for point in points)
         return cls(list(points[0].keys), COLUMNS + RADIO_COLUMNS if has_radio else COLUMNS)
 
+    def as_first_released(self) -> "Header":
+        first = [name for name in self.columns if name in COLUMNS + RADIO_COLUMNS]
+        return Header(self.keys, first)
+
     def line(self) -> bytes:
         return to_csv([[*self.keys, "seed", *self.columns]])
 
@@ -63,11 +67,18 @@ def read_table(path: Path) -> tuple[Header, list[Row]]:
     return header, rows
 
 
-def read_unfinished(path: Path, header: Header, runs: Iterable[Point]) -> tuple[list[Row], int]:
-    """The rows of the first `runs`, and the bytes that hold them. A kill may have torn the next."""
+def read_unfinished(
+    path: Path, header: Header, runs: Iterable[Point]
+) -> tuple[Header, list[Row], int]:
+    """The table's header, the rows of the first `runs`, and the bytes that hold them.
+
+    A kill may have torn the next row. A table goes on with the columns that it began with.
+    """
     data, rows = read_bytes(path) if path.exists() else b"", []
     if header.line().startswith(data):
-        return [], 0
+        return header, [], 0
+    if data.startswith(header.as_first_released().line()):
+        header = header.as_first_released()
     try:
         end = _after(header.line(), data, 0)
         for run in runs:
@@ -79,7 +90,7 @@ def read_unfinished(path: Path, header: Header, runs: Iterable[Point]) -> tuple[
             end = newline + 1
     except ValueError:
         raise InputError(f"cannot resume: {path} has been changed") from None
-    return rows, end
+    return header, rows, end
 
 
 def _after(expected: bytes, data: bytes, start: int) -> int:

@@ -27,8 +27,8 @@ def run_sweep(
 def run_one(policies: Mapping[str, bytes], run: Point) -> Row:
     """`policies` has the classes that this process could not import."""
     keys, scenario = run
-    with classes.lent(policies):
-        line, caveats = outcome_of(scenario, f"with {named(keys | {'seed': scenario.seed})}")
-    figures = {key: getattr(line, key) for key in COLUMNS + RADIO_COLUMNS}
+    with classes.using(policies):
+        outcome = outcome_of(scenario, f"with {named(keys | {'seed': scenario.seed})}")
+    figures = {key: getattr(outcome.figures, key) for key in COLUMNS + RADIO_COLUMNS}
     figures = {key: figure for key, figure in figures.items() if figure is not UNSET}
-    return Row(run.values, scenario.seed, figures, caveats)
+    return Row(run.values, scenario.seed, figures, outcome.caveats)
