@@ -158,8 +158,7 @@ class Node(Generic[S]):
             outgoing.dropped_digest = digests.summed(outgoing.dropped_digest, packet)
         return dropped
 
-    def _deliver(self, packet: Packet, delay: int, is_draining: bool) -> None:
-        """Count a packet that has reached its sink."""
+    def _count_delivery(self, packet: Packet, delay: int, is_draining: bool) -> None:
         delivery = self.state.delivery
         assert delivery
         delivery.count(delay, is_draining)

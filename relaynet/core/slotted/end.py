@@ -52,7 +52,7 @@ class EndNode(SlotNode[EndState]):
         record = state.ahead.popleft() if was_sent else EndRecord(slot=state.slot)
         intake = self._hear(heard, record)
         delivered = intake.ready[OPPOSITE[self.flow]]
-        self._deliver_all(delivered, record)
+        self._deliver(delivered, record)
         if was_sent:
             state.ahead_bytes -= sum(record.sizes)
             return Step(None, record, delivered)
@@ -97,11 +97,11 @@ class EndNode(SlotNode[EndState]):
             return self._message(record, frames, (floor, None), (end, None))
         return self._message(record, frames, (None, floor), (None, end))
 
-    def _deliver_all(self, packets: list[Packet], record: EndRecord) -> None:
+    def _deliver(self, packets: list[Packet], record: EndRecord) -> None:
         delivery, is_draining = self.state.delivery, record.slot > self.conditions.last_slot
         assert delivery
         for packet in packets:
-            self._deliver(packet, record.slot - packet.born, is_draining)
+            self._count_delivery(packet, record.slot - packet.born, is_draining)
         if is_draining:
             self._check_delivery(OPPOSITE[self.flow])
         else:
