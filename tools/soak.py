@@ -20,7 +20,7 @@ import relaynet
 from tools import lab
 
 POLICIES = [{"name": "primal-dual"}, {"name": "adaptive"}, {"name": "timeout", "hold": 4}]
-POLICIES += ({"name": name} for name in ("no-coding", "forecast", "random-timeout"))
+POLICIES += ({"name": name} for name in ("no-coding", "forecast", "random-timeout", "balanced"))
 SPARSE = {"kind": "bernoulli", "rate": 0.01}
 # Lines take these in turn.
 VARIANTS = [

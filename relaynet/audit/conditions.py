@@ -1,7 +1,8 @@
-"""When a relay is covered by a theorem: the paper's for primal-dual, or that of random-timeout."""
+"""When a relay is covered by a theorem of docs/guarantees.md."""
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Final
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, OPPOSITE
 from relaynet.core.scheduler import UNLIMITED
@@ -9,14 +10,17 @@ from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.features import LOST_FRAMES, features
 from relaynet.scenario.schema import Scenario
 
+# The policies whose theorem bounds the total cost with both flows waiting, and what each one draws.
+TWO_SIDED: Final = {"balanced": "draw", "random-timeout": "hold"}
+
 
 def unmet_conditions(scenario: Scenario, relay: int, slots: int) -> Iterator[str]:
     """Why no theorem covers a relay's first `slots`, whatever its arrivals were."""
     match scenario.policy_table(relay)["name"]:
         case "primal-dual":
             yield from _of_primal_dual(scenario, relay)
-        case "random-timeout":
-            yield from _of_random_timeout(scenario, relay)
+        case name if name in TWO_SIDED:
+            yield from _of_two_sided(scenario, relay, TWO_SIDED[name])
         case _:
             yield "the policy is not primal-dual"
             return
@@ -51,9 +55,9 @@ def _of_primal_dual(scenario: Scenario, relay: int) -> Iterator[str]:
         yield "a relay further on lets the arrivals depend on u"
 
 
-def _of_random_timeout(scenario: Scenario, relay: int) -> Iterator[str]:
+def _of_two_sided(scenario: Scenario, relay: int, draw: str) -> Iterator[str]:
     if any(_delay_feeds_back(scenario, relay, flow) for flow in FLOWS):
-        yield "another relay lets the arrivals depend on the hold"
+        yield f"another relay lets the arrivals depend on the {draw}"
     prices = scenario.prices(relay)
     if prices.coded < prices.uncoded:
         yield "a coded frame costs less than an uncoded one"

@@ -7,11 +7,11 @@ from typing import Final, NamedTuple
 
 from relaynet.audit import one_sided
 from relaynet.audit.conditions import waiting_side
-from relaynet.audit.holds import mean_over_holds
+from relaynet.audit.means import mean_of_balanced, mean_of_random_timeout
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.scheduler import UNLIMITED
-from relaynet.policies import random_timeout
+from relaynet.policies import balanced, random_timeout
 from relaynet.scenario.schema import Scenario
 
 # The mean over random-timeout's holds takes a step for each hold and packet. An audit works it out
@@ -47,6 +47,8 @@ def guarantee(
             return _of_primal_dual(left, right, prices.saving)
         case "right":
             return _of_primal_dual(right, left, prices.saving)
+    if scenario.policy_table(relay)["name"] == "balanced":
+        return _of_balanced(left, right, prices)
     return _of_random_timeout(left, right, prices, quick)
 
 
@@ -56,14 +58,24 @@ def _of_primal_dual(waiting: Sequence[int], other: Sequence[int], cost: float) -
     return Guarantee(mean, optimum, one_sided.factor(cost), last_held, measure, left_out)
 
 
+def _of_balanced(left: Sequence[int], right: Sequence[int], prices: Prices) -> Guarantee:
+    mean, last_held = mean_of_balanced(left, right, prices)
+    optimum, factor = _optimum(left, right, prices), balanced.factor(prices.saving)
+    return Guarantee(mean, optimum, factor, last_held, prices)
+
+
 def _of_random_timeout(
     left: Sequence[int], right: Sequence[int], prices: Prices, quick: bool
 ) -> Guarantee:
     cost, holds = prices.saving, math.ceil(prices.saving)
-    best = optimal_ledger(zip(left, right, strict=True), repeat(UNLIMITED), cost)
-    optimum, factor = best.total_cost(prices), random_timeout.factor(cost)
+    optimum, factor = _optimum(left, right, prices), random_timeout.factor(cost)
     if quick and holds > _FEW_HOLDS and holds * (sum(left) + sum(right)) > _FEW_STEPS:
         last_arrival = max(t for flow in (left, right) for t, n in enumerate(flow, 1) if n)
         return Guarantee(None, optimum, factor, last_arrival + holds - 2, prices)
-    mean, last_held = mean_over_holds(left, right, prices)
+    mean, last_held = mean_of_random_timeout(left, right, prices)
     return Guarantee(mean, optimum, factor, last_held, prices)
+
+
+def _optimum(left: Sequence[int], right: Sequence[int], prices: Prices) -> float:
+    arrivals = zip(left, right, strict=True)
+    return optimal_ledger(arrivals, repeat(UNLIMITED), prices.saving).total_cost(prices)

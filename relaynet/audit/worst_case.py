@@ -7,7 +7,7 @@ the median over many draws, so luck cannot win.
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, cycle, islice, repeat
 from statistics import fmean
@@ -15,16 +15,19 @@ from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
-from relaynet.audit.conditions import unmet_conditions
+from relaynet.audit.conditions import TWO_SIDED, unmet_conditions
 from relaynet.audit.guarantees import guarantee
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.audit.relays import ratio
 from relaynet.audit.replay import replay
 from relaynet.core.line import FLOWS
+from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError
 from relaynet.models.traffic import Flows, Pattern
+from relaynet.policies.balanced import Balanced, distinct_draws
 from relaynet.policies.custom import is_custom
 from relaynet.policies.random_timeout import chances
+from relaynet.policies.timeout import Timeout
 from relaynet.scenario.policies import build_policy
 from relaynet.scenario.schema import Scenario
 
@@ -80,6 +83,16 @@ def find_worst_case(
     return max((_measure(base, r, rounds, _DRAWS) for r in finalists), key=lambda f: f.ratio)
 
 
+def averaged_draw(scenario: Scenario) -> str | None:
+    """What the policy draws, if a finding's ratio is for its mean total cost over every draw."""
+    return None if _is_pinned(scenario) else TWO_SIDED.get(scenario.policy["name"])
+
+
+def _is_pinned(scenario: Scenario) -> bool:
+    """With one draw pinned, `balanced` is searched as the deterministic policy that it then is."""
+    return scenario.policy["name"] == "balanced" and "u" in scenario.policy
+
+
 def _longest_period(base: Scenario) -> int:
     """Several times C, since no packet is worth holding for longer than C slots."""
     return 4 * max(math.ceil(base.prices(_RELAY).saving), 2)
@@ -113,7 +126,7 @@ def _change(old: _Round, rng: random.Random, longest: int) -> _Round:
 
 def _measure(base: Scenario, pattern: _Round, rounds: int, draws: int) -> Finding:
     cost = base.prices(_RELAY).saving
-    guaranteed = not any(unmet_conditions(base, _RELAY, 1))
+    guaranteed = not (_is_pinned(base) or any(unmet_conditions(base, _RELAY, 1)))
     # The theorem needs every packet gone before the drain, so each round then ends in a pause.
     period = pattern.period + (math.ceil(cost) + 1 if guaranteed else 0)
     patterns = tuple(_counts(pattern, flow, period, base.full_room) for flow in FLOWS)
@@ -125,10 +138,14 @@ def _measure(base: Scenario, pattern: _Round, rounds: int, draws: int) -> Findin
         return Finding(scenario, patterns, mean, (mean, mean), found.factor)
     arrivals = list(zip(left, right, strict=True))
     optimum = optimal_ledger(arrivals, repeat(base.full_room), cost).total_cost(base.prices(_RELAY))
-    if base.policy["name"] == "random-timeout":
-        mean = _mean_over_holds(scenario, arrivals) / optimum
+    if averaged_draw(base):  # Each draw is replayed, so that capacity and the drain count.
+        costs = (chance * _cost(scenario, arrivals, own) for own, chance in _every_draw(scenario))
+        mean = math.fsum(costs) / optimum
         return Finding(scenario, patterns, mean, (mean, mean), None)
-    outcomes = [(_cost(drawn, arrivals) / optimum, drawn) for drawn in _draws(scenario, draws)]
+    outcomes = [
+        (_cost(drawn, arrivals, build_policy(drawn, _RELAY)) / optimum, drawn)
+        for drawn in _some_draws(scenario, draws)
+    ]
     outcomes.sort(key=lambda outcome: outcome[0])
     middle, typical = outcomes[len(outcomes) // 2]
     return Finding(typical, patterns, middle, (outcomes[0][0], outcomes[-1][0]), None)
@@ -144,7 +161,7 @@ def _arrivals(flow: Pattern, slots: int) -> list[int]:
     return list(chain([0], islice(cycle(flow.counts), slots)))  # The first hop takes a slot.
 
 
-def _draws(scenario: Scenario, count: int) -> list[Scenario]:
+def _some_draws(scenario: Scenario, count: int) -> list[Scenario]:
     """Copies of the scenario with other random draws: u spread evenly, or else other seeds."""
     policy = scenario.policy
     if policy["name"] == "primal-dual" and "u" not in policy:
@@ -155,18 +172,15 @@ def _draws(scenario: Scenario, count: int) -> list[Scenario]:
     return [scenario]
 
 
-def _mean_over_holds(scenario: Scenario, arrivals: list[tuple[int, int]]) -> float:
-    """The expected cost, from a replay of each hold, so that capacity and the drain count.
-
-    With C <= 1 the only hold is 0.
-    """
-    return math.fsum(
-        chance * _cost(replace(scenario, policy={"name": "timeout", "hold": hold}), arrivals)
-        for hold, chance in enumerate(chances(max(scenario.prices(_RELAY).saving, 1)))
-    )
+def _every_draw(scenario: Scenario) -> Iterator[tuple[Policy, float]]:
+    """The policy under each of its draws, and the chance of that draw."""
+    cost = max(scenario.prices(_RELAY).saving, 1)  # Up to C = 1, no draw waits.
+    if scenario.policy["name"] == "balanced":
+        return ((Balanced.new(cost, draw), chance) for draw, chance in distinct_draws(cost))
+    return ((Timeout(hold), chance) for hold, chance in enumerate(chances(cost)))
 
 
-def _cost(scenario: Scenario, arrivals: list[tuple[int, int]]) -> float:
-    policy, rooms = build_policy(scenario, _RELAY), repeat(scenario.full_room)
+def _cost(scenario: Scenario, arrivals: list[tuple[int, int]], policy: Policy) -> float:
+    rooms = repeat(scenario.full_room)
     ledger = replay(policy, arrivals, rooms, scenario.last_slot, scenario.drain_limit)
     return ledger.total_cost(scenario.prices(_RELAY)) if ledger else math.inf

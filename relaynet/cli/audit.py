@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 from rich.table import Table
 
+from relaynet.audit.conditions import TWO_SIDED
 from relaynet.audit.relays import Json, audit
 from relaynet.cli.batch import progress_bar
 from relaynet.cli.terminal import console, table
@@ -16,12 +17,7 @@ _NOT_THE_LINE = (
     "so a column does not add up to the cost of a line. `relaynet compare` runs whole lines."
 )
 _PAPERS_THEOREM = (
-    "The paper's theorem for each relay, leaving out the frames of the flow that never waits:",
-    "It bounds a relay's expectation over u. One run may cost more than the bound.",
-)
-_TIMEOUT_THEOREM = (
-    "The theorem of random-timeout for each relay, in total cost:",
-    "It bounds a relay's expectation over its hold. One run may cost more than the bound.",
+    "The paper's theorem for each relay, leaving out the frames of the flow that never waits:"
 )
 _NO_MEAN = "A dash stands for an expectation that would take too long at this C. The bound holds."
 _UNDER_LOSS = (
@@ -61,8 +57,10 @@ def _parts(relays: list[Json], complete: bool) -> Iterator[Table | str]:
     yield _alternatives(relays)
     if len(relays) > 1:
         yield _NOT_THE_LINE
-    yield from _theorem(relays, "primal-dual", *_PAPERS_THEOREM)
-    yield from _theorem(relays, "random-timeout", *_TIMEOUT_THEOREM)
+    yield from _theorem(relays, "primal-dual", _PAPERS_THEOREM, "u")
+    for policy, draw in TWO_SIDED.items():
+        title = f"The theorem of {policy} for each relay, in total cost:"
+        yield from _theorem(relays, policy, title, f"its {draw}")
     yield from _unmet(relays)
     if any(relay["repeats"] or relay["held_back"] for relay in relays):
         yield _UNDER_LOSS
@@ -84,14 +82,14 @@ def _alternatives(relays: list[Json]) -> Table:
     return table(["relay", *names], rows)
 
 
-def _theorem(relays: list[Json], policy: str, title: str, caveat: str) -> Iterator[Table | str]:
+def _theorem(relays: list[Json], policy: str, title: str, draw: str) -> Iterator[Table | str]:
     covered = [relay for relay in relays if relay["theorem"] and relay["policy"] == policy]
     if not covered:
         return
     yield title
     header = ["relay", "this run", "expected", "optimum", "bound", "expected ratio", "at most"]
     yield table(header, ([relay["id"], *_figures(relay["theorem"])] for relay in covered))
-    yield caveat
+    yield f"It bounds a relay's expectation over {draw}. One run may cost more than the bound."
     if any(relay["theorem"]["expected_cost"] is None for relay in covered):
         yield _NO_MEAN
 
@@ -106,8 +104,8 @@ def _unmet(relays: list[Json]) -> Iterator[str]:
     groups: dict[tuple[str, str], list[str]] = {}
     for relay in relays:
         if relay["unmet"]:
-            has_own = relay["policy"] == "random-timeout"
-            theorem = "The theorem of random-timeout" if has_own else "The paper's theorem"
+            policy = relay["policy"]
+            theorem = f"The theorem of {policy}" if policy in TWO_SIDED else "The paper's theorem"
             groups.setdefault((theorem, "; ".join(relay["unmet"])), []).append(str(relay["id"]))
     for (theorem, reasons), ids in groups.items():
         yield f"{theorem} does not cover relay{'s' * (len(ids) > 1)} {', '.join(ids)}: {reasons}."

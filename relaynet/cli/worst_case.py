@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import tomli_w
 
-from relaynet.audit.worst_case import Finding, find_worst_case
+from relaynet.audit.worst_case import Finding, averaged_draw, find_worst_case
 from relaynet.cli.batch import progress_bar
 from relaynet.cli.scenario_options import split_setting
 from relaynet.core.line import FLOW_NAMES
@@ -74,9 +74,9 @@ def _check_output(out: Path, force: bool) -> None:
 
 
 def _describe(finding: Finding, rounds: int) -> Iterator[str]:
-    if finding.scenario.policy["name"] == "random-timeout":
-        yield f"ratio {finding.ratio:.3f} to the offline optimum, in expectation over the hold"
-        yield "A replay draws one hold, so it may cost more or less."
+    if draw := averaged_draw(finding.scenario):
+        yield f"ratio {finding.ratio:.3f} to the offline optimum, in expectation over the {draw}"
+        yield f"A replay has one {draw}, so it may cost more or less."
     elif finding.factor:
         yield f"ratio {finding.ratio:.3f} in the theorem's measure, in expectation over u"
     else:

@@ -12,6 +12,7 @@ from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError, RunError
 from relaynet.limits import MAX_CAPACITY
 from relaynet.policies.adaptive import Adaptive
+from relaynet.policies.balanced import Balanced, draw_range
 from relaynet.policies.forecast import Forecast
 from relaynet.policies.no_coding import NoCoding
 from relaynet.policies.optimized import best_limits
@@ -106,6 +107,23 @@ class RandomTimeoutOptions(Options, frozen=True):
         return Timeout(draw_hold(setting.cost, setting.u))
 
 
+class BalancedOptions(Options, frozen=True):
+    u: Annotated[int, Meta(ge=0)] | None = None
+
+    def build(self, setting: Setting) -> Policy:
+        if setting.cost <= 1:
+            return Threshold(0, 0)
+        width = draw_range(setting.cost)
+        if self.u is None:
+            return Balanced.new(setting.cost, setting.u * width)
+        if self.u > width - 1:
+            raise InputError(
+                f"policy balanced needs a u from 0 to {math.floor(width - 1)} "
+                f"when C is {setting.cost:g}, not {self.u}"
+            )
+        return Balanced.new(setting.cost, self.u + 0.5)  # the middle of the draws from u to u + 1
+
+
 class NoCodingOptions(Options, frozen=True):
     def build(self, setting: Setting) -> Policy:
         return NoCoding()
@@ -121,6 +139,7 @@ CATALOG: dict[str, type[Options]] = {
     "never-wait": NeverWaitOptions,
     "timeout": TimeoutOptions,
     "random-timeout": RandomTimeoutOptions,
+    "balanced": BalancedOptions,
     "no-coding": NoCodingOptions,
 }
 

@@ -16,6 +16,7 @@ POLICIES = [
     {"name": "never-wait"},
     {"name": "timeout", "hold": 3},
     {"name": "adaptive"},
+    {"name": "balanced"},
 ]
 RADIO = {"bit_rate": 250_000, "power_mw": 50, "overhead_us": 400, "coded_header": 4}
 rates = st.integers(0, 50).map(lambda percent: percent / 100)

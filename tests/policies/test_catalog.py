@@ -36,14 +36,17 @@ def test_saving_and_restoring_in_every_slot_changes_no_decision(table, prices):
 
 
 @pytest.mark.parametrize(
-    "name", ["primal-dual", "adaptive", "forecast", "random-timeout", "optimized-threshold"]
+    "name",
+    ["primal-dual", "adaptive", "forecast", "balanced", "random-timeout", "optimized-threshold"],
 )
 @pytest.mark.parametrize("prices", [{"cost": 1}, {"cost": 0}, {"cost": 3, "coded_cost": 9}])
 def test_nothing_waits_where_waiting_cannot_pay(name, prices):
     assert build_policy(build_scenario({"policy": name, **prices}), 1) == Threshold(0, 0)
 
 
-@pytest.mark.parametrize("name", ["primal-dual", "adaptive", "forecast", "random-timeout"])
+@pytest.mark.parametrize(
+    "name", ["primal-dual", "adaptive", "forecast", "balanced", "random-timeout"]
+)
 def test_waiting_is_considered_as_soon_as_it_can_pay(name):
     assert build_policy(build_scenario({"policy": name, "cost": 1.5}), 1) != Threshold(0, 0)
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
-from relaynet.audit.holds import mean_over_holds
+from relaynet.audit.means import mean_of_random_timeout
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
@@ -75,7 +75,7 @@ def test_the_bound_needs_a_coded_frame_to_cost_at_least_an_uncoded_one():
 @settings(max_examples=50)
 @given(traffic, st.sampled_from(PRICES))
 def test_the_mean_that_an_audit_shows_is_that_of_the_real_policy(arrivals, prices):
-    mean = mean_over_holds([a1 for a1, _ in arrivals], [a2 for _, a2 in arrivals], prices)
+    mean = mean_of_random_timeout([a1 for a1, _ in arrivals], [a2 for _, a2 in arrivals], prices)
     assert mean.cost == pytest.approx(float(expected_cost(arrivals, prices)))
     assert mean.last_held == max(play(hold, arrivals)[1] for hold in range(len(weights(prices))))
 

@@ -30,13 +30,14 @@ POLICIES: Final[dict[str, dict[str, Any]]] = {
     "never-wait": {"name": "never-wait"},
     "adaptive": {"name": "adaptive"},
     "timeout, hold 1": {"name": "timeout", "hold": 1},
+    "balanced": {"name": "balanced"},
     "random-timeout": {"name": "random-timeout"},
     "primal-dual": {"name": "primal-dual"},
     "threshold, 1 and 1": {"name": "threshold", "left": 1, "right": 1},
     "c-threshold": {"name": "c-threshold"},
     "no-coding": {"name": "no-coding"},
 }
-DRAW_AT_RANDOM: Final = {"adaptive", "random-timeout", "primal-dual"}
+DRAW_AT_RANDOM: Final = {"adaptive", "balanced", "random-timeout", "primal-dual"}
 
 
 class Corpus(NamedTuple):

@@ -1,4 +1,4 @@
-"""What `random-timeout` pays on given arrivals with unlimited room, averaged over every hold."""
+"""What `random-timeout` and `balanced` pay with unlimited room, as a mean over every draw."""
 
 import math
 from collections.abc import Sequence
@@ -6,15 +6,40 @@ from itertools import chain, repeat
 from typing import NamedTuple
 
 from relaynet.core.ledger import Ledger, Prices
+from relaynet.core.line import FLOWS
+from relaynet.policies.balanced import Marks, chance_held
 from relaynet.policies.random_timeout import chances
 
 
 class Mean(NamedTuple):
     cost: float
-    last_held: int  # the last slot at whose end some hold leaves a packet waiting
+    last_held: int  # the last slot at whose end some draw leaves a packet waiting
 
 
-def mean_over_holds(left: Sequence[int], right: Sequence[int], prices: Prices) -> Mean:
+def mean_of_balanced(left: Sequence[int], right: Sequence[int], prices: Prices) -> Mean:
+    """Adds up each mark's chances of holding a packet, in time linear in slots and packets."""
+    cost, marks = prices.saving, Marks(prices.saving)
+    pairs = holding = 0.0
+    last_held = 0
+    arrivals = chain(zip(left, right, strict=True), repeat((0, 0), math.ceil(cost)))
+    for slot, (a1, a2) in enumerate(arrivals, 1):
+        pairs += min(a1, a2)
+        for age in marks.step(a1, a2):
+            pairs += chance_held(cost, age - 1)
+            holding += _holding_to_come(cost, cost - age) - _holding_to_come(cost, age)
+        if any(marks.younger_than(flow, cost - 1) for flow in FLOWS):
+            last_held = slot
+    packets = sum(left) + sum(right)
+    return Mean(packets * prices.uncoded - pairs * cost + holding, last_held)
+
+
+def _holding_to_come(cost: float, age: float) -> float:
+    """The expected holding for a mark of this age, if no arrival takes it: an arithmetic series."""
+    slots = max(math.ceil(cost - 1 - age), 0)
+    return slots * (chance_held(cost, age) + chance_held(cost, age + slots - 1)) / 2
+
+
+def mean_of_random_timeout(left: Sequence[int], right: Sequence[int], prices: Prices) -> Mean:
     """Takes time in proportion to C times the packets."""
     lefts, rights = _slots_of_packets(left), _slots_of_packets(right)
     costs, last_held = [], 0
