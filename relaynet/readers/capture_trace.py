@@ -3,26 +3,34 @@
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 from relaynet.core.line import RIGHT
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.conversations import Capture, Conversation
+from relaynet.readers.conversations import Capture, Conversation, OnAir, Sent
+from relaynet.readers.times import clock_steps
 from relaynet.readers.trace import Choice, SlotClock, Trace
 
 
 def conversation_trace(capture: Capture, slot_ms: float, conversation: Choice = 1) -> Trace:
     path, chosen = capture.path, _choose(capture, conversation)
+    clock = SlotClock(slot_ms, NANOSECONDS)
+    steps = list(clock_steps([packet.time for packet in chosen.packets], NANOSECONDS, slot_ms))
     try:
-        trace = _trace(chosen, SlotClock(slot_ms, NANOSECONDS))
+        trace, wpan = _trace(chosen, chosen.packets, clock), None
+        if any(packet.on_air for packet in chosen.packets):
+            wpan = _trace(chosen, _as_on_air(chosen), clock)
     except ValueError as error:
-        raise InputError(f"{path}, with slot_ms = {slot_ms:g}: {error}") from None
-    notes = list(_oddities(chosen))
+        problem = "; ".join([str(error), *steps])
+        raise InputError(f"{path}, with slot_ms = {slot_ms:g}: {problem}") from None
+    notes = [*steps, *_oddities(chosen)]
     others = capture.total - capture.skipped.total() - len(chosen.packets)
     if conversation == "all" and others:
         notes.append(f"packets neither to nor from {chosen.left} are left out ({others:,})")
-    return replace(trace, warnings=(*capture.warnings, *(f"{path}: {note}" for note in notes)))
+    warnings = (*capture.warnings, *(f"{path}: {note}" for note in notes))
+    return replace(trace, warnings=warnings, wpan=wpan)
 
 
 def _choose(capture: Capture, conversation: Choice) -> Conversation:
@@ -37,12 +45,22 @@ def _choose(capture: Capture, conversation: Choice) -> Conversation:
     return capture.conversations[conversation - 1]
 
 
-def _trace(conversation: Conversation, clock: SlotClock) -> Trace:
+def _as_on_air(conversation: Conversation) -> list[Sent]:
+    """A packet for each 802.15.4 frame. None starts before the conversation's first packet."""
+    frames = [
+        Sent(max(time, conversation.start), packet.sender, size)
+        for packet in conversation.packets
+        for time, size in packet.on_air or [OnAir(packet.time, packet.size)]
+    ]
+    return sorted(frames, key=attrgetter("time"))
+
+
+def _trace(conversation: Conversation, packets: list[Sent], clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
     times = array("q"), array("q")
     trace = Trace(({}, {}), sizes, times=times)
     start = conversation.start
-    for packet in conversation.packets:
+    for packet in packets:
         flow, pieces = conversation.flow(packet), _split(packet.size)
         trace.add(flow, clock.slot(packet.time - start), len(pieces))
         sizes[flow].extend(pieces)

@@ -11,6 +11,11 @@ from typing import Final, NamedTuple
 from relaynet.core.line import LEFT, RIGHT
 from relaynet.readers.capture_files import NANOSECONDS
 
+# The kinds of skipped frame whose traffic does count, in another frame.
+LATER_PIECES: Final = "later pieces of packets that count whole"
+REPEATS: Final = "frames that a radio repeated"
+ELSEWHERE: Final = "packets seen again on another hop or interface"
+
 _MUCH: Final = 0.25  # of a file
 _KINDS_IN_A_LINE: Final = 6
 
@@ -29,10 +34,18 @@ class Endpoint(NamedTuple):
         return f"[{address}]:{self.port}" if ":" in address else f"{address}:{self.port}"
 
 
+class OnAir(NamedTuple):
+    """An 802.15.4 data frame."""
+
+    time: int
+    size: int  # of all between its addresses and its checksum
+
+
 class Sent(NamedTuple):
     time: int  # in nanoseconds
     sender: Endpoint
     size: int
+    on_air: list[OnAir] | None = None  # the frames that carried it
 
 
 @dataclass(frozen=True)
@@ -103,10 +116,13 @@ class Capture:
 
     @property
     def warnings(self) -> list[str]:
-        notes = list(self.notes)
-        if (skipped := self.skipped.total()) >= _MUCH * self.total:
+        notes, others = list(self.notes), self.skipped.copy()
+        if copies := +Counter({kind: others.pop(kind, 0) for kind in (REPEATS, ELSEWHERE)}):
+            notes.append(f"copies are left out, so that each packet counts once: {by_kind(copies)}")
+        del others[LATER_PIECES]
+        if others.total() >= _MUCH * self.total:
             notes.append(
-                f"{skipped:,} of {self.total:,} frames are skipped: {by_kind(self.skipped)}"
+                f"{others.total():,} of {self.total:,} frames are skipped: {by_kind(others)}"
             )
         return [f"{self.path}: {note}" for note in notes]
 

@@ -1,82 +1,132 @@
-"""One packet that a capture shows several times, as it crosses the interfaces of a host."""
+"""One packet that a capture shows several times.
 
+A packet passes each place once. A place is an interface of the capturing host together with the
+transmitter that was heard there. So the same bytes at another place soon after are a copy, and at
+the same place they are another packet. (A radio that repeats a frame says so with its sequence
+number, and those repeats never get this far.)
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from statistics import multimode
 from typing import Final, NamedTuple
 
-from relaynet.readers.conversations import Endpoint
+from relaynet.readers.capture_files import NANOSECONDS
+from relaynet.readers.conversations import Endpoint, OnAir
 
-_WINDOW: Final = 1_000_000  # nanoseconds
+# How long a packet may take from one place to the next.
+_WITHIN_HOST: Final = NANOSECONDS // 1000
+_BETWEEN_HOPS: Final = 5 * NANOSECONDS  # A relay may queue it, or sleep.
+_MOST_STACKED: Final = 4  # interfaces, such as a bridge on a VLAN on a bond on its member
+
+_Content = Callable[[bytes], bytes]
 
 
 class Place(NamedTuple):
     interface: object
+    transmitter: bytes
     is_outgoing: bool | None  # known where the interfaces cannot be told apart
 
 
-class Sighting(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Sighting:
     time: int
     sender: Endpoint
     size: int
     place: Place
     data: bytes
+    on_air: list[OnAir] | None
 
 
-class _Twins:
-    """Packets with the same bytes. Each of them passes an interface at most once."""
-
-    __slots__ = ("_came_in", "_last_seen", "_passed")
-
-    def __init__(self) -> None:
-        self._last_seen: list[int] = []  # for each packet
-        self._passed: dict[object, int] = {}  # for each interface, how many of them are past it
-        self._came_in: dict[object, int] = {}
-
-    def is_new(self, time: int, place: Place) -> bool:
-        interface, is_outgoing = place
-        if is_outgoing is False:
-            self._came_in[interface] = time
-        elif interface in self._came_in and time - self._came_in[interface] <= _WINDOW:
-            return False
-        index, known = self._passed.get(interface, 0), len(self._last_seen)
-        while index < known and time - self._last_seen[index] > _WINDOW:
-            index += 1
-        self._last_seen[index : index + 1] = [time]
-        self._passed[interface] = index + 1
-        return index == known
-
-
-def without_copies(seen: list[Sighting], unchanging: Callable[[bytes], bytes]) -> list[Sighting]:
-    """`seen` is in order of time. `unchanging` gives the bytes that a packet's copies share."""
-    if len({sighting.place for sighting in seen}) == 1:
+def without_copies(seen: list[Sighting], content: _Content) -> list[Sighting]:
+    """`seen` is in order of time. `content` gives the bytes that a packet's copies share."""
+    routes = {(sighting.sender, sighting.place) for sighting in seen}
+    senders = len({sender for sender, _ in routes})
+    if len(routes) == senders:
         return seen
-    return [first for burst in _bursts(seen) for first in _firsts(burst, unchanging)]
+    has_hops = len({(sender, place.transmitter) for sender, place in routes}) > senders
+    window = _BETWEEN_HOPS if has_hops else _WITHIN_HOST
+    return [first for burst in _bursts(seen, window) for first in _firsts(burst, content, window)]
 
 
-def _bursts(seen: list[Sighting]) -> Iterator[list[Sighting]]:
-    """Split the sightings at each pause.
+def without_stacked(seen: list[Sighting]) -> list[Sighting]:
+    """Where interfaces have no names, a bond or a bridge and its member look like one place.
 
-    A packet and its copy are never on opposite sides of one.
+    Every packet then shows there the same few times in a row, which real traffic does not do.
     """
+    unnamed = [sighting for sighting in seen if sighting.place.is_outgoing is not None]
+    if len({sighting.data for sighting in unnamed}) == len(unnamed):
+        return seen
+    copies: set[Sighting] = set()
+    for runs in _runs_by_place(unnamed):
+        if (stacked := min(multimode(map(len, runs)))) <= _MOST_STACKED:
+            copies.update(copy for run in runs for n, copy in enumerate(run) if n % stacked)
+    return [sighting for sighting in seen if sighting not in copies]
+
+
+def _runs_by_place(seen: list[Sighting]) -> list[list[list[Sighting]]]:
+    """For each sender and place, the runs of identical packets that were seen there in a row."""
+    runs: dict[object, list[list[Sighting]]] = defaultdict(list)
+    latest: dict[bytes, list[Sighting]] = {}
+    for sighting in seen:
+        run = latest.get(sighting.data)
+        if (
+            not run
+            or run[-1].place != sighting.place
+            or sighting.time - run[-1].time > _WITHIN_HOST
+        ):
+            run = latest[sighting.data] = []
+            runs[sighting.sender, sighting.place].append(run)
+        run.append(sighting)
+    return list(runs.values())
+
+
+def _bursts(seen: list[Sighting], window: int) -> Iterator[list[Sighting]]:
+    """Split the sightings at each pause that is too long to lie between a packet and its copy."""
     start = 0
     for end in range(1, len(seen) + 1):
-        if end == len(seen) or seen[end].time - seen[end - 1].time > _WINDOW:
+        if end == len(seen) or seen[end].time - seen[end - 1].time > window:
             yield seen[start:end]
             start = end
 
 
-def _firsts(burst: list[Sighting], unchanging: Callable[[bytes], bytes]) -> Iterator[Sighting]:
+def _firsts(burst: list[Sighting], content: _Content, window: int) -> Iterator[Sighting]:
     if len({sighting.place for sighting in burst}) == 1:
         yield from burst
         return
-    contents = [unchanging(sighting.data) for sighting in burst]
+    contents = [content(sighting.data) for sighting in burst]
     # Under a longer link header, the snap length leaves less of the same packet.
     shortest: dict[int, int] = {}
-    for sighting, content in zip(burst, contents, strict=True):
-        shortest[sighting.size] = min(len(content), shortest.get(sighting.size, len(content)))
-    packets: dict[object, _Twins] = {}
-    for sighting, content in zip(burst, contents, strict=True):
-        key = sighting.sender, sighting.size, content[: shortest[sighting.size]]
-        if key not in packets:
-            packets[key] = _Twins()
-        if packets[key].is_new(sighting.time, sighting.place):
+    for sighting, data in zip(burst, contents, strict=True):
+        shortest[sighting.size] = min(len(data), shortest.get(sighting.size, len(data)))
+    packets: dict[object, _IdenticalPackets] = defaultdict(_IdenticalPackets)
+    for sighting, data in zip(burst, contents, strict=True):
+        key = sighting.sender, sighting.size, data[: shortest[sighting.size]]
+        if packets[key].is_another(sighting.time, sighting.place, window):
             yield sighting
+
+
+class _IdenticalPackets:
+    """The packets with the same bytes. They pass every place in the order in which they came."""
+
+    __slots__ = ("_came_in", "_last_seen", "_passed")
+
+    def __init__(self) -> None:
+        self._last_seen: list[int] = []  # the time, for each packet
+        self._passed: dict[object, int] = {}  # for each place, how many of them are past it
+        self._came_in: dict[object, int] = {}  # for each unnamed interface, the latest time
+
+    def is_another(self, time: int, place: Place, window: int) -> bool:
+        """Note a sighting. It is of the oldest recent packet that has yet to pass here, if any."""
+        here = place.interface, place.transmitter
+        if place.is_outgoing is False:
+            self._came_in[here] = time
+        elif here in self._came_in and time - self._came_in[here] <= window:
+            return False  # It was forwarded.
+        index, known = self._passed.get(here, 0), len(self._last_seen)
+        while index < known and time - self._last_seen[index] > window:
+            index += 1
+        self._last_seen[index : index + 1] = [time]
+        self._passed[here] = index + 1
+        return index == known

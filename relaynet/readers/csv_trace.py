@@ -15,7 +15,7 @@ from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
 from relaynet.readers.capture_trace import conversation_trace
 from relaynet.readers.csv_table import CsvTable, whole
 from relaynet.readers.exports import read_export
-from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn
+from relaynet.readers.times import SECOND, UNIX_TIMES, TimeColumn, clock_steps
 from relaynet.readers.trace import Choice, SlotClock, Trace
 
 _LONG_WAIT: Final = 1000  # slots
@@ -35,7 +35,7 @@ def read_csv_trace(
     """Rows may come in any order. Packets of the same slot or time keep the order of their rows."""
     table = CsvTable(path, legacy == 1)
     if table.is_export:
-        return conversation_trace(read_export(table), slot_ms, conversation or 1)
+        return conversation_trace(read_export(table, legacy == 2), slot_ms, conversation or 1)
     if conversation:
         raise InputError(f"traffic.conversation: {path} names its flows itself; remove the key")
     if "size" not in table.columns:
@@ -91,6 +91,7 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
     start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
     trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
     notes = list(_late_start(clock.slot(first - start), clock.slot(last - start)))
+    notes += clock_steps([packet.when for packet in packets], SECOND, slot_ms)
     has_no_unit = column.has_numbers and table.time_unit is None
     if has_no_unit and slot_ms < 1000 and _look_like_milliseconds([p.when for p in packets]):
         notes.append(

@@ -15,15 +15,22 @@ from relaynet.readers.times import SECOND, TimeColumn
 
 _Row = dict[str, str]
 _LONGEST: Final = 2**20  # twice what segmentation offload can merge
-# How Wireshark's Info column begins for the 802.11 frames that have addresses and no data.
-_WIFI_WITHOUT_DATA: Final = re.compile(
-    r"Beacon|Probe Re|(QoS )?Null function|Action|(Dea|A)uthentication|(Rea|A)ssociation"
-    r"|Disassociate|Request-to-send|802\.11 Block Ack|Power-Save|CF-End|VHT|Trigger"
-)
+# For each protocol, how Wireshark's Info column begins where a frame has addresses and no data.
+_WITHOUT_DATA: Final = {
+    "802.11": re.compile(
+        r"Beacon|Probe Re|(QoS )?Null function|Action|(Dea|A)uthentication|(Rea|A)ssociation"
+        r"|Disassociate|Request-to-send|802\.11 Block Ack|Power-Save|CF-End|VHT|Trigger"
+    ),
+    "IEEE 802.15.4": re.compile(
+        r"Ack|(Enhanced )?Beacon|Data Request|(Disa|A)ssociation|Orphan|Coordinator|.*Bad FCS"
+    ),
+    "LE LL": re.compile(r"Empty PDU|Control Opcode|(ADV|AUX|CONNECT|SCAN)_"),
+}
 
 
-def read_export(table: CsvTable) -> Capture:
-    columns, clock = _Columns(table.names), TimeColumn(table.time_unit, table.decimal)
+def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
+    columns = _Columns(table.names, is_format_2)
+    clock = TimeColumn(table.time_unit, table.decimal)
     sent: dict[tuple[str, Endpoint, Endpoint], list[Sent]] = defaultdict(list)
     skipped: Counter[str] = Counter()
     numbered: list[tuple[int, int]] = []
@@ -71,7 +78,13 @@ class _Columns:
     Where several could give a value, each row uses the best one that it fills in.
     """
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, names: list[str], is_format_2: bool) -> None:
+        # Runs of storage format 2 knew only Wireshark's titles for these columns, and only 802.11.
+        self._protocol, self._info = (
+            title if title in names or is_format_2 else f"_ws.col.{title}"
+            for title in ("protocol", "info")
+        )
+        self._without_data = {"802.11": _WITHOUT_DATA["802.11"]} if is_format_2 else _WITHOUT_DATA
         network, link = (
             [pair for pair in pairs if set(pair) <= set(names)]
             for pairs in (NETWORK_ADDRESSES, LINK_ADDRESSES)
@@ -83,10 +96,11 @@ class _Columns:
     def reason_to_skip(self, row: _Row) -> str | None:
         if not any(row[source] and row[target] for source, target in self._addresses):
             return "rows without addresses"
-        if row.get("protocol") == "ARP":
+        protocol = row.get(self._protocol, "")
+        if protocol == "ARP":
             return "ARP frames"
-        if row.get("protocol") == "802.11" and _WIFI_WITHOUT_DATA.match(row.get("info", "")):
-            return "802.11 frames without data"
+        if (info := self._without_data.get(protocol)) and info.match(row.get(self._info, "")):
+            return f"{protocol} frames without data"
         return None
 
     def route(self, row: _Row) -> tuple[str, Endpoint, Endpoint]:

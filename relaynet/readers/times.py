@@ -1,9 +1,11 @@
-"""A table's column of times: numbers in the unit that its name gives, or dates."""
+"""Times: a table's column of them, as numbers or dates, and signs of a clock that stepped."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
+from itertools import pairwise
+from statistics import median_low
 from typing import Final
 
 # A time is a whole number of ticks. With 10**DIGITS ticks a second, rounding moves no packet into
@@ -27,6 +29,7 @@ _STAMP: Final = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
+_LONG_PAUSE: Final = 600  # seconds
 _NUMBER, _TIME_OF_DAY = "a number", "a time of day"
 
 
@@ -43,6 +46,31 @@ def unit_of(name: str) -> int | None:
 
 def scaled(value: Decimal, power: int) -> int:
     return int(value.scaleb(power, _EXACT))
+
+
+def clock_steps(times: Sequence[int], second: int, slot_ms: float) -> Iterator[str]:
+    """Warn of a pause that is long, far longer than the usual one, and much of the whole time.
+
+    `times` are in order, in ticks of which `second` make a second.
+    """
+    span = times[-1] - times[0]
+    if span < _LONG_PAUSE * second:
+        return
+    gaps = [later - time for time, later in pairwise(times)]
+    gap = max(gaps)
+    usual = median_low(gaps) if len(gaps) > 1 else 0
+    if gap >= max(_LONG_PAUSE * second, span // 10, 100 * usual):
+        yield (
+            f"nothing is sent for {_in_words(gap / second)} after packet"
+            f" {gaps.index(gap) + 1:,}, which makes {int(gap / second * 1000 / slot_ms):,} empty"
+            " slots; if the clock stepped there, cut the file at that point or shift its times"
+        )
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours" if seconds < 2 * 86400 else f"{seconds / 86400:,.0f} days"
 
 
 class TimeColumn:

@@ -12,8 +12,8 @@ from typing import Any, BinaryIO, Final
 
 from relaynet.errors import InputError, RunError, describe
 
-FORMAT: Final = 2  # of every file that is stored
-_READABLE: Final = (1, FORMAT)
+FORMAT: Final = 3  # of every file that is stored
+_READABLE: Final = (1, 2, FORMAT)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from relaynet.scenario.tables import read_table
 
 _Input = Csv | Pcap | Bits
 _Entry = TypeVar("_Entry", Channel, Loss)
-_KEYS: Final[dict[int | None, Legacy]] = {1: True}  # the value of `legacy` for each format
+_KEYS: Final[dict[int | None, Legacy]] = {1: True, 2: 2}  # the value of `legacy` for each format
 _DIFFERS: Final = "is now read differently than when this run was stored"
 
 

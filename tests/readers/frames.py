@@ -103,6 +103,7 @@ WRAPPED = {
     "802.11, ht control": (105, wifi(SNAP + INNER, FROM_DS | HT, qos=5)),
     "802.11, aggregate": (105, wifi(subframe(SNAP + INNER), qos=0x80)),
     "802.11, padded": (127, radiotap(wifi(bytes(2) + SNAP + INNER, qos=0), 0x20)),
+    "802.11, padded unsaid": (127, radiotap(wifi(bytes(2) + SNAP + INNER, qos=0))),
     "802.11, batman-adv": (105, wifi(SNAP[:6] + h("4305 400f3201") + STATION + FRAME, 0)),
     **{f"mesh, {n} more addresses": (127, radiotap(with_fcs(mesh(n)), 0x10)) for n in range(3)},
     "ppi, ethernet": (192, struct.pack("<HHI", 0, 8, 1) + FRAME),
@@ -140,6 +141,15 @@ LOWPAN = {
     "hop-by-hop": (
         LONG + h("7e33 e1 06 630400000100") + PORTS + PAYLOAD,
         (*_LONG_ENDS, 40007, 40009, 66),
+    ),
+    "fragment header": (
+        LONG + h("7e33 e4 11 00 0000 00000007") + UDP,
+        (*_LONG_ENDS, 40007, 40009, 66),
+    ),
+    "page 1": (LONG + h("f1 7e33") + PORTS + PAYLOAD, (*_LONG_ENDS, *_USUAL)),
+    "routing headers": (
+        LONG + h("f1 8101 0003 0004 8005 01 0100 7e33") + PORTS + PAYLOAD,
+        (*_LONG_ENDS, *_USUAL),
     ),
     "tunnel": (LONG + h("7e33 ee 7e33") + PORTS + PAYLOAD, (*_LONG_ENDS, *_USUAL)),
     "mesh": (LONG + h("b5 0001 0002 50 01 7a33 11") + UDP, (*_SHORT_ENDS, *_USUAL)),

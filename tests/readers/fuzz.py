@@ -25,7 +25,11 @@ from tests.readers.frames import LOWPAN, WRAPPED
 MEMORY = 768 * 2**20
 FOLDER = Path(__file__).parent / "inputs"
 INPUTS = [FOLDER / case["file"] for case in json.loads((FOLDER / "expected.json").read_text())]
+INPUTS += [
+    FOLDER / "radios" / name for name in json.loads((FOLDER / "radios/expected.json").read_text())
+]
 FRAMES = [*WRAPPED.values(), *((230, frame) for frame, _ in LOWPAN.values())]
+FRAMES += [(195, frame + bytes([200, 233])) for frame, _ in LOWPAN.values()]
 PIECES = [
     b"\0",
     b"\xff",
@@ -38,7 +42,8 @@ PIECES = [
 
 
 def read_as_capture(path):
-    return conversation_trace(read_capture(path), 10)
+    capture = read_capture(path)
+    return conversation_trace(capture, 10), conversation_trace(capture, 10, "all")
 
 
 def read_as_table(path):

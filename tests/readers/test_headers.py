@@ -43,6 +43,11 @@ CASES = {
     name: (link, frame, (*((A6, B6) if INNER6 in frame else (A, B)), 40007, 40009, 100))
     for name, (link, frame) in WRAPPED.items()
 } | {f"6lowpan, {name}": (230, *case) for name, case in LOWPAN.items()}
+CASES["6lowpan on ethernet"] = (
+    1,
+    ethernet(0xA0ED, h("7e33") + PORTS + PAYLOAD),
+    ("fe80::200:ff:fe00:1", "fe80::200:ff:fe00:3", 40007, 40009, 58),
+)
 
 
 def read(data):
@@ -78,6 +83,7 @@ def test_tshark_finds_the_same_packets():
     Path("all").write_bytes(data)
     fields = "ipv6.src ipv6.dst ipv6.plen ip.src ip.dst ip.len udp.srcport udp.dstport"
     command = ["tshark", "-nr", "all", "-Tfields", "-Eoccurrence=l"]
+    command += ["-dwpan.panid==0xabcd,6lowpan"]  # tshark does not guess at page 1.
     command += [f"-e{field}" for field in fields.split()]
     found = {}
     for name, line in zip(
@@ -133,8 +139,12 @@ def test_secured_802_15_4_is_opened_unless_it_is_encrypted():
     assert (str(encrypted.left), encrypted.packets[0].size) == ("02:00:00:00:00:00:00:01", 28)
 
 
-def data(sequence, flags=0, **fields):
-    return wifi(SNAP + INNER, TO_DS | flags, sequence, **fields)
+FORWARDED = INNER[:8] + b"\x3f\x11\x12\x34" + INNER[12:]
+ANOTHER = INNER[:-1] + b"x"
+
+
+def data(sequence, flags=0, ip=INNER, **fields):
+    return wifi(SNAP + ip, TO_DS | flags, sequence, **fields)
 
 
 @pytest.mark.parametrize(
@@ -142,12 +152,12 @@ def data(sequence, flags=0, **fields):
     [
         ([data(1), data(1, RETRY), data(1, RETRY)], 1),
         ([data(1, RETRY), data(1, RETRY)], 1),
-        ([data(1), data(1)], 2),
+        ([data(1), data(1)], 1),
+        ([data(1), data(1, ip=ANOTHER)], 2),
         ([data(1), data(2), data(3), data(1, RETRY)], 3),
         ([data(1, qos=0), data(1, RETRY, qos=6)], 2),
-        ([data(1), data(1, RETRY, addresses=(ACCESS_POINT, SERVER, SERVER))], 2),
+        ([data(1), data(1, RETRY, ANOTHER, addresses=(ACCESS_POINT, SERVER, SERVER))], 2),
         ([*map(data, range(4096)), data(0, RETRY)], 4097),
-        ([data(1, PROTECTED), data(1, PROTECTED | RETRY, part=1)], 2),
     ],
 )
 def test_a_retry_counts_only_if_its_first_attempt_was_not_heard(frames, counted):
@@ -194,10 +204,6 @@ def test_encrypted_frames_go_from_source_to_destination(link, wrap, snap):
     assert (found.sizes(0), found.sizes(1)) == ([50, 70], [60, 80])
 
 
-FORWARDED = INNER[:8] + b"\x3f\x11\x12\x34" + INNER[12:]
-ANOTHER = INNER[:-1] + b"x"
-
-
 @pytest.mark.parametrize(
     ("seen", "counted"),  # (microseconds, interface, packet)
     [
@@ -220,7 +226,7 @@ def test_a_packet_on_several_interfaces_counts_once(seen, counted):
 
 
 @pytest.mark.parametrize(
-    ("ways", "counted"), [("io", 1), ("oi", 2), ("ii", 2), ("oo", 2), ("ioio", 2), ("iioo", 2)]
+    ("ways", "counted"), [("io", 1), ("oi", 2), ("ii", 1), ("oo", 1), ("ioio", 2), ("iioo", 1)]
 )
 def test_cooked_version_1_joins_incoming_and_then_outgoing(ways, counted):
     frames = [struct.pack(">H12xH", 4 * (way == "o"), 0x0800) + INNER for way in ways]
@@ -235,8 +241,8 @@ def test_a_copy_is_known_when_the_snap_length_leaves_less_of_it():
 
 def test_skipping_is_a_warning_only_when_it_is_much_of_the_file():
     talk = [FRAME, ethernet(0x0800, ipv4(B, A, udp(40009, 40007, 0)))] * 3
-    others = [ethernet(0x0806, bytes(28)), ethernet(0x1234, bytes(28))]
+    others = [ethernet(0x0806, bytes(28)), ethernet(0x88CC, bytes(28))]
     assert in_turn(talk + others[:1], 1).warnings == []
     assert in_turn(talk + others, 1).warnings == [
-        "capture: 2 of 8 frames are skipped: ARP frames (1), EtherType 0x1234 frames (1)"
+        "capture: 2 of 8 frames are skipped: ARP frames (1), LLDP frames (1)"
     ]

@@ -35,10 +35,12 @@ def test_a_file_gives_the_slots_of_its_clean_twin(name):
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "same_as" in CASES[name]])
-def test_only_doubtful_times_and_much_skipping_are_warned_of(name):
+def test_only_copies_doubtful_times_and_much_skipping_are_warned_of(name):
     warnings = [note for note in sources.warnings(load(name)) if "are skipped" not in note]
     if name == "zero-tail.pcapng":
         assert "cut off" in warnings.pop()
+    if name in ("any-interface.pcap", "any-interface-v1.pcap", "wifi-retries.pcap"):
+        assert "copies are left out" in warnings.pop()
     assert len(warnings) == ("warning_names" in CASES[name])
     assert CASES[name].get("warning_names", "") in "".join(warnings)
 

@@ -1,7 +1,8 @@
-"""Runs that f764972 stored, of inputs that are now read differently. Never regenerate stored/.
+"""Runs that releases stored, of inputs that are now read differently. Never regenerate stored/.
 
-`complete` missed a call inside PPPoE, and took each decimal comma for two slots. `interrupted`
-counted each packet of `tcpdump -i any` twice, and has a link trace that is now refused.
+From f764972, `complete` missed a call inside PPPoE, and took each decimal comma for two slots.
+`interrupted` counted each packet of `tcpdump -i any` twice, and has a link trace that is now
+refused. From d77fcb0, `format-2-interrupted` counted each repeat of an 802.15.4 frame.
 """
 
 import json
@@ -87,3 +88,52 @@ def test_unix_times_counted_from_0():
     assert build_scenario(keys).slots == 1
     keys["traffic"]["legacy"] = True
     assert build_scenario(keys).slots == 20_000_001
+
+
+@pytest.mark.slow
+def test_a_run_of_format_2_resumes_and_audits_with_its_own_reading():
+    assert ledger(stored("format-2-interrupted")) == (22, [3, 2])
+    relaynet("run", "--resume", "run")
+    resumed = read_run("run")
+    assert ledger(resumed) == (129, [7, 7])  # as d77fcb0 gave, without the interruption
+    assert list(resumed.log(1)) == list(simulate(resumed.scenario).log(1))
+    (audited,) = json.loads(relaynet("audit", "run", "--json").stdout)["relays"]
+    assert audited["alternatives"]["primal-dual"] == 129
+
+
+def test_a_replay_of_format_2_counts_each_packet_once_and_says_so():
+    stored("format-2-interrupted")
+    replay = simulate(load_scenario("run", {"paced": False}))
+    assert ledger(replay)[1] == [2, 3]
+    assert "--set traffic.legacy=2" in replay.summary["warnings"][0]
+    as_advised = simulate(load_scenario("run", {"paced": False, "traffic.legacy": 2}))
+    assert ledger(as_advised) == (129, [7, 7])
+
+
+@pytest.mark.parametrize(
+    ("name", "packets", "size"),  # as d77fcb0 gave
+    [
+        ("wpan-repeats-secured.pcap", [10, 5], 508),
+        ("wpan-bad-fcs.pcap", [4, 4], 584),
+        ("wifi-sent-twice.pcap", [6, 2], 446),
+        ("wifi-two-hops.pcap", [2, 6], 466),
+        ("wifi-encrypted-amsdu.pcap", [4, 0], 187),
+        ("wifi-encrypted-fragments.pcap", [9, 9], 804),
+        ("any-bond-v1.pcap", [4, 4], 484),
+        ("ble-export.csv", [14, 11], 640),
+    ],
+)
+def test_the_reading_of_format_2_is_kept(name, packets, size):
+    traffic = {"kind": Path(name).suffix[1:], "file": name, "legacy": 2}
+    scenario = build_scenario({"traffic": traffic}, STORED.parent / "inputs" / "radios")
+    left, right = sources.trace_of(scenario).sizes
+    assert ([len(left), len(right)], sum(left + right)) == (packets, size)
+
+
+@pytest.mark.parametrize(
+    "name", ["wpan-page-1.pcap", "lowpan-ethertype.pcap", "wifi-unflagged-pad.pcap"]
+)
+def test_what_format_2_could_not_read_stays_out_of_its_runs(name):
+    traffic = {"kind": "pcap", "file": name, "legacy": 2}
+    with pytest.raises(InputError, match="no IP packets"):
+        build_scenario({"traffic": traffic}, STORED.parent / "inputs" / "radios")

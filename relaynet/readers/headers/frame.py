@@ -1,13 +1,14 @@
 """What the readers of all headers share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
 from relaynet.readers.capture_files import Record
+from relaynet.readers.conversations import OnAir
+from relaynet.readers.headers.air import Air, Ends
 
 ENCRYPTED: Final = -1  # in place of an IP protocol's number
-LATER_PIECES: Final = "later pieces of packets that count whole"
 
 Ports = tuple[int, int] | tuple[None, None]
 Datagram = tuple[bytes, bytes, int]  # the addresses and number that a packet's fragments share
@@ -31,21 +32,37 @@ class Packet(NamedTuple):
     data: bytes  # as much of it as was captured
 
 
+class Piece(NamedTuple):
+    """A frame with part of a packet that its link has split."""
+
+    of: Hashable  # what the pieces of one packet share
+    is_first: bool
+
+
 @dataclass(slots=True)
 class Frame:
     """A record, and what its headers have told so far."""
 
     record: Record
-    # For each 802.11 sender and queue, when its latest frames were heard. All frames share this.
-    heard: dict[bytes, dict[bytes, int]]
+    air: Air
     missing: int  # bytes that the snap length cut off
+    is_format_2: bool = False  # Read it as runs of that storage format did.
     packet: Packet | None = None  # the innermost so far
     carriers: tuple[Packet, ...] = ()  # the tunnel packets around it
     interface: bytes = b""  # if a header names one
     is_outgoing: bool | None = None  # if a header tells that, but names no interface
+    hop: Ends = (b"", b"")  # of the innermost link
+    transmitters: bytes = b""  # of every link, from the outermost
+    piece: Piece | None = None
+    on_air: list[OnAir] | None = None
+    hides_its_ends: bool = False  # The packet has the addresses of its hop in their place.
     has_fcs: bool | None = None  # None if no header says
     is_padded: bool = False  # between the 802.11 header and the body
     subframes: list[bytes] = field(default_factory=list)  # of an aggregate, still to be read
+
+    def crossed(self, transmitter: bytes, receiver: bytes) -> None:
+        self.hop = transmitter, receiver
+        self.transmitters += transmitter
 
     def found(self, packet: Packet) -> None:
         if self.packet:
@@ -58,11 +75,12 @@ class Frame:
         self.missing -= size - captured
         return data[: max(len(data) - captured, 0)]
 
-    def encrypted(self, source: bytes, destination: bytes, body: bytes) -> None:
+    def encrypted(self, ends: Ends, body: bytes, alike: bytes) -> None:
+        """`alike` stands for the packet's bytes in the search for its copies."""
         size = len(body) + self.missing
         if not size:
             raise ValueError("no body")
-        self.found(Packet(source, destination, ENCRYPTED, size, (None, None), None, body))
+        self.found(Packet(*ends, ENCRYPTED, size, (None, None), None, alike))
 
 
 # A layer reads one header. It returns the name of the next layer and that one's bytes, or None if

@@ -11,7 +11,9 @@ _OPTIONS: Final = (0, 43, 60)  # hop-by-hop, routing and destination
 _IPV4: Final = struct.Struct(">BxHHHxB2x4s4s")
 _IPV6: Final = struct.Struct(">4xHBx16s16s")
 _PORTS: Final = struct.Struct(">HH")
-_CHECKSUMS: Final = {TCP: 16, UDP: 6}  # the offset of the checksum in each header
+# Where each header has its checksum, which offloading leaves unfinished. For UDP, the length is
+# counted in, since 6LoWPAN may leave it out.
+_UNSTEADY: Final = {TCP: slice(16, 18), UDP: slice(4, 8)}
 
 
 def read_ip(data: bytes, missing: int) -> tuple[Packet, int]:
@@ -51,14 +53,10 @@ def _extensions(data: bytes, protocol: int) -> tuple[int, int, int | None, int]:
     return protocol, at, ident, offset
 
 
-def unchanging_bytes(data: bytes) -> bytes:
-    """An IP packet without what a host changes in passing it on: its TTL and its checksums."""
+def end_to_end_bytes(data: bytes) -> bytes:
+    """What no router changes in an IP packet: IPv4's number and offset, and the payload."""
     packet, at = read_ip(data, 0)
-    changing = [(8, 9), (10, 12)] if data[0] >> 4 == 4 else [(7, 8)]
-    if packet.ports and packet.protocol in _CHECKSUMS:
-        checksum = at + _CHECKSUMS[packet.protocol]
-        changing.append((checksum, checksum + 2))
-    kept = bytearray(data[: packet.size])
-    for start, end in reversed(changing):
-        del kept[start:end]
-    return bytes(kept)
+    payload = bytearray(data[at : packet.size])
+    if packet.ports and packet.protocol in _UNSTEADY:
+        del payload[_UNSTEADY[packet.protocol]]
+    return (data[4:8] if data[0] >> 4 == 4 else b"") + payload

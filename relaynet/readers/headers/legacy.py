@@ -1,4 +1,7 @@
-"""Frames as runs of storage format 1 read them: the outermost IP packet, on a few link types."""
+"""Frames as runs of earlier storage formats read them.
+
+Format 2 differs from today in a few places only, which ask `Frame.is_format_2`.
+"""
 
 from collections.abc import Iterator
 from typing import Final
@@ -6,7 +9,7 @@ from typing import Final
 from relaynet.readers.capture_files import Record
 from relaynet.readers.headers.dissect import CUT_OR_MALFORMED, MALFORMED, Dissector
 from relaynet.readers.headers.frame import Frame, number
-from relaynet.readers.headers.ip import read_ip
+from relaynet.readers.headers.ip import TCP, UDP, read_ip
 
 # link type: (the length of its header, where that has an EtherType)
 _LINKS: Final = {
@@ -19,12 +22,14 @@ _LINKS: Final = {
 }
 
 
-class LegacyDissector(Dissector):
+class Format1Dissector(Dissector):
+    """Finds the outermost IP packet, on a few link types."""
+
     def frames(self, record: Record) -> Iterator[Frame]:
         try:
             if data := _network_layer(record):
                 missing = max(record.length - len(record.data), 0)
-                yield Frame(record, {}, missing, read_ip(data, missing)[0])
+                yield Frame(record, self.air, missing, packet=read_ip(data, missing)[0])
             else:
                 self.skipped["frames that the legacy reading does not open"] += 1
         except MALFORMED:
@@ -41,3 +46,15 @@ def _network_layer(record: Record) -> bytes | None:
         if kind not in (0x0800, 0x86DD):
             return None
     return record.data[start:]
+
+
+def bytes_compared_by_format_2(data: bytes) -> bytes:
+    """An IP packet without its TTL and its checksums."""
+    packet, at = read_ip(data, 0)
+    changing = [(8, 9), (10, 12)] if data[0] >> 4 == 4 else [(7, 8)]
+    if packet.ports and (checksum := {TCP: 16, UDP: 6}.get(packet.protocol)):
+        changing.append((at + checksum, at + checksum + 2))
+    kept = bytearray(data[: packet.size])
+    for start, end in reversed(changing):
+        del kept[start:end]
+    return bytes(kept)

@@ -48,7 +48,7 @@ def by_link_type(link_type: int, data: bytes) -> Next:
 
 def _raw(frame: Frame, data: bytes) -> Next:
     if data[0] >> 4 not in (4, 6):
-        raise Skipped("packets that are not IP")
+        raise Unreadable("packets that are not IP")
     return "ip", data
 
 

@@ -1,11 +1,19 @@
 """802.11, and the radio headers that come before it."""
 
 import struct
-import zlib
 from typing import Final
 
-from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.headers.frame import LATER_PIECES, Frame, Layer, Next, Skipped, number
+from relaynet.readers.conversations import LATER_PIECES, REPEATS
+from relaynet.readers.headers.air import ends_with_crc32
+from relaynet.readers.headers.frame import (
+    Frame,
+    Layer,
+    Next,
+    Piece,
+    Skipped,
+    Unreadable,
+    number,
+)
 from relaynet.readers.headers.links import by_link_type
 from relaynet.readers.headers.wired import SNAP
 
@@ -13,13 +21,11 @@ _DAMAGED: Final = "802.11 frames with a bad checksum"
 _NOT_DATA: Final = {0: "management", 1: "control", 3: "extension"}
 # Bits of the frame control field's first byte, and of its second.
 _NULL, _QOS = 0x40, 0x80
-_TO_DS, _FROM_DS, _RETRY, _PROTECTED, _HT_CONTROL = 0x01, 0x02, 0x08, 0x40, 0x80
+_TO_DS, _FROM_DS, _MORE_FRAGMENTS = 0x01, 0x02, 0x04
+_RETRY, _PROTECTED, _HT_CONTROL = 0x08, 0x40, 0x80
 _AGGREGATE: Final = 0x80  # in the QoS field
 # Where the source and destination addresses start, by the two DS bits.
 _ADDRESSES: Final = {0: (10, 4), _TO_DS: (10, 16), _FROM_DS: (16, 4), _TO_DS | _FROM_DS: (24, 16)}
-# Sequence numbers come round again, so only a recent frame can be a retry's first attempt.
-_RETRY_TIME: Final = NANOSECONDS
-_RETRY_FRAMES: Final = 1024  # the largest block-acknowledgement window
 
 
 def _radiotap(frame: Frame, data: bytes) -> Next:
@@ -61,7 +67,7 @@ def _prism(frame: Frame, data: bytes) -> Next:
 def _mac(frame: Frame, data: bytes) -> Next:
     control, flags = data[0], data[1]
     if control & 3:
-        raise Skipped("802.11 frames of an unknown version")
+        raise Unreadable("802.11 frames of an unknown version")
     if kind := _NOT_DATA.get(control >> 2 & 3):
         raise Skipped(f"802.11 {kind} frames")
     if control & _NULL:
@@ -72,37 +78,59 @@ def _mac(frame: Frame, data: bytes) -> Next:
         size += 6 if flags & _HT_CONTROL else 2
     if len(data) < size:
         raise IndexError(size)
-    if _was_just_heard(frame, data[4:16] + bytes([qos & 0x0F]), data[22:24]) and flags & _RETRY:
-        raise Skipped("802.11 retries")
     body = data[size + (-size % 4 if frame.is_padded else 0) :]
-    if frame.has_fcs or (frame.has_fcs is None and _ends_with_fcs(data)):
+    if frame.has_fcs or (frame.has_fcs is None and ends_with_crc32(data)):
         body = frame.without_trailer(body, 4)
+    frame.crossed(data[10:16], data[4:10])
+    # A transmitter numbers its frames separately for each receiver and priority.
+    counter = data[4:16] + bytes([qos & 0x0F])
+    before = frame.air.wifi.swap(counter, data[22:24], frame.record.time, body)
+    # A monitor shows its own frames twice, without the Retry bit.
+    if before is not None and (flags & _RETRY or _is_same(frame, before, body)):
+        raise Skipped(REPEATS)
+    fragment = data[22] & 0x0F
     if flags & _PROTECTED:
-        source, destination = (data[at : at + 6] for at in _ADDRESSES[flags & 3])
-        frame.encrypted(source, destination, body)
+        _encrypted(frame, data, body, bool(qos & _AGGREGATE))
+        if (fragment or flags & _MORE_FRAGMENTS) and not frame.is_format_2:
+            frame.piece = Piece((counter, data[22] >> 4, data[23]), is_first=not fragment)
         return None
-    if data[22] & 0x0F:
+    if fragment:
         raise Skipped(LATER_PIECES)
+    if size % 4 and not frame.is_format_2 and _begins_with_padding(body, bool(qos & _AGGREGATE)):
+        body = body[2:]
     if qos & _AGGREGATE and not body.startswith(SNAP):
         body, *frame.subframes = _subframes(body)
     return "802.11 body", body
 
 
-def _was_just_heard(frame: Frame, queue: bytes, sequence: bytes) -> bool:
-    """Whether this frame was heard recently.
+def _is_same(frame: Frame, before: bytes, body: bytes) -> bool:
+    """Under a longer radio header, the snap length leaves less of the same frame."""
+    shared = min(len(before), len(body)) if frame.missing else None
+    return before[:shared] == body[:shared] and not frame.is_format_2
 
-    A transmitter numbers its frames separately for each receiver and priority.
+
+def _encrypted(frame: Frame, header: bytes, body: bytes, is_aggregate: bool) -> None:
+    direction = header[1] & (_TO_DS | _FROM_DS)
+    source, destination = (header[at : at + 6] for at in _ADDRESSES[direction])
+    if frame.is_format_2:
+        frame.encrypted((source, destination), body, alike=body)
+        return
+    # Each hop encrypts anew, so a copy has only its size and its access point in common.
+    access_point = {_TO_DS: frame.hop[1], _FROM_DS: frame.hop[0]}.get(direction, b"")
+    frame.encrypted((source, destination), body, alike=access_point)
+    # An aggregate has the network's address in place of any end that is beyond its hop.
+    if is_aggregate and (header[16:22] == access_point or source == destination):
+        frame.hides_its_ends = True
+    elif not destination[0] & 1:  # It is not for a group.
+        frame.air.note_ends(frame.hop, (source, destination))
+
+
+def _begins_with_padding(body: bytes, is_aggregate: bool) -> bool:
+    """Some drivers pad the header to four bytes without saying so. LLC is then two bytes late.
+
+    It belongs after an aggregate's 14 bytes, and after a mesh header's 6, 12 or 18.
     """
-    heard = frame.heard.setdefault(queue, {})
-    before = heard.pop(sequence, None)
-    heard[sequence] = frame.record.time
-    if len(heard) > _RETRY_FRAMES:
-        del heard[next(iter(heard))]
-    return before is not None and abs(frame.record.time - before) <= _RETRY_TIME
-
-
-def _ends_with_fcs(data: bytes) -> bool:
-    return zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
+    return body.find(SNAP, 0, 40) - 14 * is_aggregate in (2, 8, 14, 20)
 
 
 def _subframes(body: bytes) -> list[bytes]:

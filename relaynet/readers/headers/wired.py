@@ -2,7 +2,15 @@
 
 from typing import Final
 
-from relaynet.readers.headers.frame import LATER_PIECES, Frame, Layer, Next, Skipped, number
+from relaynet.readers.conversations import LATER_PIECES
+from relaynet.readers.headers.frame import (
+    Frame,
+    Layer,
+    Next,
+    Skipped,
+    Unreadable,
+    number,
+)
 
 ETHERTYPES: Final = {
     **dict.fromkeys((0x0800, 0x86DD), "ip"),
@@ -15,13 +23,25 @@ ETHERTYPES: Final = {
     0x8870: "llc",
     0x88E7: "backbone bridge",
 }
-_WITHOUT_IP: Final = {
+_LOWPAN: Final = 0xA0ED  # RFC 7973
+# A network's own upkeep. Any other type may hold traffic.
+_UPKEEP: Final = {
     0x0806: "ARP",
+    0x0842: "Wake-on-LAN",
+    0x8035: "RARP",
+    0x8808: "flow control",
+    0x8809: "LACP",
     0x8863: "PPPoE discovery",
     0x888E: "EAPOL",
     0x88CC: "LLDP",
-    0x88E5: "MACsec",
+    0x88F7: "PTP",
+    0x8902: "CFM",
+    0x890D: "802.11 management",
+    0x893A: "IEEE 1905",
+    0x9000: "loop detection",
 }
+_UPKEEP_SAPS: Final = (0x42, 0xFE)  # spanning tree and IS-IS
+_LLC_TESTS: Final = (0xAF, 0xBF, 0xE3, 0xF3)  # XID and TEST, with which a station announces itself
 _LONGEST_802_3: Final = 1500  # Up to here, the type field is a length.
 SNAP: Final = b"\xaa\xaa\x03"
 _PPP_PROTOCOLS: Final = {0x21: "ip", 0x57: "ip", 0x281: "mpls", 0x283: "mpls"}
@@ -42,10 +62,15 @@ def by_ethertype(kind: int, data: bytes) -> Next:
         return layer, data
     if kind <= _LONGEST_802_3:
         return "llc", data
-    raise Skipped(f"{_WITHOUT_IP.get(kind, f'EtherType {kind:#06x}')} frames")
+    if kind == _LOWPAN:
+        return "6lowpan by ethertype", data
+    if kind in _UPKEEP:
+        raise Skipped(f"{_UPKEEP[kind]} frames")
+    raise Unreadable("MACsec frames" if kind == 0x88E5 else f"EtherType {kind:#06x} frames")
 
 
 def _ethernet(frame: Frame, data: bytes) -> Next:
+    frame.crossed(data[6:12], data[:6])
     return by_ethertype(data[12] << 8 | data[13], data[14:])
 
 
@@ -62,7 +87,9 @@ def _llc(frame: Frame, data: bytes) -> Next:
             return by_ethertype(kind, data[8:])
         if vendor == 0x0080C2 and kind in (1, 7):  # bridged Ethernet, RFC 2684
             return "ethernet", data[10:]
-    raise Skipped("LLC frames without IP")
+    if data.startswith(SNAP) or data[0] in _UPKEEP_SAPS or data[2] in _LLC_TESTS:
+        raise Skipped("LLC frames without IP")
+    raise Unreadable("frames with an unknown LLC header")
 
 
 def _ppp(frame: Frame, data: bytes) -> Next:
@@ -75,7 +102,7 @@ def _ppp(frame: Frame, data: bytes) -> Next:
         return _PPP_PROTOCOLS[protocol], data[size:]
     if protocol >= 0x8000:
         raise Skipped("PPP control frames")
-    raise Skipped(f"PPP frames of protocol {protocol:#06x}")
+    raise Unreadable(f"PPP frames of protocol {protocol:#06x}")
 
 
 def _mpls(frame: Frame, data: bytes) -> Next:
@@ -92,7 +119,7 @@ def _mpls(frame: Frame, data: bytes) -> Next:
             return "ethernet", data[start:]
     if version in (4, 6):
         return "ip", data
-    raise Skipped("MPLS frames without IP")
+    raise Unreadable("MPLS frames without IP")
 
 
 def _is_ipv4(data: bytes) -> bool:

@@ -3,8 +3,8 @@
 import struct
 from typing import Final
 
-from relaynet.readers.headers import lowpan
-from relaynet.readers.headers.frame import Frame, Layer, Next, Skipped
+from relaynet.readers.conversations import REPEATS, OnAir
+from relaynet.readers.headers.frame import Frame, Layer, Next, Skipped, Unreadable
 
 _DATA: Final = 1
 _NOT_DATA: Final = {0: "beacons", 2: "acknowledgements", 3: "commands"}
@@ -25,19 +25,32 @@ def _tap(frame: Frame, data: bytes) -> Next:
         if kind == 0:  # The type of checksum: none, 16 bits or 32.
             fcs = 2 * data[at + 4]
         at += 4 + length + -length % 4
-    return "802.15.4", frame.without_trailer(data[size:], fcs)
+    return _with_fcs(frame, data[size:], fcs)
+
+
+def _with_fcs(frame: Frame, data: bytes, size: int = 2) -> Next:
+    sniffer = frame.record.interface, frame.transmitters
+    if size and data and not frame.missing and frame.air.trailers.is_damaged(sniffer, data, size):
+        raise Unreadable("802.15.4 frames with a bad checksum")
+    return "802.15.4", frame.without_trailer(data, size)
 
 
 def _mac(frame: Frame, data: bytes) -> Next:
     (control,) = struct.unpack_from("<H", data)
+    if kind := _NOT_DATA.get(control & 7):
+        raise Skipped(f"802.15.4 {kind}")
     if control & 7 != _DATA:
-        raise Skipped(f"802.15.4 {_NOT_DATA.get(control & 7, 'frames of other types')}")
+        raise Unreadable("802.15.4 frames of other types")
     is_2015 = control >> 12 & 3 == 2
+    sequence = None if is_2015 and control & _NO_SEQUENCE else data[2]
     source, destination, at = _addresses(data, control, is_2015)
+    frame.crossed(source, destination)
+    frame.on_air = [OnAir(frame.record.time, len(data) + frame.missing - at)]
     if control & _SECURED:
         security = data[at]
         if security & 4 or not control >> 12 & 3:  # In 2003, no field tells the level.
-            frame.encrypted(source, destination, data[at:])
+            _skip_repeat(frame, sequence, b"")  # TSCH encrypts each repeat anew.
+            frame.encrypted(frame.hop, data[at:], alike=data[at:])
             return None
         has_counter = not (is_2015 and security & 0x20)
         at += 1 + 4 * has_counter + _KEY_SIZES[security >> 3 & 3]
@@ -46,7 +59,18 @@ def _mac(frame: Frame, data: bytes) -> Next:
         at = _after_elements(data, at)
     if at == len(data) and not frame.missing:
         raise Skipped("empty 802.15.4 frames")
-    return "ip", lowpan.expand(data[at:], frame.missing, source, destination)
+    _skip_repeat(frame, sequence, data[at:])
+    return "6lowpan", data[at:]
+
+
+def _skip_repeat(frame: Frame, sequence: int | None, payload: bytes) -> None:
+    """No bit marks a repeat. It has the number, the receiver, the size and the payload again."""
+    if sequence is None or frame.is_format_2:
+        return
+    assert frame.on_air
+    (transmitter, receiver), (time, size) = frame.hop, frame.on_air[0]
+    if frame.air.wpan.swap(transmitter, (sequence, receiver, size), time, payload) == payload:
+        raise Skipped(REPEATS)
 
 
 def _addresses(data: bytes, control: int, is_2015: bool) -> tuple[bytes, bytes, int]:
@@ -80,6 +104,6 @@ def _after_elements(data: bytes, at: int) -> int:
 
 LAYERS: Final[dict[str, Layer]] = {
     "802.15.4": _mac,
-    "802.15.4 with fcs": lambda frame, data: ("802.15.4", frame.without_trailer(data, 2)),
+    "802.15.4 with fcs": _with_fcs,
     "802.15.4 tap": _tap,
 }
