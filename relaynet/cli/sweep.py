@@ -1,7 +1,7 @@
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Final
+from typing import Final
 
 import click
 from click.core import ParameterSource
@@ -18,6 +18,7 @@ from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
 from relaynet.experiments.outputs import choose_folder
 from relaynet.experiments.sweep import Sweep
+from relaynet.experiments.sweep.congestion import congested_points, congestion_warnings
 from relaynet.experiments.sweep.folder import (
     TABLE,
     is_replacing,
@@ -27,6 +28,7 @@ from relaynet.experiments.sweep.folder import (
     replot,
 )
 from relaynet.experiments.sweep.grid import Definition
+from relaynet.experiments.sweep.overlaps import overlap
 from relaynet.experiments.sweep.plot import FORMATS, TITLES, View, summarise
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.scenario.tables import plain_table
@@ -41,7 +43,8 @@ _FOLDER: Final = click.Path(path_type=Path)
     "--vary",
     multiple=True,
     metavar="KEY=A,B,...",
-    help="A scenario key and its values, as in cost=5,10,15. May be repeated.",
+    help="A scenario key and its values, as in cost=5,10,15. May be repeated. "
+    "Keys that are joined by commas vary together.",
 )
 @click.option(
     "--seeds",
@@ -90,13 +93,15 @@ def command(
             flags = "--jobs, --cluster, " * (not finished) + "--x, --y and --plot"
             raise InputError(f"--{'replot' if finished else 'resume'} takes only {flags}")
         if finished:
-            return _conclude(earlier, view, *replot(earlier, view))
+            return _plot_again(earlier, view)
         settings = read_settings(earlier)
         folder, definition, stored = earlier, settings.definition, settings.view
         stored_plot = stored.file and str(Path(definition.folder, stored.file))
         view = View(x or stored.x, y or stored.y, plot or stored_plot)
         if not is_unfinished(folder):
-            return _conclude(folder, view, *replot(folder, view))
+            return _plot_again(folder, view)
+        if complaint := overlap(definition):  # Storage format 2 let such a sweep begin.
+            _note(f"the rows may not be what their labels say: {complaint}")
     else:
         folder, definition = choose_folder(out, "sweep"), _definition(choice, vary, seeds)
     sweep = Sweep(definition, view, jobs, cluster, _note, tracked)
@@ -114,22 +119,28 @@ def command(
 def _definition(choice: ScenarioChoice, vary: Sequence[str], seeds: int) -> Definition:
     if not vary:
         raise InputError("say what to vary, as in --vary cost=5,10,15")
-    return Definition(
+    grid = {}
+    for keys, text in map(split_setting, vary):
+        if keys in grid:
+            raise InputError(f"--vary {keys}: this key is given twice")
+        grid[keys] = split_values(f"--vary {keys}", text)
+    definition = Definition(
         folder=str(Path.cwd()),
         file=None if choice.path is None else str(choice.path),
         overrides=plain_table(choice.overrides),
-        vary=plain_table(_grid(vary, fixed=choice.overrides)),
+        vary=plain_table(grid),
         seeds=seeds,
     )
+    if complaint := overlap(definition):
+        raise InputError(complaint)
+    return definition
 
 
-def _grid(vary: Sequence[str], fixed: Iterable[str]) -> dict[str, list[Any]]:
-    grid = {}
-    for key, text in map(split_setting, vary):
-        if key in grid or key in fixed:
-            raise InputError(f"--vary {key}: this key is given twice")
-        grid[key] = split_values(f"--vary {key}", text)
-    return grid
+def _plot_again(folder: Path, view: View) -> None:
+    header, rows = replot(folder, view)
+    for warning in congestion_warnings(header.keys, rows):
+        _note(warning)
+    _conclude(folder, view, header, rows)
 
 
 def _note(text: str) -> None:
@@ -140,7 +151,11 @@ def _conclude(folder: Path, view: View, header: Header, rows: Sequence[Row]) -> 
     means = summarise(rows, view.figure)
     if 0 < len(means) <= _MAX_SHOWN:
         titles = [*header.keys, TITLES[view.figure], "95% from", "to"]
-        lines = [[*values, *mean] for values, mean in means.items()]
+        lines: list[list[object]] = [[*values, *mean] for values, mean in means.items()]
+        if congested := congested_points(rows):
+            titles.append("warning")
+            for line, values in zip(lines, means, strict=True):
+                line.append(congested.get(values, ""))
         console().print(table(titles, lines, text_columns=len(header.keys)), "", sep="\n")
     files = f"{folder / TABLE}, {plot_file(view, folder)}"
     console().print(f"{len(rows):,} run{'s' * (len(rows) != 1)}: {files}", soft_wrap=True)

@@ -2,14 +2,15 @@
 
 import io
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
-from typing import Final
+from typing import Final, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from relaynet.experiments.estimates import Estimate
@@ -26,6 +27,14 @@ MARKERS: Final = "os^vDP"
 MAX_SERIES: Final = len(COLOURS) * len(MARKERS)
 
 
+class Mark(NamedTuple):
+    """A symbol that is drawn over some points, to warn of them."""
+
+    meaning: str
+    marker: str
+    places: Collection[tuple[str, float | str]]  # each point's label and x
+
+
 def plot(
     panels: Mapping[str, Panel],
     title: str,
@@ -35,6 +44,7 @@ def plot(
     y_ticks: Sequence[float] = (),
     format: str = "png",
     keep_order: bool = False,
+    marks: Sequence[Mark] = (),
 ) -> bytes:
     """Series are styled by their place in `labels`. With `y_ticks`, the axis is logarithmic.
 
@@ -43,19 +53,21 @@ def plot(
     styles = dict(zip(labels, zip(cycle(COLOURS), cycle(MARKERS)), strict=False))
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    legend_width = 0.5 + 0.08 * max(map(len, labels), default=0)  # in inches, as is the size
-    size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(labels)) + 1.6)
+    marks = [mark for mark in marks if mark.places]
+    legend = [*labels, *(mark.meaning for mark in marks)]
+    legend_width = 0.5 + 0.08 * max(map(len, legend), default=0)  # in inches, as is the size
+    size = (max(4.2 * columns, 8) + legend_width, max(3.4 * rows, 0.22 * len(legend)) + 1.6)
     image = io.BytesIO()
     with drawing(image, size, format) as figure:
         for place, (name, panel) in enumerate(panels.items(), 1):
             first = figure.axes[0] if figure.axes else None
             axes = figure.add_subplot(rows, columns, place, sharey=first)
-            _draw(axes, panel, styles, keep_order)
+            _draw(axes, panel, styles, keep_order, marks)
             axes.set(title=name, xlabel=x_label, ylabel="" if (place - 1) % columns else y_label)
         if y_ticks:
             _make_logarithmic(figure.axes[0], y_ticks)
-        if any(labels):
-            figure.axes[columns - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+        if any(legend):
+            _add_legend(figure.axes[columns - 1], marks)
         figure.suptitle(title)
     return image.getvalue()
 
@@ -70,12 +82,18 @@ def drawing(image: io.BytesIO, size: tuple[float, float], format: str) -> Iterat
         figure.savefig(image, format=format, dpi=130, metadata={"Creator": CREATOR})
 
 
-def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style], keep_order: bool) -> None:
+def _draw(
+    axes: Axes, panel: Panel, styles: Mapping[str, Style], keep_order: bool, marks: Sequence[Mark]
+) -> None:
     places = list(dict.fromkeys(x for series in panel.values() for x, _ in series))
     is_named = any(isinstance(x, str) for x in places)
     for index, (label, series) in enumerate(panel.items()):
         shift = 0.4 * ((index + 0.5) / len(panel) - 0.5)  # side by side within a category
-        points = [(places.index(x) + shift if is_named else x, y) for x, y in series]
+        points = [(places.index(x) + shift if is_named else float(x), y) for x, y in series]
+        for mark in marks:
+            for (x, _), (position, y) in zip(series, points, strict=True):
+                if (label, x) in mark.places:
+                    axes.add_line(_symbol(mark, position, y.mean))
         if not keep_order:
             points.sort(key=lambda point: point[0])
         colour, marker = styles[label]
@@ -99,6 +117,18 @@ def _draw(axes: Axes, panel: Panel, styles: Mapping[str, Style], keep_order: boo
     elif all(isinstance(x, int) for x in places):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
+
+
+def _symbol(mark: Mark, x: float = 0, y: float = 0) -> Line2D:
+    size = 15 if mark.marker == "o" else 11  # A ring has to clear the point's own marker.
+    return Line2D([x], [y], marker=mark.marker, ms=size, color="dimgrey", mfc="none", ls="none")
+
+
+def _add_legend(axes: Axes, marks: Sequence[Mark]) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    handles += map(_symbol, marks)
+    labels += (mark.meaning for mark in marks)
+    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
 def _make_logarithmic(axes: Axes, ticks: Sequence[float]) -> None:

@@ -43,11 +43,13 @@ def test_each_row_is_what_simulate_gives(text, key, values):
     for row in rows():
         keys = {key: float(row[key]), "policy.name": row["policy.name"], "seed": int(row["seed"])}
         summary = simulate(load_scenario("s.toml", keys)).summary
+        summary |= {"offered_load": summary["injected"] / 40, "overloaded": 0}
         for column in list(row)[3:]:
             assert row[column] == str(summary[column])
     assert list(rows()[0])[2:] == [
         *("seed", "status", "coded", "uncoded", "holding", "repeats", "total_cost", "mean_delay"),
         *("p99_delay", "max_delay", "throughput", "dropped", "collisions"),
+        *("injected", "delivered", "offered_load", "overloaded"),
     ]
 
 

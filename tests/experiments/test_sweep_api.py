@@ -27,11 +27,15 @@ def keeping(limit):
 
 def test_the_rows_are_what_simulate_gives_and_nothing_is_written():
     keys = KEYS | {"mac": "aloha", "buffer": 2, "radio": {"bit_rate": 1e6, "power_mw": 50}}
-    rows = sweep(keys, {"cost": np.array([5, 10])}, seeds=2)
+    with pytest.warns(UserWarning, match="at full buffers"):
+        rows = sweep(keys, {"cost": np.array([5, 10])}, seeds=2)
     assert not list(Path().iterdir())
     assert all(row["dropped"] and row["collisions"] and row["energy_mj"] for row in rows)
     for row in rows:
         summary = simulate(keys | {"cost": row.pop("cost"), "seed": row.pop("seed")}).summary
+        summary |= {"offered_load": summary["injected"] / 30, "overloaded": 0}
+        for delay in ("mean_delay", "p99_delay", "max_delay"):
+            summary[f"{delay}_ms"] = pytest.approx(10 * summary[delay])
         assert row == {column: summary[column] for column in row}
 
 
@@ -91,7 +95,7 @@ def test_the_axes_can_be_chosen_and_the_legend_is_in_words():
 
     def plotted(**view):
         title, by_label = lines(header.keys, rows, View(**view))
-        x, y = next(iter(by_label.values()))[0]
+        x, y, _ = next(iter(by_label.values()))[0]
         return title, list(by_label), x, y.mean
 
     names, rates = ["never-wait", "timeout (hold 2)"], ["right rate 0.2", "right rate 0.8"]

@@ -75,11 +75,11 @@ def test_a_value_that_cannot_be_compared_lets_a_sweep_run_but_not_resume():
         resume(policy)
 
 
-def test_a_sweep_with_the_first_kind_of_fingerprint_is_held_against_its_own_rows(monkeypatch):
+def test_a_sweep_of_format_2_is_held_against_its_own_rows(monkeypatch):
     policy, real, digests = in_a_notebook(POLICY), resuming._inputs_digest, []
 
     def spy(points, seeds, *others):
-        digests.append(real(points, seeds, resuming._describe_as_first_released))
+        digests.append(real(points, seeds, resuming._format_2_description))
         return real(points, seeds, *others)
 
     monkeypatch.setattr(resuming, "_inputs_digest", spy)

@@ -12,8 +12,15 @@ from relaynet.errors import InputError
 from relaynet.experiments.parallel import usable_jobs
 from relaynet.experiments.sweep import grid
 from relaynet.experiments.sweep.cluster import connect, run_on_cluster
-from relaynet.experiments.sweep.folder import Settings, check_plot_file, open_folder
+from relaynet.experiments.sweep.congestion import congestion_warnings
+from relaynet.experiments.sweep.folder import (
+    Settings,
+    began_in_format_2,
+    check_plot_file,
+    open_folder,
+)
 from relaynet.experiments.sweep.grid import Definition, plan
+from relaynet.experiments.sweep.overlaps import kept_by_relays, overlap
 from relaynet.experiments.sweep.plot import TITLES, View, draw, summarise
 from relaynet.experiments.sweep.resuming import Fingerprint
 from relaynet.experiments.sweep.rows import Header, Row
@@ -29,7 +36,7 @@ Tracker = Callable[[Generator[Row, None, None], int], AbstractContextManager[Ite
 
 def sweep(
     scenario: Given,
-    vary: Mapping[str, Any],
+    vary: Mapping[Any, Any],
     seeds: int = 5,
     *,
     jobs: int = 1,
@@ -43,8 +50,9 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Run every combination of the values in `vary`, and return a dict for each run.
 
-    The dicts have the columns of sweep.csv. Nothing is written without `out` or `plot`. The other
-    arguments are the flags of `relaynet sweep`; see docs/experiments.md.
+    Keys in a tuple vary together. The dicts have the columns of sweep.csv. Nothing is written
+    without `out` or `plot`. The other arguments are the flags of `relaynet sweep`; see
+    docs/experiments.md.
     """
     seeds, jobs = _count("seeds", seeds), usable_jobs(_count("jobs", jobs))
     if out is None and (resume or (plot is None and (x or y))):
@@ -76,16 +84,19 @@ class Sweep:
         self.view.check(self.header)
 
     def run(self, folder: Path | None, force: bool, resume: bool) -> list[Row]:
-        points, seeds, view = self.points, self.definition.seeds, self.view
+        definition = self.definition
+        if resume and folder and began_in_format_2(folder):
+            self.points = plan(definition.load_as_format_2, definition.vary, definition.seeds)
+        points, seeds, view = self.points, definition.seeds, self.view
         check_plot_file(view, folder, force or resume)
         with ExitStack() as stack:
             client = self.cluster and stack.enter_context(connect(self.cluster, self.note))
             files = None
             if folder is not None:
-                settings = Settings(self.definition, Fingerprint.of(points, seeds), view)
+                settings = Settings(definition, Fingerprint.of(points, seeds), view)
                 files = stack.enter_context(open_folder(folder, settings, points, force, resume))
                 self.header = files.header
-            for warning in grid.warnings(points):
+            for warning in [*grid.warnings(points), *kept_by_relays(points)]:
                 self.note(warning)
             done = len(files.done) if files else 0
             if client:
@@ -106,6 +117,8 @@ class Sweep:
         for figure in filter(TITLES.__contains__, [self.view.x, self.view.y]):
             if lacking := len(complete - summarise(rows, str(figure)).keys()):
                 self.note(f"the plot leaves out {lacking:,} of the points, which have no {figure}")
+        for warning in congestion_warnings(self.header.keys, rows):
+            self.note(warning)
         if doubtful := [row for row in rows if row.caveats]:
             first = doubtful[0]
             keys = dict(zip(self.header.keys, first.values, strict=True)) | {"seed": first.seed}
@@ -120,15 +133,21 @@ def _count(name: str, given: object) -> int:
     return count
 
 
-def _definition(scenario: Given, vary: Mapping[str, Any], seeds: int) -> Definition:
+def _definition(scenario: Given, vary: Mapping[Any, Any], seeds: int) -> Definition:
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: expected keys and their values, such as {"cost": [5, 10]}')
-    definition = Definition(folder=str(Path.cwd()), vary=plain_table(vary), seeds=seeds)
+    joined = {",".join(map(str, k)) if isinstance(k, tuple) else k: v for k, v in vary.items()}
+    if len(joined) < len(vary):
+        raise InputError("vary: a key is given twice")
+    definition = Definition(folder=str(Path.cwd()), vary=plain_table(joined), seeds=seeds)
     for key, values in definition.vary.items():
         if not (isinstance(values, list) and values):
             raise InputError(f"vary: {key} needs a list of values")
+    if complaint := overlap(definition):
+        raise InputError(complaint)
     if isinstance(scenario, Scenario):
-        definition.keys = as_written(scenario, for_other_relays="relays" in vary)
+        varies_relays = any("relays" in grid.split_keys(keys) for keys in definition.vary)
+        definition.keys = as_written(scenario, for_other_relays=varies_relays)
         definition.folder = str(scenario.folder)
     elif isinstance(scenario, str | os.PathLike):
         definition.file = os.fspath(scenario)

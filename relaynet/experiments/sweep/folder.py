@@ -53,6 +53,12 @@ def read_settings(folder: Path, names: _Names | None = None) -> Settings:
         raise InputError(f"{file} is damaged: {error}") from None
 
 
+def began_in_format_2(folder: Path) -> bool:
+    if is_replacing(folder) or not (folder / _USUAL.settings).is_file():
+        return False
+    return isinstance(read_settings(folder).fingerprint, str)
+
+
 def is_replacing(folder: Path) -> bool:
     return (folder / _REPLACEMENT.settings).exists()
 

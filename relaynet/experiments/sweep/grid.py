@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.rundir.caveats import traffic_caveats
-from relaynet.scenario import sources
+from relaynet.scenario import legacy, sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current
@@ -21,7 +21,7 @@ from relaynet.scenario.tables import Table, override
 
 MAX_RUNS: Final = 1_000_000
 
-Grid = Mapping[str, Sequence[Any]]  # the values of each key
+Grid = Mapping[str, Sequence[Any]]  # the values of each key, or of keys that go together, as "a,b"
 
 
 class Point(NamedTuple):
@@ -49,20 +49,47 @@ class Definition(Struct, kw_only=True):
             return build_scenario(keys, self.folder)
         return load_scenario(Path(self.folder, self.file), self.overrides | varied)
 
+    def load_as_format_2(self, varied: dict[str, Any]) -> Scenario:
+        """For resuming a sweep of storage format 2, which read some captures differently."""
+        scenario = self.load(varied)
+        if legacy.as_recorded(scenario, 2) == scenario:
+            return scenario
+        return self.load(varied | {"traffic.legacy": 2})
+
 
 def plan(load: Callable[[dict[str, Any]], Scenario], grid: Grid, seeds: int) -> list[Point]:
     """Check every point of the grid. `load` gives the scenario with some keys set."""
-    if "seed" in grid:
+    axes = [steps(keys, values) for keys, values in grid.items()]
+    if any("seed" in axis[0] for axis in axes):
         raise InputError("seed: give the first with --seed, and how many with --seeds")
     if (runs := seeds * math.prod(map(len, grid.values()))) > MAX_RUNS:
         raise InputError(f"a sweep has at most {MAX_RUNS:,} runs, and this one has {runs:,}")
     points: dict[str, Point] = {}
-    for values in product(*grid.values()):
-        point = _checked(load, dict(zip(grid, values, strict=True)), seeds)
+    for combination in product(*axes):
+        keys = {key: value for step in combination for key, value in step.items()}
+        point = _checked(load, keys, seeds)
         first = points.setdefault(repr(point.scenario), point)
         if first is not point:
             raise InputError(f"{named(first.keys)} and {named(point.keys)} are the same scenario")
     return list(points.values())
+
+
+def split_keys(keys: str) -> list[str]:
+    return [key.strip() for key in keys.split(",")]
+
+
+def steps(keys: str, values: Sequence[Any]) -> list[dict[str, Any]]:
+    """What each value sets. Keys that go together all take it, or each take one item of a list."""
+    names = split_keys(keys)
+    if len(names) == 1:
+        return [{keys: value} for value in values]
+    if not all(names) or len(set(names)) < len(names):
+        raise InputError(f"--vary {keys}: a key is empty, or given twice")
+    lists = [value if isinstance(value, list) else [value] * len(names) for value in values]
+    for items in lists:
+        if len(items) != len(names):
+            raise InputError(f"--vary {keys}: {as_text(items)} needs one item for each key")
+    return [dict(zip(names, items, strict=True)) for items in lists]
 
 
 def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:

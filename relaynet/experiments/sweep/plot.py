@@ -6,14 +6,19 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Final, NamedTuple
+from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from msgspec import Struct
 
 from relaynet.errors import InputError
 from relaynet.experiments.estimates import Estimate, describe_seeds, estimate
-from relaynet.experiments.sweep.rows import Header, Row
+from relaynet.experiments.sweep.congestion import Congestion, congested_points
+from relaynet.experiments.sweep.rows import Header, Row, Values
+from relaynet.experiments.wording import percent
 from relaynet.scenario.validation import suggest
+
+if TYPE_CHECKING:
+    from relaynet.experiments.plots import Mark
 
 FORMATS: Final = ("png", "pdf", "svg", "eps")
 TITLES: Final = {
@@ -31,9 +36,14 @@ TITLES: Final = {
     "collisions": "collisions",
     "airtime_ms": "airtime (ms)",
     "energy_mj": "energy (mJ)",
+    "injected": "injected packets",
+    "delivered": "delivered packets",
+    "offered_load": "offered load (packets a slot)",
+    "overloaded": "share of runs that are overloaded",
+    "mean_delay_ms": "mean delay (ms)",
+    "p99_delay_ms": "99th percentile of delay (ms)",
+    "max_delay_ms": "longest delay (ms)",
 }
-
-Values = tuple[str, ...]  # of the varied keys, at one point
 
 
 class View(Struct, frozen=True):
@@ -60,9 +70,15 @@ class View(Struct, frozen=True):
             raise InputError(f"--plot: end the file's name with .{', .'.join(FORMATS)}")
 
 
+class Dot(NamedTuple):
+    x: float | str
+    y: Estimate
+    values: Values
+
+
 class Lines(NamedTuple):
     x_title: str
-    by_label: dict[str, list[tuple[float | str, Estimate]]]
+    by_label: dict[str, list[Dot]]
 
 
 def summarise(rows: Sequence[Row], figure: str) -> dict[Values, Estimate]:
@@ -78,24 +94,31 @@ def summarise(rows: Sequence[Row], figure: str) -> dict[Values, Estimate]:
 
 
 def lines(keys: Sequence[str], rows: Sequence[Row], view: View) -> Lines:
-    """A line runs along one key, and there is one for each choice of the others."""
-    choices = {key: {row.values[i] for row in rows} for i, key in enumerate(keys)}
-    numeric = [key for key in keys if all(type(_value(v)) in (int, float) for v in choices[key])]
-    varied = [key for key in keys if len(choices[key]) > 1]
+    """A line runs along one key and any that go with it. Each choice of the rest has a line."""
+    every = dict.fromkeys(row.values for row in rows)
+    cells = {key: [values[i] for values in every] for i, key in enumerate(keys)}
+    numeric = [key for key in keys if all(type(_value(v)) in (int, float) for v in cells[key])]
+    varied = [key for key in keys if len(set(cells[key])) > 1]
     xs = summarise(rows, view.x) if view.x and view.x not in keys else None
-    along = [view.x] if view.x in keys else [key for key in varied if key in numeric]
+    candidates = [view.x] if view.x in keys else [key for key in varied if key in numeric]
     if xs is None:
-        along += [*varied, *keys]
-    found = Lines(_words(along[0]) if xs is None else TITLES[str(view.x)], defaultdict(list))
+        candidates += [*varied, *keys]
+    along = str(candidates[0]) if candidates else ""
+    in_legend = [key for key in varied if not (along and _decides(cells[along], cells[key]))]
+    if xs is None:
+        x_title = " and ".join(_words(key) for key in keys if cells[key] == cells[along])
+    else:
+        x_title = TITLES[str(view.x)]
+    by_label = defaultdict(list)
     for values, y in summarise(rows, view.figure).items():
         point = dict(zip(keys, map(_value, values), strict=True))
-        label = ", ".join(_label(key, point[key]) for key in varied if key not in along[:1])
+        label = ", ".join(_label(key, point[key]) for key in in_legend)
         if xs is None:
-            x = point[str(along[0])]
-            found.by_label[label].append((x if along[0] in numeric else _in_words(x), y))
+            x = point[along] if along in numeric else _in_words(point[along])
+            by_label[label].append(Dot(x, y, values))
         elif values in xs:
-            found.by_label[label].append((xs[values].mean, y))
-    return found
+            by_label[label].append(Dot(xs[values].mean, y, values))
+    return Lines(x_title, by_label)
 
 
 def draw(keys: Sequence[str], rows: Sequence[Row], view: View) -> bytes:
@@ -107,14 +130,39 @@ def draw(keys: Sequence[str], rows: Sequence[Row], view: View) -> bytes:
     note = f"the first {len(shown)} of {len(by_label)} lines" if len(shown) < len(by_label) else ""
     title = describe_seeds(len({row.seed for row in rows})).capitalize()
     return plot(
-        {note: shown},
+        {note: {label: [(dot.x, dot.y) for dot in dots] for label, dots in shown.items()}},
         title,
         x_title,
         TITLES[view.figure],
         list(shown),
         format=view.format,
         keep_order=view.x in TITLES and view.x not in keys,
+        marks=_marks(shown, congested_points(rows)),
     )
+
+
+def _decides(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether each value in the first column always stands beside the same one in the second."""
+    return len(set(zip(first, second, strict=True))) == len(set(first))
+
+
+def _marks(
+    by_label: Mapping[str, Sequence[Dot]], congested: Mapping[Values, Congestion]
+) -> "list[Mark]":
+    from relaynet.experiments.plots import Mark
+
+    found = {
+        (label, dot.x): congested[dot.values]
+        for label, dots in by_label.items()
+        for dot in dots
+        if dot.values in congested
+    }
+    most = max((state.share_dropped or 0 for state in found.values()), default=0)
+    dropping = f"drops packets (at worst {percent(most)})" if most else "drops packets"
+    return [
+        Mark(dropping, "x", {place for place, state in found.items() if state.drops}),
+        Mark("overloaded", "o", {place for place, state in found.items() if state.is_overloaded}),
+    ]
 
 
 def _value(text: str) -> Any:

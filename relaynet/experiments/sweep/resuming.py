@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.experiments.sweep.grid import Point, each_run, named
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.experiments.sweep.runs import run_one
 from relaynet.experiments.wording import listed
+from relaynet.models.traffic import Csv, Pcap
 from relaynet.policies import classes
 from relaynet.policies.captured import Captured
+from relaynet.scenario import legacy
 from relaynet.scenario.policies import policy_classes, policy_sources, session_classes
 from relaynet.scenario.storing import file_digest, to_table
 
@@ -50,14 +53,14 @@ class Resumption(Struct):
     folder: Path
     points: Sequence[Point]
     seeds: int
-    then: Fingerprint | str  # text, if the sweep began before captured values were covered
+    then: Fingerprint | str  # Storage format 2 kept one digest, as text.
     now: Fingerprint
 
     def refusal(self) -> InputError | None:
         """Why the attempt cannot go on, going by the fingerprints."""
         then, now = self.then, self.now
         if isinstance(then, str):
-            is_same = then == _inputs_digest(self.points, self.seeds, _describe_as_first_released)
+            is_same = then == _format_2_digest(self.points, self.seeds)
         else:
             is_same = then.inputs == now.inputs
         if not is_same:
@@ -109,7 +112,19 @@ def _inputs_digest(
     return total.hexdigest()
 
 
-def _describe_as_first_released(kind: type) -> str:
+def _format_2_digest(points: Sequence[Point], seeds: int) -> str | None:
+    """None if these points do not read their traffic as format 2 did."""
+    as_stored = []
+    for keys, scenario in points:
+        if legacy.as_recorded(scenario, 2) != scenario:
+            return None
+        if isinstance(traffic := scenario.traffic, Csv | Pcap) and traffic.legacy == 2:
+            scenario = replace(scenario, traffic=replace(traffic, legacy=None))
+        as_stored.append(Point(keys, scenario))
+    return _inputs_digest(as_stored, seeds, _format_2_description)
+
+
+def _format_2_description(kind: type) -> str:
     """A class's code and its plain constants. Stored digests depend on this exact text."""
 
     def constants(names: Mapping[Any, object]) -> list[tuple[Any, object]]:

@@ -7,23 +7,50 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
+from msgspec.structs import asdict
+
 from relaynet.errors import InputError
+from relaynet.experiments.compare import known_slot_ms
+from relaynet.experiments.load import Load
 from relaynet.experiments.sweep.grid import Point
 from relaynet.readers.files import read_bytes
 from relaynet.rundir.csv_text import from_cell, to_csv
+from relaynet.rundir.summary import LineFigures
+from relaynet.scenario.schema import Scenario
 
-# The columns after the varied keys and the seed. Each is a field of a run's summary.
-COLUMNS: Final = (
+# The columns after the varied keys and the seed. New ones go last, so that the others stay put.
+_ALWAYS: Final = (
     *("status", "coded", "uncoded", "holding", "repeats", "total_cost"),
     *("mean_delay", "p99_delay", "max_delay", "throughput", "dropped", "collisions"),
 )
-RADIO_COLUMNS: Final = ("airtime_ms", "energy_mj")
+_ENERGY: Final = ("airtime_ms", "energy_mj")
+_LOAD: Final = ("injected", "delivered", "offered_load", "overloaded")
+_MILLISECONDS: Final = ("mean_delay_ms", "p99_delay_ms", "max_delay_ms")
+
+Values = tuple[str, ...]  # of the varied keys, at one point
+
+
+def columns(scenario: Scenario) -> dict[str, bool]:
+    """Every column in order, and whether this scenario's runs fill it."""
+    has_radio, is_timed = scenario.radio is not None, known_slot_ms(scenario) is not None
+    groups = {_ALWAYS: True, _ENERGY: has_radio, _LOAD: True, _MILLISECONDS: is_timed}
+    return {name: is_filled for names, is_filled in groups.items() for name in names}
+
+
+def figures_of(scenario: Scenario, line: LineFigures) -> dict[str, Any]:
+    """One run's figures, by column."""
+    load, found = Load.of(scenario, [line]), asdict(line)
+    found |= {"offered_load": load.offered, "overloaded": int(load.is_overloaded)}
+    for name in _MILLISECONDS:
+        slots = found[name.removesuffix("_ms")]
+        found[name] = slots and round(slots * scenario.slot_length_ms, 4)
+    return {name: found[name] for name, is_filled in columns(scenario).items() if is_filled}
 
 
 class Row(NamedTuple):
     """One run."""
 
-    values: tuple[str, ...]  # of the varied keys
+    values: Values
     seed: int
     figures: dict[str, Any]  # by column
     caveats: Sequence[str] = ()
@@ -39,12 +66,12 @@ class Header(NamedTuple):
 
     @classmethod
     def of(cls, points: Sequence[Point]) -> "Header":
-        has_radio = any(point.scenario.radio for point in points)
-        return cls(list(points[0].keys), COLUMNS + RADIO_COLUMNS if has_radio else COLUMNS)
+        each = [columns(point.scenario) for point in points]
+        filled = [name for name in each[0] if any(found[name] for found in each)]
+        return cls(list(points[0].keys), filled)
 
-    def as_first_released(self) -> "Header":
-        first = [name for name in self.columns if name in COLUMNS + RADIO_COLUMNS]
-        return Header(self.keys, first)
+    def as_format_2(self) -> "Header":
+        return Header(self.keys, [name for name in self.columns if name in _ALWAYS + _ENERGY])
 
     def line(self) -> bytes:
         return to_csv([[*self.keys, "seed", *self.columns]])
@@ -77,8 +104,8 @@ def read_unfinished(
     data, rows = read_bytes(path) if path.exists() else b"", []
     if header.line().startswith(data):
         return header, [], 0
-    if data.startswith(header.as_first_released().line()):
-        header = header.as_first_released()
+    if data.startswith(header.as_format_2().line()):
+        header = header.as_format_2()
     try:
         end = _after(header.line(), data, 0)
         for run in runs:

@@ -4,12 +4,10 @@ from collections.abc import Generator, Mapping, Sequence
 from functools import partial
 from itertools import islice
 
-from msgspec import UNSET
-
 from relaynet.experiments.outcome import outcome_of
 from relaynet.experiments.parallel import in_parallel
 from relaynet.experiments.sweep.grid import Point, each_run, named
-from relaynet.experiments.sweep.rows import COLUMNS, RADIO_COLUMNS, Row
+from relaynet.experiments.sweep.rows import Row, figures_of
 from relaynet.policies import classes
 from relaynet.scenario.policies import packed_policies
 
@@ -29,6 +27,4 @@ def run_one(policies: Mapping[str, bytes], run: Point) -> Row:
     keys, scenario = run
     with classes.using(policies):
         outcome = outcome_of(scenario, f"with {named(keys | {'seed': scenario.seed})}")
-    figures = {key: getattr(outcome.figures, key) for key in COLUMNS + RADIO_COLUMNS}
-    figures = {key: figure for key, figure in figures.items() if figure is not UNSET}
-    return Row(run.values, scenario.seed, figures, outcome.caveats)
+    return Row(run.values, scenario.seed, figures_of(scenario, outcome.figures), outcome.caveats)

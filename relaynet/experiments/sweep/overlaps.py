@@ -1,0 +1,65 @@
+"""Keys that undo a varied key, so that a row would not be what its label says."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import Any, Final
+
+from msgspec.structs import asdict
+
+from relaynet.experiments.sweep.grid import Definition, Point, steps
+from relaynet.experiments.wording import listed
+
+_POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
+
+
+def overlap(definition: Definition) -> str | None:
+    """Names a varied key that sets something which a flag or another varied key also sets."""
+    settings = [(key, False, _leaves(key, value)) for key, value in definition.overrides.items()]
+    for keys, values in definition.vary.items():
+        choices = steps(keys, values)
+        for key in choices[0]:
+            settings.append((key, True, set().union(*(_leaves(key, c[key]) for c in choices))))
+    for (first, is_first_varied, a), (second, is_varied, b) in combinations(settings, 2):
+        shared = sorted(a & b)
+        if is_varied and first == second:
+            return f"--vary {second}: this key is given twice"
+        if is_varied and shared:
+            other = f"--vary {first}" if is_first_varied else "a flag"
+            return f"--vary {second} sets {shared[0]}, and so does {other}; give it only once"
+    return None
+
+
+def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
+    """A warning for each varied key that some [relay.K] has a value of its own for."""
+    varied, keepers = points[0].keys, dict[str, set[int]]()
+    set_by_varying = {
+        ".".join(leaf.split(".")[:3])
+        for point in points
+        for key, value in point.keys.items()
+        for leaf in _leaves(key, value)
+    }
+    for name in dict.fromkeys(key.partition(".")[0] for key in varied):
+        for relay, own in (item for point in points for item in point.scenario.relay.items()):
+            is_kept = asdict(own).get(name) is not None
+            if is_kept and f"relay.{relay}.{name}" not in set_by_varying:
+                keepers.setdefault(name, set()).add(int(relay))
+    for name, relays in keepers.items():
+        tables = listed([f"[relay.{relay}]" for relay in sorted(relays)])
+        whom = "that relay keeps its" if len(relays) == 1 else "those relays keep their"
+        yield f"{name} is varied, but is also set in {tables}, so {whom} own {name} in every row"
+
+
+def _leaves(key: str, value: Any) -> set[str]:
+    """The dotted keys that this setting decides, down to single values."""
+    key = re.sub(r"\[(\d+)\]", r".\1", key)
+    found = {key}
+    if isinstance(value, list):
+        value = dict(enumerate(value, 1))
+    if isinstance(value, Mapping):
+        found = {key}.union(*(_leaves(f"{key}.{name}", item) for name, item in value.items()))
+    elif key in ("mac", "traffic"):  # A word here is short for a table.
+        found |= {f"{key}.kind", f"{key}.file"}
+    if _POLICY.fullmatch(key):  # Even a table with no name stands for the default policy.
+        found.add(f"{key}.name")
+    return found
