@@ -12,18 +12,22 @@ from relaynet.core.line import OPPOSITE, RIGHT
 
 T = TypeVar("T")
 Count = Annotated[int, Meta(ge=0)]
+Piece = tuple[Count, Count]  # of a packet that was split to fit a radio: which, and of how many
 
 
 class Packet(Struct, frozen=True, array_like=True, gc=False):
     seq: int
-    born: int  # the slot in which it was injected
+    born: int  # the slot in which it was injected; on a real radio, the tick
     checksum: int
     payload: bytes
     skipped: int = 0  # how many numbers just before `seq` were dropped on the way
+    piece: Piece | None = None
 
     @classmethod
-    def new(cls, seq: int, born: int, payload: bytes, skipped: int = 0) -> "Packet":
-        return cls(seq, born, zlib.crc32(payload), payload, skipped)
+    def new(
+        cls, seq: int, born: int, payload: bytes, skipped: int = 0, piece: Piece | None = None
+    ) -> "Packet":
+        return cls(seq, born, zlib.crc32(payload), payload, skipped, piece)
 
 
 class PacketHeader(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -34,6 +38,7 @@ class PacketHeader(Struct, frozen=True, omit_defaults=True, gc=False):
     checksum: Count
     length: Count
     skipped: Count = 0
+    piece: Piece | None = None
 
 
 class Frame(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -80,7 +85,7 @@ def encode(left: Packet | None, right: Packet | None) -> Frame:
 def decode(payload: bytes, header: PacketHeader, other: bytes) -> Packet | None:
     """Recover one packet of a frame, given the other's bytes. None if its checksum fails."""
     packet = Packet.new(
-        header.seq, header.born, xor(payload, other)[: header.length], header.skipped
+        header.seq, header.born, xor(payload, other)[: header.length], header.skipped, header.piece
     )
     return packet if packet.checksum == header.checksum else None
 
@@ -97,5 +102,5 @@ def _describe(packet: Packet | None) -> PacketHeader | None:
     if packet is None:
         return None
     return PacketHeader(
-        packet.seq, packet.born, packet.checksum, len(packet.payload), packet.skipped
+        packet.seq, packet.born, packet.checksum, len(packet.payload), packet.skipped, packet.piece
     )

@@ -16,7 +16,7 @@ class Prices(Struct, frozen=True):
 class Ledger(Struct):
     coded: int = 0
     uncoded: int = 0
-    holding: int = 0
+    holding: int | float = 0  # packets times slots; on a real radio, a packet can wait part of one
 
     @property
     def frames(self) -> int:

@@ -51,7 +51,7 @@ class State(Struct, kw_only=True):
     A field's `name=` is its key in checkpoints.
     """
 
-    slot: int = 0  # that of its last step
+    slot: int = 0  # the slot of its last step
     ending: Ending | None = None
     has_given_up: bool = False
     incoming: tuple[ReorderBuffer, ReorderBuffer] = field(
@@ -67,8 +67,9 @@ class State(Struct, kw_only=True):
     lost: dict[Cause, int] = field(default_factory=dict)
     injections: list[Injection] = field(default_factory=list)
     sent_bytes: int = 0  # of payload, counted only with a radio
-    # Only an end node has these two.
+    # Only an end node has these.
     digest: bytes = b""  # of the packets injected
+    injected_bytes: int | None = None  # Formats 1 and 2 did not count them.
     delivery: Delivery | None = None
 
 
@@ -100,6 +101,7 @@ class Node(Generic[S]):
             repeats=state.repeats,
             lost=dict(state.lost),
             sent_bytes=state.sent_bytes,
+            injected_bytes=state.injected_bytes,
             injections=list(state.injections),
             delivery=delivery and replace(delivery, delays=dict(delivery.delays)),
         )
@@ -119,13 +121,19 @@ class Node(Generic[S]):
         for injection in state.injections:
             self.conditions.inject(injection)
 
+    def _become_an_end(self) -> None:
+        self.state.injected_bytes = 0
+        self.state.delivery = Delivery(before_drain=0, bytes_before_drain=0)
+
     # Packets
 
     def _inject(self, flow: int, born: int, payload: bytes) -> Packet:
         """Number a new packet at its source."""
-        incoming = self.state.incoming[flow]
+        state, incoming = self.state, self.state.incoming[flow]
         packet = Packet.new(incoming.expected, born, payload)
-        self.state.digest = self._extend(self.state.digest, packet)
+        state.digest = self._extend(state.digest, packet)
+        if state.injected_bytes is not None:
+            state.injected_bytes += len(payload)
         incoming.expected += 1
         return packet
 
@@ -164,6 +172,8 @@ class Node(Generic[S]):
         delivery.count(delay, is_draining)
         delivery.digest = self._extend(delivery.digest, packet)
         delivery.size += len(packet.payload)
+        if not is_draining:
+            delivery.bytes_before_drain = delivery.size
         # A summed digest would not show a change of order.
         delivery.is_out_of_order |= packet.seq <= delivery.last_seq
         delivery.last_seq = packet.seq

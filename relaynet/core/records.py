@@ -36,7 +36,7 @@ class Record(Struct, kw_only=True):
 class RelayRecord(Record, kw_only=True):
     coded: int = 0
     uncoded: int = 0
-    holding: int = 0
+    holding: int | float = 0
     repeats: int = 0
     total_cost: float = 0
 
@@ -59,12 +59,25 @@ class Delivery(Struct):
     before_drain: int | None = None
     is_out_of_order: bool = False
     last_seq: int = -1
+    bytes_before_drain: int | None = None  # Formats 1 and 2 did not count these.
+    # On a real radio, `delays` are ticks, rounded up. These two keep the mean and the maximum
+    # exact.
+    rounding: int = 0
+    longest: int | None = None
 
     def count(self, delay: int, is_draining: bool) -> None:
         self.delays[delay] = self.delays.get(delay, 0) + 1
         self.packets += 1
         if not is_draining:
             self.before_drain = self.packets
+
+
+class Airtime(Struct):
+    """How a real radio has spent its ticks. For the rest of them it listened."""
+
+    elapsed: int
+    sending: int
+    receiving: int
 
 
 class NodeTotals(Struct, kw_only=True):
@@ -78,6 +91,8 @@ class NodeTotals(Struct, kw_only=True):
     repeats: int = 0
     lost: dict[Cause, int] = field(default_factory=dict)
     sent_bytes: int = 0
+    injected_bytes: int | None = None
     overruns: int = 0  # slots that its frames did not fit in
+    airtime: Airtime | None = None
     injections: list[Injection] = field(default_factory=list)
     delivery: Delivery | None = None

@@ -2,26 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import chain, cycle, repeat
+from itertools import accumulate, chain, cycle, repeat
 from pathlib import Path
 from statistics import NormalDist
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
 from relaynet.core.messages import Probability
+from relaynet.core.radio.messages import NEVER
 from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Cursor, Stream
 from relaynet.readers.files import read_once
 from relaynet.readers.trace import Choice, Trace
 
 Burst = Annotated[int, Meta(ge=0, le=MAX_BURST)]
+Size = Annotated[int, Meta(ge=0, le=MAX_PAYLOAD)]
+# Not tuple[Size, Size]: in a union with a bounded int, that crashes msgspec 0.23's collector.
+Payload = Size | Annotated[tuple[Size, ...], Meta(min_length=2, max_length=2)]
 _NAME = r"(?a)^\w[\w.-]*\Z"  # of a network device or namespace
 MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
 Rank = Annotated[int, Meta(ge=1)]  # of a conversation; the busiest is 1
 # The storage format whose reading of a file is kept, with true for 1. See scenario/legacy.py.
 Legacy = bool | Literal[1, 2] | None
+_RAREST: Final = 1e-30  # packets a second; at lower rates the gaps could overflow a float
 
 
 class Kind(Struct, frozen=True, forbid_unknown_fields=True, tag_field="kind"):
@@ -33,7 +38,13 @@ class Silent(Kind, frozen=True, tag="none"):
         return repeat(0)
 
 
-class Bernoulli(Kind, frozen=True, tag="bernoulli"):
+class Synthetic(Kind, frozen=True, kw_only=True):
+    """A source whose packets have made-up sizes."""
+
+    payload: Payload | None = None  # in place of the scenario's
+
+
+class Bernoulli(Synthetic, frozen=True, tag="bernoulli"):
     rate: Probability = 0.5
     variance: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
 
@@ -52,7 +63,7 @@ class Bernoulli(Kind, frozen=True, tag="bernoulli"):
         return stream.trials(self.mean_rate)
 
 
-class Pattern(Kind, frozen=True, tag="pattern"):
+class Pattern(Synthetic, frozen=True, tag="pattern"):
     counts: Annotated[tuple[Burst, ...], Meta(min_length=1)]
     repeat: bool = False
 
@@ -60,7 +71,7 @@ class Pattern(Kind, frozen=True, tag="pattern"):
         return cycle(self.counts) if self.repeat else chain(self.counts, repeat(0))
 
 
-class OnOff(Kind, frozen=True, tag="on-off"):
+class OnOff(Synthetic, frozen=True, tag="on-off"):
     """Bursts and pauses of geometric length."""
 
     mean_on: MeanLength
@@ -70,6 +81,17 @@ class OnOff(Kind, frozen=True, tag="on-off"):
     def series(self, stream: Stream) -> Iterator[int]:
         bursts = stream.child("bursts").two_states(1 / self.mean_off, 1 / self.mean_on)
         return (on * trial for on, trial in zip(bursts, stream.trials(self.rate), strict=True))
+
+
+class Poisson(Synthetic, frozen=True, tag="poisson"):
+    per_second: Annotated[float, Meta(ge=0, le=1e6)]
+
+    def ticks(self, stream: Stream) -> Iterator[int]:
+        """When its packets arrive, in whole microseconds."""
+        if self.per_second < _RAREST:
+            return iter(())
+        gaps = (-1e6 * math.log(draw) / self.per_second for draw in stream.uniforms())
+        return map(int, accumulate(gaps))
 
 
 class File(Kind, frozen=True, tag="file"):
@@ -86,7 +108,7 @@ class File(Kind, frozen=True, tag="file"):
         return chain(repeat(self.per_slot, full), [rest], repeat(0))
 
 
-Flow = Silent | Bernoulli | Pattern | OnOff | File
+Flow = Silent | Bernoulli | Pattern | OnOff | Poisson | File
 
 
 class Flows(Kind, frozen=True, tag="flows"):
@@ -166,6 +188,17 @@ class PlannedSource:
 
     def payloads(self, slot: int, first_seq: int) -> list[bytes]:
         return [self._payload(first_seq + i) for i in range(self._counts.at(slot))]
+
+
+class PlannedTimedSource:
+    """The same for a real radio: the tick of each packet, and its bytes."""
+
+    def __init__(self, ticks: Iterator[int], payload: Callable[[int], bytes]) -> None:
+        self._ticks = Cursor(chain(ticks, repeat(NEVER)))
+        self.payload = payload
+
+    def arrival(self, number: int) -> int:
+        return self._ticks.at(number + 1)
 
 
 class FedSource:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 import tomli_w
+from msgspec.structs import replace
 
 from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.records import EndRecord, NodeTotals
@@ -58,13 +59,14 @@ def unended(directory: RunDirectory, scenario: Scenario) -> list[int]:
 def _write_replay(
     directory: RunDirectory, scenario: Scenario, nodes: Nodes, summary: Summary
 ) -> None:
-    table = to_table(scenario, lambda file: str(Path(*file.parts[-3:])))  # inputs/N/name
+    as_run = replace(scenario, slots=last_traffic_slot(scenario, nodes))
+    table = to_table(as_run, lambda file: str(Path(*file.parts[-3:])))  # inputs/N/name
     made = injections(nodes)
     if faults := [injection for injection in made if injection.kind != "drain"]:
         table["injected"] = table.get("injected", []) + msgspec.to_builtins(faults)
-    table["slots"] = last_traffic_slot(scenario, nodes)
     if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
-        directory.write_listed(directory.arrivals, tabulate_arrivals(directory, scenario.line))
+        table_of_arrivals = tabulate_arrivals(directory, scenario.line, bool(scenario.standard))
+        directory.write_listed(directory.arrivals, table_of_arrivals)
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
         if any(summary.turned_away.values()):
             table["traffic"]["turned_away"] = [summary.turned_away[name] for name in FLOW_NAMES]

@@ -11,7 +11,8 @@ from typing import Final, TypeVar
 
 import msgspec
 
-from relaynet.core.line import FLOW_NAMES, FLOWS, Line
+from relaynet.core.line import FLOW_NAMES, Line
+from relaynet.core.radio.records import RadioRecord
 from relaynet.core.records import EndRecord, NodeTotals, Record
 from relaynet.errors import InputError, describe
 from relaynet.rundir.csv_text import to_csv
@@ -60,15 +61,20 @@ def last_record(path: Path, kind: type[T]) -> T | None:
         raise InputError(f"the last line of {path} is damaged: {error}") from None
 
 
-def tabulate_arrivals(layout: RunLayout, line: Line) -> bytes:
+def tabulate_arrivals(layout: RunLayout, line: Line, in_ticks: bool = False) -> bytes:
     """The packets that entered the line, as a CSV file that a scenario can replay."""
-    rows = (
-        (record.slot, FLOW_NAMES[flow], size)
-        for flow in FLOWS
-        for record in read_log(layout.log(line.source(flow)), EndRecord)
-        for size in record.sizes
-    )
-    return to_csv([("slot", "flow", "size")]) + to_csv(rows)
+    rows: list[tuple[int | str, str, int]] = []
+    for flow, name in enumerate(FLOW_NAMES):
+        log = layout.log(line.source(flow))
+        if in_ticks:
+            rows += (
+                (f"{r.tick / 1e6:.6f}", name, n)
+                for r in read_log(log, RadioRecord)
+                for n in r.sizes
+            )
+        else:
+            rows += ((r.slot, name, n) for r in read_log(log, EndRecord) for n in r.sizes)
+    return to_csv([("time_s" if in_ticks else "slot", "flow", "size"), *rows])
 
 
 def _lines(path: Path, least_bytes: int = 0, warn: bool = False) -> Iterator[bytes]:

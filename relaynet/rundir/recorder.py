@@ -8,6 +8,8 @@ import structlog
 from structlog.typing import EventDict
 
 from relaynet.core.line import FLOW_NAMES, flow_to
+from relaynet.core.radio.records import RadioRecord, RadioStep
+from relaynet.core.records import Record
 from relaynet.core.slotted.node import Step
 from relaynet.models.traffic import File
 from relaynet.rundir.directory import RunDirectory
@@ -59,16 +61,22 @@ class Recorder:
     def log_bytes(self) -> int:
         return self._sink.size if self._sink else 0
 
-    def record(self, step: Step) -> None:
+    def record(self, step: Step | RadioStep) -> None:
         if self._sink and step.record.is_eventful():
-            fields = msgspec.structs.asdict(step.record)
-            # Leave the key out, so that a resumed log of format 1 keeps the same keys.
-            if not step.record.dropped:
-                del fields["dropped"]
-            self._log.info("slot", **fields)
+            self._write(step.record)
         if self._received:
             for packet in step.delivered:
                 self._received.write(packet.payload)
+
+    def _write(self, record: Record | RadioRecord) -> None:
+        if isinstance(record, RadioRecord):
+            self._log.info("tick", **msgspec.to_builtins(record))
+            return
+        fields = msgspec.structs.asdict(record)
+        # Leave the key out, so that a resumed log of format 1 keeps the same keys.
+        if not record.dropped:
+            del fields["dropped"]
+        self._log.info("slot", **fields)
 
     def flush(self) -> list[int]:
         for file in self.files:

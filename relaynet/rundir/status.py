@@ -2,10 +2,11 @@
 
 from msgspec import Struct
 
-from relaynet.core.line import Line
+from relaynet.core.line import LEFT, RIGHT, Line
 from relaynet.core.messages import Ending
+from relaynet.core.node import AnyNode
+from relaynet.core.radio.records import RadioRecord
 from relaynet.core.records import Record
-from relaynet.core.slotted.node import AnySlotNode
 from relaynet.scenario.schema import Scenario
 
 
@@ -20,7 +21,7 @@ class Status(Struct):
     q2: int
     coded: int
     uncoded: int
-    holding: int
+    holding: int | float
     total_cost: float
     lost: int
     delivered: int
@@ -35,12 +36,12 @@ class Status(Struct):
         return self.node in Line(self.relays).relay_ids
 
 
-def status_of(node: AnySlotNode, scenario: Scenario, latest: Record | None) -> Status:
+def status_of(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord | None) -> Status:
     state, last_slot = node.state, node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
-    is_off = latest is not None and latest.room == 0
+    is_off = isinstance(latest, Record) and latest.room == 0
     # On a shared medium, a room of 0 may only mean that the node had no turn.
-    if is_off and node.conditions.is_shared:
+    if (is_off and scenario.mac) or isinstance(latest, RadioRecord):
         is_off = node.conditions.is_off(state.slot)
     return Status(
         node=node.id,
@@ -49,8 +50,8 @@ def status_of(node: AnySlotNode, scenario: Scenario, latest: Record | None) -> S
         slot=state.slot,
         ending=state.ending,
         off=is_off,
-        q1=node.scheduler.q1,
-        q2=node.scheduler.q2,
+        q1=node.queued[LEFT],
+        q2=node.queued[RIGHT],
         coded=state.ledger.coded,
         uncoded=state.ledger.uncoded,
         holding=state.ledger.holding,
@@ -58,5 +59,5 @@ def status_of(node: AnySlotNode, scenario: Scenario, latest: Record | None) -> S
         lost=sum(state.lost.values()),
         dropped=sum(outgoing.dropped for outgoing in state.outgoing),
         collisions=state.lost.get("collision", 0),
-        delivered=getattr(latest, "delivered", 0),
+        delivered=state.delivery.packets if state.delivery else 0,
     )

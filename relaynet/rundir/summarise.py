@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -14,6 +14,7 @@ from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.messages import Injection
 from relaynet.core.records import Delivery, NodeTotals
 from relaynet.rundir.caveats import modelled_caveats, traffic_caveats, turned_away
+from relaynet.rundir.energy import air_figures
 from relaynet.rundir.results import Result
 from relaynet.rundir.summary import (
     EndSummary,
@@ -46,8 +47,8 @@ def summarise(
         **asdict(figures),
         error=error or None,
         slots_run=max(node.slot for node in nodes),
-        relays=[_relay(scenario, nodes[relay]) for relay in scenario.relay_ids],
-        ends=[_end(scenario, nodes[scenario.line.source(flow)]) for flow in FLOWS],
+        relays=[_relay(scenario, nodes, relay) for relay in scenario.relay_ids],
+        ends=[_end(scenario, nodes, scenario.line.source(flow)) for flow in FLOWS],
         flows={FLOW_NAMES[flow]: _flow(scenario, nodes, flow) for flow in FLOWS},
         stuck=stuck,
         injections=sorted(injections(nodes), key=lambda injection: injection.first),
@@ -70,13 +71,14 @@ def line_figures(scenario: Scenario, nodes: Nodes) -> LineFigures:
         frames=sum(relay.ledger.frames for relay in relays),
         coded=sum(relay.ledger.coded for relay in relays),
         uncoded=sum(relay.ledger.uncoded for relay in relays),
-        holding=sum(relay.ledger.holding for relay in relays),
+        holding=tidy(sum(relay.ledger.holding for relay in relays)),
         repeats=sum(relay.repeats for relay in relays),
         injected=sum(_injected(scenario, nodes, flow) for flow in FLOWS),
         delivered=sum(delivery.packets for delivery in deliveries),
-        **_delays(sum((Counter(delivery.delays) for delivery in deliveries), Counter())),
+        **_delays(scenario, deliveries),
         throughput=None if None in rates else sum(filter(None, rates), 0.0),
-        **_medium(scenario, nodes),
+        **_medium(scenario, nodes, scenario.node_ids),
+        **_bit_rates(scenario, nodes),
     )
 
 
@@ -101,45 +103,56 @@ def percentile(histogram: dict[int, int], share: float) -> int | None:
     return next((v for v, total in zip(values, totals, strict=True) if total >= rank), None)
 
 
-def _relay(scenario: Scenario, totals: NodeTotals) -> RelaySummary:
+def _relay(scenario: Scenario, nodes: Nodes, id: int) -> RelaySummary:
+    totals = nodes[id]
     ledger, prices = totals.ledger, scenario.prices(totals.node)
     return RelaySummary(
         id=totals.node,
         policy=scenario.policy_table(totals.node)["name"],
-        **asdict(ledger),
+        coded=ledger.coded,
+        uncoded=ledger.uncoded,
+        holding=tidy(ledger.holding),
         transmission_cost=ledger.transmission_cost(prices),
         total_cost=ledger.total_cost(prices),
         saved=ledger.coded,  # Each coded frame does the work of two.
         repeats=totals.repeats,
         lost=sum(totals.lost.values()),
-        **_medium(scenario, [totals]),
+        **_medium(scenario, nodes, [id]),
     )
 
 
-def _end(scenario: Scenario, totals: NodeTotals) -> EndSummary:
+def _end(scenario: Scenario, nodes: Nodes, id: int) -> EndSummary:
+    totals = nodes[id]
     return EndSummary(
         id=totals.node,
         frames=totals.ledger.frames,
         repeats=totals.repeats,
         lost=sum(totals.lost.values()),
-        **_medium(scenario, [totals]),
+        **_medium(scenario, nodes, [id]),
     )
 
 
-def _medium(scenario: Scenario, nodes: Iterable[NodeTotals]) -> dict[str, Any]:
+def _medium(scenario: Scenario, nodes: Nodes, ids: Sequence[int]) -> dict[str, Any]:
     """The fields that a node and the whole line have in common."""
-    dropped = collisions = frames = coded = size = 0
-    for node in nodes:
-        dropped += sum(node.dropped)
-        collisions += node.lost.get("collision", 0)
-        frames += node.ledger.frames
-        coded += node.ledger.coded
-        size += node.sent_bytes
-    fields: dict[str, Any] = {"dropped": dropped, "collisions": collisions}
-    if radio := scenario.radio:
-        airtime = radio.airtime_ms(frames, coded, size)
-        fields |= {"airtime_ms": round(airtime, 9), "energy_mj": round(radio.energy_mj(airtime), 9)}
-    return fields
+    return {
+        "dropped": sum(sum(nodes[k].dropped) for k in ids),
+        "collisions": sum(nodes[k].lost.get("collision", 0) for k in ids),
+    } | (air_figures(scenario.radio, nodes, ids) if scenario.radio else {})
+
+
+def _bit_rates(scenario: Scenario, nodes: Nodes) -> dict[str, Any]:
+    """Payload that was offered, and delivered, before the drain. Only a radio gives them a time."""
+    sinks = [nodes[scenario.line.sink(flow)] for flow in FLOWS]
+    carried = [_delivery(scenario, nodes, flow).bytes_before_drain for flow in FLOWS]
+    offered = [sink.injected_bytes for sink in sinks]  # Each is the other flow's source.
+    if not scenario.radio or None in carried + offered:
+        return {}
+    slots = min(last_traffic_slot(scenario, nodes), max(1, *(sink.slot for sink in sinks)))
+    per_second = 8000 / (slots * scenario.slot_length_ms)
+    return {
+        "bits_per_second": round(sum(filter(None, carried)) * per_second, 3),
+        "offered_bits_per_second": round(sum(filter(None, offered)) * per_second, 3),
+    }
 
 
 def _flow(scenario: Scenario, nodes: Nodes, flow: int) -> FlowSummary:
@@ -148,7 +161,7 @@ def _flow(scenario: Scenario, nodes: Nodes, flow: int) -> FlowSummary:
     intact = _is_unchanged(scenario, nodes, flow)
     if dropped and sources.sends_file(scenario, flow):
         intact = False
-    mean, slot_ms = _mean(delivery.delays), scenario.slot_ms
+    mean, slot_ms = _mean_delay(scenario, [delivery]), scenario.slot_ms
     return FlowSummary(
         injected=injected,
         delivered=delivery.packets,
@@ -156,7 +169,7 @@ def _flow(scenario: Scenario, nodes: Nodes, flow: int) -> FlowSummary:
         queued=injected - delivery.packets - dropped,
         intact=intact,
         bytes=delivery.size,
-        **_delays(delivery.delays),
+        **_delays(scenario, [delivery]),
         mean_delay_ms=(mean and round(mean * slot_ms, 4)) if slot_ms else UNSET,
         throughput=_throughput(scenario, nodes, flow),
     )
@@ -185,20 +198,29 @@ def _throughput(scenario: Scenario, nodes: Nodes, flow: int) -> float | None:
     sink = nodes[scenario.line.sink(flow)]
     if not sink.delivery or sink.delivery.before_drain is None:
         return None
-    return sink.delivery.before_drain / min(last_traffic_slot(scenario, nodes), sink.slot)
+    return sink.delivery.before_drain / max(min(last_traffic_slot(scenario, nodes), sink.slot), 1)
 
 
-def _mean(histogram: dict[int, int]) -> float | None:
-    total = sum(value * count for value, count in histogram.items())
-    return total / sum(histogram.values()) if histogram else None
+def _mean_delay(scenario: Scenario, deliveries: Sequence[Delivery]) -> float | None:
+    packets = sum(sum(delivery.delays.values()) for delivery in deliveries)
+    total = sum(sum(delay * n for delay, n in d.delays.items()) - d.rounding for d in deliveries)
+    return (
+        total / (packets * (scenario.slot_ticks if scenario.standard else 1)) if packets else None
+    )
 
 
-def _delays(histogram: dict[int, int]) -> dict[str, Any]:
-    mean = _mean(histogram)
+def _delays(scenario: Scenario, deliveries: Sequence[Delivery]) -> dict[str, Any]:
+    """In slots. On a real radio the nodes count ticks."""
+    histogram = sum((Counter(delivery.delays) for delivery in deliveries), Counter[int]())
+    mean, p99 = _mean_delay(scenario, deliveries), percentile(histogram, 0.99)
+    if mean is None or p99 is None:
+        return dict.fromkeys(("mean_delay", "p99_delay", "max_delay"))
+    longest = max(d.longest or max(d.delays, default=0) for d in deliveries)
+    ticks = scenario.slot_ticks if scenario.standard else 1
     return {
-        "mean_delay": mean and round(mean, 4),
-        "p99_delay": percentile(histogram, 0.99),
-        "max_delay": max(histogram, default=None),
+        "mean_delay": round(mean, 4),
+        "p99_delay": tidy(min(p99, longest) / ticks),
+        "max_delay": tidy(longest / ticks),
     }
 
 

@@ -20,7 +20,7 @@ class RelaySummary(Struct, kw_only=True):
     policy: str
     coded: int
     uncoded: int
-    holding: int
+    holding: int | float
     transmission_cost: int | float
     total_cost: int | float
     saved: int
@@ -30,6 +30,9 @@ class RelaySummary(Struct, kw_only=True):
     collisions: int = 0
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
+    transmit_mj: float | UnsetType = UNSET
+    receive_mj: float | UnsetType = UNSET
+    idle_mj: float | UnsetType = UNSET
 
 
 class EndSummary(Struct, kw_only=True):
@@ -41,6 +44,9 @@ class EndSummary(Struct, kw_only=True):
     collisions: int
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
+    transmit_mj: float | UnsetType = UNSET
+    receive_mj: float | UnsetType = UNSET
+    idle_mj: float | UnsetType = UNSET
 
 
 class FlowSummary(Struct, kw_only=True):
@@ -50,8 +56,8 @@ class FlowSummary(Struct, kw_only=True):
     intact: bool | None  # None until the whole flow has arrived and can be checked
     bytes: int
     mean_delay: float | None
-    p99_delay: int | None
-    max_delay: int | None
+    p99_delay: int | float | None
+    max_delay: int | float | None
     mean_delay_ms: float | UnsetType | None = UNSET
     dropped: int = 0
     throughput: float | None = None
@@ -76,19 +82,24 @@ class LineFigures(Struct, kw_only=True):
     frames: int = 0
     coded: int = 0
     uncoded: int = 0
-    holding: int = 0
+    holding: int | float = 0
     repeats: int = 0
     # Over both flows and all nodes, the ends included.
     injected: int = 0
     delivered: int = 0
     mean_delay: float | None = None
-    p99_delay: int | None = None
-    max_delay: int | None = None
+    p99_delay: int | float | None = None
+    max_delay: int | float | None = None
     throughput: float | None = None
     dropped: int = 0
     collisions: int = 0
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
+    transmit_mj: float | UnsetType = UNSET
+    receive_mj: float | UnsetType = UNSET
+    idle_mj: float | UnsetType = UNSET
+    bits_per_second: float | UnsetType = UNSET
+    offered_bits_per_second: float | UnsetType = UNSET
 
 
 class Summary(LineFigures, kw_only=True):

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from relaynet.core.line import FLOWS, hops
+from relaynet.core.line import FLOW_NAMES, FLOWS, hops
 from relaynet.core.messages import Injection
 from relaynet.errors import InputError, describe
-from relaynet.limits import MAX_FILE_BYTES
+from relaynet.limits import MAX_BURST, MAX_FILE_BYTES
 from relaynet.models.addresses import parse_endpoint
 from relaynet.models.faults import Bits, Mahimahi
 from relaynet.models.medium import Aloha, Tdma
-from relaynet.models.traffic import Csv, File, Flows, Pcap, Silent, Tun, Udp
-from relaynet.scenario import sources
+from relaynet.models.traffic import Csv, File, Flows, Pcap, Poisson, Silent, Synthetic, Tun, Udp
+from relaynet.scenario import radio, sources
 from relaynet.scenario.schema import Scenario
 
 _WithFile = Csv | Pcap | File | Mahimahi | Bits
@@ -26,10 +26,11 @@ def check(scenario: Scenario) -> None:
         if isinstance(table, Mahimahi | Bits):
             table.read()  # Now, rather than in a node that is already running.
     _check_mac(scenario)
+    radio.check(scenario)
     for i, loss in enumerate(scenario.loss, 1):
         if isinstance(loss.model, Mahimahi) and loss.model.room:
             raise InputError(f"loss[{i}].room: only a [[channel]] gives a node its room")
-    _check_payload(scenario)
+    _check_sources(scenario)
     _check_live(scenario)
     needed = sources.slots_for_files(scenario)
     if scenario.last_slot < needed:
@@ -118,12 +119,21 @@ def _check_file(key: str, file: Path) -> None:
         raise InputError(f"{key}: {file} is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
 
 
-def _check_payload(scenario: Scenario) -> None:
+def _check_sources(scenario: Scenario) -> None:
     payload = scenario.payload
     if payload is not None and not sources.makes_up_sizes(scenario):
         raise InputError("payload: this traffic brings its own packet sizes; remove the key")
-    if isinstance(payload, tuple) and payload[0] > payload[1]:
-        raise InputError("payload: write the range as [smallest, largest]")
+    ranges = {"payload": payload}
+    for flow, name in enumerate(FLOW_NAMES):
+        model = sources.flow_model(scenario, flow)
+        if isinstance(model, Synthetic):
+            ranges[f"traffic.{name}.payload"] = model.payload
+        if isinstance(model, Poisson) and model.per_second * scenario.slot_ticks > MAX_BURST * 1e6:
+            limit = f"the limit of {MAX_BURST:,} packets in a slot"
+            raise InputError(f"traffic.{name}.per_second: that is over {limit}; lower slot_ms")
+    for key, sizes in ranges.items():
+        if isinstance(sizes, tuple) and sizes[0] > sizes[1]:
+            raise InputError(f"{key}: write the range as [smallest, largest]")
 
 
 def _check_live(scenario: Scenario) -> None:

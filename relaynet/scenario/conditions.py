@@ -135,3 +135,18 @@ class NodeConditions:
             return partial(stream.strikes, model.rate)
         odds = Cursor(model.odds(stream.child("model"), self.slot_ms))
         return lambda slot, index: stream.strikes(odds.at(slot), slot, index)
+
+
+class StationConditions(NodeConditions):
+    """The same on a real radio, whose MAC also needs random numbers."""
+
+    def __init__(self, scenario: Scenario, node: int) -> None:
+        super().__init__(scenario, node)
+        assert scenario.radio
+        self.node = node
+        self.slot_ticks = scenario.slot_ticks
+        self.settings = scenario.radio
+        self._backoffs = Cursor(Stream(scenario.seed, f"radio/{node}").uniforms())
+
+    def draw(self, number: int) -> float:
+        return self._backoffs.at(number)

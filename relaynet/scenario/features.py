@@ -14,7 +14,7 @@ from relaynet.scenario.schema import Scenario
 
 # The keys of the paper's own model, and those that change no ledger.
 BASIC: Final = frozenset(
-    {"relays", "slots", "seed", "cost", "coded_cost", "capacity", "policy", "traffic"}
+    {"relays", "slots", "seconds", "seed", "cost", "coded_cost", "capacity", "policy", "traffic"}
     | {"format", "folder", "payload", "slot_ms", "paced", "drain_limit"}
 )
 OFF_SLOTS: Final = frozenset({"channel", "injected.off", "injected.on"})

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from relaynet.scenario import sources
+from relaynet.scenario import radio, sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.policies import policy_warnings
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, Scenario
@@ -36,7 +36,9 @@ def as_written(scenario: Scenario, for_other_relays: bool) -> Table:
 
     They are then derived afresh when those other keys change.
     """
-    table = to_table(scenario)
+    table = radio.without_defaults(to_table(scenario))
+    if scenario.capacity == Scenario().capacity:
+        table.pop("capacity", None)
     if scenario.slots == sources.default_slots(scenario):
         table.pop("slots", None)
     if scenario.payload == DEFAULT_PAYLOAD:

@@ -8,8 +8,9 @@ from typing import Any, Final
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
+from relaynet.limits import MAX_SLOTS
 from relaynet.models.medium import Ideal
-from relaynet.scenario import checks, legacy, policies, recorded, sources
+from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -69,6 +70,7 @@ def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
     scenario = replace(
         scenario,
         folder=base,
+        slots=_given_slots(scenario),
         mac=None if isinstance(scenario.mac, Ideal) else scenario.mac,
         policy=_resolve_policy(scenario.policy, "policy"),
         relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
@@ -84,6 +86,15 @@ def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
     return replace(scenario, slots=scenario.slots or sources.default_slots(scenario))
 
 
+def _given_slots(scenario: Scenario) -> int | None:
+    slots = scenario.slots_in_seconds
+    if slots and scenario.slots:
+        raise InputError("seconds: give either this key or `slots`")
+    if slots and slots > MAX_SLOTS:
+        raise InputError(f"seconds: that is over the limit of {MAX_SLOTS:,} slots")
+    return slots or scenario.slots
+
+
 def _check_format(version: object) -> None:
     if as_number(version) != FORMAT:
         raise InputError(f"format: this relaynet reads format {FORMAT}, not {version!r:.60}")
@@ -96,7 +107,7 @@ def _reshape(keys: Table, folder: Path) -> Table:
     for name in LIST_KEYS:
         if isinstance(keys.get(name), dict):
             raise InputError(f"{name} is a list of tables: write [[{name}]], with two brackets")
-    keys = _with_policy_table(keys)
+    keys = radio.with_defaults(_with_policy_table(keys))
     if isinstance(keys.get("mac"), str):
         keys["mac"] = {"kind": keys["mac"]}
     if isinstance(keys.get("mac"), dict):

@@ -1,5 +1,7 @@
 """The keys of a scenario. docs/scenarios.md explains them."""
 
+import math
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
@@ -9,22 +11,20 @@ from relaynet.core.frames import Count
 from relaynet.core.ledger import Prices
 from relaynet.core.line import Line
 from relaynet.core.messages import Injection
-from relaynet.core.radio.settings import Radio
+from relaynet.core.radio.settings import Radio, StandardName
 from relaynet.core.scheduler import UNLIMITED
-from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_PAYLOAD, MAX_RELAYS, MAX_SLOTS
+from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_RELAYS, MAX_SLOTS
 from relaynet.models.faults import Fault, Windows, check_windows
 from relaynet.models.medium import Mac
-from relaynet.models.traffic import Bernoulli, Flows, Live, Traffic
+from relaynet.models.traffic import Bernoulli, Flows, Live, Payload, Traffic
 
 FORMAT: Final = 1
 DEFAULT_SLOTS: Final = 1000
 DEFAULT_SLOT_MS: Final = 10.0
+RADIO_SLOT_MS: Final = 1.0  # the default on a real radio
 DEFAULT_PAYLOAD: Final = (32, 128)
 
 Cost = Annotated[float, Meta(ge=0, le=MAX_COST)]
-Size = Annotated[int, Meta(ge=0, le=MAX_PAYLOAD)]
-# Not tuple[Size, Size]: in a union with a bounded int, that crashes msgspec 0.23's collector.
-SizeRange = Annotated[tuple[Size, ...], Meta(min_length=2, max_length=2)]
 SlotCount = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 Buffer = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 PolicyTable = dict[str, Any]  # Its keys depend on its name, which may be a user's class.
@@ -74,7 +74,7 @@ class Scenario(Table, frozen=True):
     cost: Cost = 10.0
     coded_cost: Cost | None = None
     capacity: Annotated[int, Meta(ge=1, le=MAX_CAPACITY)] | Literal["unlimited"] = 1
-    payload: Size | SizeRange | None = None
+    payload: Payload | None = None
     slot_ms: Annotated[float, Meta(ge=0.01, le=60_000)] | None = None
     paced: bool = False
     drain_limit: Annotated[int, Meta(ge=10, le=MAX_SLOTS)] = 10_000
@@ -89,6 +89,7 @@ class Scenario(Table, frozen=True):
     mac: Mac | None = None
     buffer: Buffer | None = None
     radio: Radio | None = None
+    seconds: Annotated[float, Meta(gt=0, le=1e11)] | None = None  # another way to give `slots`
     folder: Path = Path()  # where the scenario was read; not a key
 
     @property
@@ -115,6 +116,22 @@ class Scenario(Table, frozen=True):
     @property
     def slot_length_ms(self) -> float:
         return self.slot_ms or DEFAULT_SLOT_MS
+
+    @property
+    def slot_ticks(self) -> int:
+        """A slot's length in microseconds. On a real radio that is exact."""
+        return round(1000 * self.slot_length_ms)
+
+    @property
+    def standard(self) -> StandardName | None:
+        """The real radio that the line runs on, or None for a slotted medium."""
+        return self.radio.standard if self.radio else None
+
+    @property
+    def slots_in_seconds(self) -> int | None:
+        if self.seconds is None:
+            return None
+        return math.ceil(1000 * Fraction(str(self.seconds)) / Fraction(str(self.slot_length_ms)))
 
     @property
     def is_live(self) -> bool:

@@ -1,26 +1,36 @@
 """From a scenario's traffic to the arrivals and payloads of each flow."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import count, groupby, islice, repeat
+from operator import itemgetter
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
+from relaynet.core.radio.end import TimedSource
 from relaynet.core.slotted.end import Source
 from relaynet.errors import InputError
+from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import (
+    Bernoulli,
     Csv,
     FedSource,
     File,
     Flow,
     Flows,
+    Live,
     Pattern,
     Pcap,
     PlannedSource,
+    PlannedTimedSource,
+    Poisson,
     Silent,
+    Synthetic,
+    Tun,
 )
 from relaynet.readers.files import read_bytes
-from relaynet.readers.trace import Trace
+from relaynet.readers.trace import SlotClock, Trace
 from relaynet.scenario import legacy, policies
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, RelayOverride, Scenario
 
@@ -39,23 +49,49 @@ def sends_file(scenario: Scenario, flow: int) -> bool:
 
 
 def trace_of(scenario: Scenario) -> Trace | None:
-    traffic = scenario.traffic
-    return traffic.read(scenario.slot_length_ms) if isinstance(traffic, Csv | Pcap) else None
+    if not isinstance(scenario.traffic, Csv | Pcap):
+        return None
+    trace = scenario.traffic.read(scenario.slot_length_ms)
+    if trace.wpan and scenario.standard == "802.15.4":
+        return replace(trace.wpan, warnings=trace.warnings)
+    return trace
 
 
 def arrivals(scenario: Scenario, flow: int) -> Iterator[int]:
     """The packets that a flow offers in slots 1, 2, and so on, without regard to `slots`."""
-    if model := flow_model(scenario, flow):
-        return model.series(Stream(scenario.seed, f"traffic/{FLOW_NAMES[flow]}"))
+    model, stream = flow_model(scenario, flow), _stream(scenario, flow)
+    if isinstance(model, Poisson):
+        return _by_slot(model.ticks(stream), SlotClock(scenario.slot_length_ms, 1_000_000))
+    if model:
+        return model.series(stream)
     if trace := trace_of(scenario):
         return (trace.counts[flow].get(slot, 0) for slot in count(1))
     raise InputError(LIVE_NEEDS_RUN)
+
+
+def arrival_ticks(scenario: Scenario, flow: int) -> Iterator[int]:
+    """When a flow's packets arrive on a real radio. It may go on past `slots`."""
+    model, stream, trace = flow_model(scenario, flow), _stream(scenario, flow), trace_of(scenario)
+    if isinstance(model, Poisson):
+        return model.ticks(stream)
+    if trace and trace.times:
+        return iter(trace.times[flow])
+    if trace:
+        bursts: Iterable[tuple[int, int]] = sorted(trace.counts[flow].items())
+    else:
+        counts = islice(arrivals(scenario, flow), min(scenario.last_slot, _length(model)))
+        bursts = filter(itemgetter(1), enumerate(counts, 1))
+    return _within_slots(bursts, scenario.slot_ticks, stream.child("ticks").uniforms())
 
 
 def build_source(scenario: Scenario, flow: int) -> Source:
     if scenario.is_live:
         return FedSource()
     return PlannedSource(arrivals(scenario, flow), _payloads(scenario, flow))
+
+
+def build_timed_source(scenario: Scenario, flow: int) -> TimedSource:
+    return PlannedTimedSource(arrival_ticks(scenario, flow), _payloads(scenario, flow))
 
 
 def makes_up_sizes(scenario: Scenario) -> bool:
@@ -80,7 +116,7 @@ def default_slots(scenario: Scenario) -> int | None:
 
 
 def slots_for_files(scenario: Scenario) -> int:
-    return max((math.ceil(f.packets / f.per_slot) for f in _files(scenario)), default=0)
+    return max(map(_length, _files(scenario)), default=0)
 
 
 def warnings(scenario: Scenario) -> list[str]:
@@ -92,9 +128,30 @@ def warnings(scenario: Scenario) -> list[str]:
     if trace and not trace.last_slot:
         notes.append("the table of traffic has no packets")
     if cut:
-        notes.append(f"slots = {scenario.slots} cuts off {cut:,} packets of the traffic")
+        key = f"seconds = {scenario.seconds:g}" if scenario.seconds else f"slots = {scenario.slots}"
+        notes.append(f"{key} cuts off {cut:,} packets of the traffic")
+    notes += _splits(scenario)
     notes += policies.policy_warnings(scenario)
     return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
+
+
+def _splits(scenario: Scenario) -> list[str]:
+    radio, traffic = scenario.radio, scenario.traffic
+    if not (radio and radio.standard):
+        return []
+    longest, trace = radio.longest_packet, trace_of(scenario)
+    note = f"packets of over {longest:,} bytes do not fit a coded {radio.standard} frame"
+    note += "; they are split, and each piece counts as a packet"
+    if trace and trace.sizes:
+        too_long = sum(size > longest for sizes in trace.sizes for size in sizes)
+        return [f"{too_long:,} {note}"] if too_long else []
+    if isinstance(traffic, Live):
+        sizes = [traffic.mtu if isinstance(traffic, Tun) else MAX_PAYLOAD]
+    else:
+        flows = [f for f in FLOWS if not isinstance(flow_model(scenario, f), File | Silent)]
+        sizes = [_size_range(scenario, flow)[1] for flow in flows]
+        sizes += [min(file.chunk, file.file.stat().st_size) for file in _files(scenario)]
+    return [note] if max(sizes, default=0) > longest else []
 
 
 def _shadowed(scenario: Scenario) -> list[str]:
@@ -111,6 +168,40 @@ def _shadowed(scenario: Scenario) -> list[str]:
         if getattr(scenario, key) != getattr(defaults, key)
         and all(getattr(own, key) is not None for own in scenario.relay.values())
     ]
+
+
+def _stream(scenario: Scenario, flow: int) -> Stream:
+    return Stream(scenario.seed, f"traffic/{FLOW_NAMES[flow]}")
+
+
+def _by_slot(ticks: Iterator[int], clock: SlotClock) -> Iterator[int]:
+    done = 0
+    for slot, packets in groupby(map(clock.slot, ticks)):
+        yield from repeat(0, min(slot - 1 - done, 2 * MAX_SLOTS))
+        yield sum(1 for _ in packets)
+        done = slot
+    yield from repeat(0)
+
+
+def _within_slots(
+    bursts: Iterable[tuple[int, int]], slot_ticks: int, draws: Iterator[float]
+) -> Iterator[int]:
+    """Give each packet a random tick in its slot. At the slot's start, the ends would collide."""
+    for slot, packets in bursts:
+        for draw in sorted(islice(draws, packets)):
+            yield (slot - 1) * slot_ticks + int(draw * slot_ticks)
+
+
+def _length(model: Flow | None) -> int:
+    """The slots after which a source is silent for good."""
+    match model:
+        case Silent() | Bernoulli(mean_rate=0):
+            return 0
+        case Pattern(repeat=False):
+            return len(model.counts)
+        case File():
+            return math.ceil(model.packets / model.per_slot)
+    return MAX_SLOTS
 
 
 def _finite_patterns(scenario: Scenario) -> list[Pattern]:
@@ -136,6 +227,12 @@ def _sizes(scenario: Scenario, flow: int, stream: Stream) -> Callable[[int], int
     trace = trace_of(scenario)
     if trace and trace.sizes:
         return trace.sizes[flow].__getitem__
-    payload = DEFAULT_PAYLOAD if scenario.payload is None else scenario.payload
-    low, high = (payload, payload) if isinstance(payload, int) else payload
-    return lambda seq: low + int(stream.uniform(seq) * (high - low + 1))
+    low, high = _size_range(scenario, flow)
+    return lambda seq: low + int(stream.uniform(seq) * (high - low + 1)) if high > low else low
+
+
+def _size_range(scenario: Scenario, flow: int) -> tuple[int, ...]:
+    model = flow_model(scenario, flow)
+    given = (model.payload if isinstance(model, Synthetic) else None, scenario.payload)
+    payload = next((sizes for sizes in given if sizes is not None), DEFAULT_PAYLOAD)
+    return (payload, payload) if isinstance(payload, int) else payload

@@ -19,6 +19,9 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
     table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
     if table["traffic"]["kind"] == "flows":
         del table["traffic"]["kind"]
+    if scenario.standard:  # It refuses these keys, even at their defaults.
+        del table["capacity"], table["radio"]["overhead_us"]
+    table.pop("slots" if scenario.slots == scenario.slots_in_seconds else "seconds", None)
     for name in PLACEMENT_KEYS:
         for entry in table[name]:
             entry |= entry.pop("model")

@@ -94,6 +94,8 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path 
     values = {re.sub(r"\[(\d+)\]", r".\1", k): v for k, v in plain_table(changes).items()}
     if isinstance(values.get("traffic"), str):
         _replace_traffic(result, values.pop("traffic"), folder)
+    if values.keys() & {"slots", "seconds"}:  # They are two ways to give one length.
+        result = {key: value for key, value in result.items() if key not in ("slots", "seconds")}
     if any(key.startswith("traffic.") for key in values):
         result.setdefault("traffic", {side: {"kind": "bernoulli"} for side in FLOW_NAMES})
     # A new name or kind empties its table, so it goes before the keys that refill it.
@@ -187,8 +189,8 @@ def _enter(table: Any, where: str, step: str) -> Any:
         inner = table.setdefault(step, [] if key in LIST_KEYS else {})
         if isinstance(inner, str) and _POLICY.fullmatch(key):
             inner = table[step] = {"name": inner}
-        if isinstance(inner, str) and key == "mac":
-            inner = table[step] = {"kind": inner}
+        if isinstance(inner, str) and key in ("mac", "radio"):
+            inner = table[step] = {"kind" if key == "mac" else "standard": inner}
     if not isinstance(inner, dict | list):
         raise ValueError(f"{key} is not a table")
     return inner

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Final
 
-from relaynet.core.slotted.node import AnySlotNode
+from relaynet.core.node import AnyNode
 from relaynet.errors import OUT_OF_MEMORY, InputError, RunError
 from relaynet.interrupts import Interrupts, PolicyInterrupted
 from relaynet.rundir.collect import begin, collect
@@ -86,7 +86,7 @@ def run_simulation(
 
 
 def _drive(
-    nodes: Sequence[AnySlotNode],
+    nodes: Sequence[AnyNode],
     scenario: Scenario,
     directory: RunDirectory,
     progress: Progress,
@@ -105,7 +105,7 @@ def _drive(
 
 
 def _run(
-    nodes: Sequence[AnySlotNode],
+    nodes: Sequence[AnyNode],
     recorders: Sequence[Recorder],
     scenario: Scenario,
     progress: Progress,
@@ -123,9 +123,7 @@ def _run(
                 progress.update(status_of(nodes[node], scenario, step.record))
 
 
-def _save(
-    nodes: Sequence[AnySlotNode], recorders: Sequence[Recorder], directory: RunDirectory
-) -> None:
+def _save(nodes: Sequence[AnyNode], recorders: Sequence[Recorder], directory: RunDirectory) -> None:
     for recorder in recorders:
         recorder.flush()
     for node, recorder in zip(nodes, recorders, strict=True):  # Only once the logs are whole.

@@ -13,7 +13,7 @@ from msgspec import field
 from relaynet.core.frames import Frame, Packet
 from relaynet.core.line import LEFT, OPPOSITE, flow_from
 from relaynet.core.messages import Injection
-from relaynet.core.records import Delivery, EndRecord
+from relaynet.core.records import EndRecord
 from relaynet.core.scheduler import Scheduler, SendAll
 from relaynet.core.slotted.medium import ACK_SLOTS, SlotConditions
 from relaynet.core.slotted.messages import Message
@@ -38,7 +38,8 @@ class EndState(SlotState, kw_only=True):
 
 class EndNode(SlotNode[EndState]):
     def __init__(self, id: int, source: Source, conditions: SlotConditions) -> None:
-        super().__init__(id, EndState(delivery=Delivery()), Scheduler(SendAll()), conditions)
+        super().__init__(id, EndState(), Scheduler(SendAll()), conditions)
+        self._become_an_end()
         self.source = source
         self.flow = flow_from(id)
 

@@ -9,7 +9,7 @@ from relaynet.rundir import policy_versions
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import has_ended
-from relaynet.scenario.nodes import build_node
+from relaynet.scenario.nodes import build_slot_node
 from relaynet.scenario.schema import Scenario
 
 
@@ -20,7 +20,7 @@ def restore_node(
     is_relay = id in scenario.relay_ids
     if is_relay:
         policy_versions.check_loaded(directory, scenario)
-    node, saved = build_node(scenario, id), read_checkpoint(directory, id)
+    node, saved = build_slot_node(scenario, id), read_checkpoint(directory, id)
     if saved.node is not None:
         try:
             node.restore(saved.node)
