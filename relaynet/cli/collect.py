@@ -49,8 +49,9 @@ def command(
                 write_result(directory, result)
             if len(results) < len(wanted):
                 click.echo(
-                    "relaynet: the broker lacks some results. If those nodes have ended, "
-                    f"{maybe_elsewhere(address)}, or name their directories",
+                    "relaynet: the broker lacks some results. If those nodes have ended, name "
+                    "their directories. A node says as it ends if the broker refused its result; "
+                    f"if none did, {maybe_elsewhere(address)}",
                     err=True,
                 )
         deadline = time.monotonic() + (0 if url else patience)

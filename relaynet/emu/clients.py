@@ -11,7 +11,8 @@ from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection
 from relaynet.emu.mqtt.probe import CONNECT_SECONDS
 from relaynet.emu.mqtt.refusals import maybe_elsewhere
-from relaynet.emu.protocol.control import InjectionRequest, PostedResult, Reply
+from relaynet.emu.protocol.control import InjectionRequest, Reply
+from relaynet.emu.protocol.results import ResultReader
 from relaynet.emu.protocol.wire import Rejected, Wire, run_and_kind
 from relaynet.errors import InputError, RunError
 from relaynet.rundir.progress import Progress
@@ -20,7 +21,6 @@ from relaynet.rundir.status import Status
 
 _POLL: Final = 0.25
 _LISTEN_SECONDS: Final = 1.0
-_MAX_RESULT: Final = 2**26
 
 
 def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
@@ -34,7 +34,7 @@ def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
 
 async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:
     """The named run, or the only one on the broker, with the status of one of its nodes."""
-    async with _listener(address, run_id) as connection:
+    async with _listener(address, run_id, patience) as connection:
         run_id, nodes = await _discover(connection, run_id, patience)
     return run_id, nodes.popitem()[1]
 
@@ -43,7 +43,7 @@ async def watch(
     address: Address, run_id: str | None, patience: float, progress: Progress
 ) -> list[Status]:
     """Follow a run until it ends. Return the last status of each node that was heard."""
-    async with _listener(address, run_id) as connection:
+    async with _listener(address, run_id, patience) as connection:
         run_id, nodes = await _discover(connection, run_id, patience)
         progress.started(run_id, f"broker {address}")
         heard_at = time.monotonic()
@@ -66,8 +66,8 @@ async def watch(
     return [nodes[node] for node in sorted(nodes)]
 
 
-def _listener(address: Address, run_id: str | None) -> Connection:
-    return Connection(address, "watch", [Wire(run_id or "+").topic("status", "+")])
+def _listener(address: Address, run_id: str | None, patience: float) -> Connection:
+    return Connection(address, "watch", [Wire(run_id or "+").topic("status", "+")], patience)
 
 
 async def _discover(
@@ -101,7 +101,8 @@ async def inject(
 ) -> Injection:
     """Return the injection as the node has scheduled and saved it."""
     wire = Wire(run_id)
-    async with Connection(address, "inject", [wire.topic("reply", request.id)]) as connection:
+    replies = [wire.topic("reply", request.id)]
+    async with Connection(address, "inject", replies, patience) as connection:
         await connection.wait_until_up(patience)
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
@@ -124,17 +125,24 @@ async def fetch_results(
 ) -> list[Result]:
     """The results that nodes have left with the broker. Waits up to `patience` for `wanted`."""
     wire = Wire(run_id)
-    results: dict[int, Result] = {}
-    # Subscribe to each topic by name. RabbitMQ sends no retained message to a wildcard.
-    topics = [wire.topic("result", node) for node in sorted(wanted)]
-    async with Connection(address, "fetch", topics) as connection:
+    readers = [ResultReader(wire, node, fingerprint) for node in sorted(wanted)]
+    async with Connection(address, "fetch", []) as connection:
         await connection.wait_until_up(max(patience, CONNECT_SECONDS))
-        deadline = time.monotonic() + max(patience, _LISTEN_SECONDS)
-        while wanted - results.keys() and time.monotonic() < deadline:
+        deadline = time.monotonic() + patience
+        subscribed: set[str] = set()
+        while waiting := [reader for reader in readers if not reader.result]:
+            # Subscribe to each topic by name. RabbitMQ sends no retained message to a wildcard.
+            if topics := {topic for reader in waiting for topic in reader.topics} - subscribed:
+                subscribed |= topics
+                await connection.subscribe(sorted(topics))
+                # However slow the link, this is answered only after the retained messages.
+                await connection.subscribe([wire.topic("echo", "fetch")])
+                deadline = max(deadline, time.monotonic() + _LISTEN_SECONDS)
+            elif time.monotonic() > deadline:
+                break
             await connection.wait(_POLL)
-            for _, data in connection.received():
-                with suppress(Rejected):
-                    posted = wire.unseal(data, PostedResult, _MAX_RESULT)
-                    if posted.scenario == fingerprint:
-                        results[posted.result.totals.node] = posted.result
-    return [result for node, result in results.items() if node in wanted]
+            for topic, data in connection.received():
+                for reader in waiting:
+                    if topic in reader.topics:
+                        reader.receive(data)
+    return [reader.result for reader in readers if reader.result]

@@ -23,18 +23,20 @@ T = TypeVar("T")
 
 DEFAULT_PATIENCE: Final = 60.0
 
-_KEEPALIVE: Final = 10
+_KEEPALIVE: Final = 60  # for the broker to drop a dead client; see `KeepAlive` for a dead broker
 _FIRST_PAUSE: Final = 0.02
 _LONGEST_PAUSE: Final = 2.0
 # Two clients with one id evict each other in turn. A session that lasts this long has outlasted any
 # such client's pause before it reconnects.
 _STEADY_SECONDS: Final = 3 * _LONGEST_PAUSE
 _TOO_MANY_DROPS: Final = 5
+_TOKEN_BYTES: Final = 8
 _ECHO_TRIES: Final = 4
 _ECHO_SECONDS: Final = 1.0
 _CLOSE_SECONDS: Final = 2.0
 
-_SILENT: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
+_NOT_ANSWERING: Final = "it has stopped answering"
+_NULL_LOGGER: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
 
 
 class Connection:
@@ -43,12 +45,18 @@ class Connection:
     Topics leave out the address's prefix.
     """
 
-    def __init__(self, address: Address, name: str, topics: Sequence[str]) -> None:
-        """`name` is a few letters or digits by which to know the client in a broker's log."""
+    def __init__(
+        self, address: Address, name: str, topics: Sequence[str], patience: float = DEFAULT_PATIENCE
+    ) -> None:
+        """`name` is a few letters or digits by which to know the client in a broker's log.
+
+        A broker that stops answering is noticed within `patience` seconds.
+        """
         self.address = address
         self.sessions = 0
         self._name = name
-        self._topics = topics
+        self._patience = patience
+        self._topics = list(topics)
         self._session: Session | None = None
         self._incoming: deque[tuple[str, bytes]] = deque()
         self._wakeup = Alarm()
@@ -105,6 +113,13 @@ class Connection:
         if self._session:
             self._session.publish(topic, data, retain)
 
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        """Listen to these topics too, in this session and in later ones."""
+        self._topics += topics
+        if self._session:
+            with suppress(aiomqtt.MqttError):
+                await self._session.subscribe(topics)
+
     def received(self) -> Iterator[tuple[str, bytes]]:
         while self._incoming:
             yield self._incoming.popleft()
@@ -133,8 +148,8 @@ class Connection:
                 raise RunError(self.complaint())
             await self.wait(0.1)
 
-    async def hears_itself(self, topic: str) -> bool:
-        """Whether a message to `topic` comes back, and so all before it have reached the broker.
+    async def hears_itself(self, topic: str, size: int = _TOKEN_BYTES) -> bool:
+        """Whether `size` bytes to `topic` come back, and so all before them reached the broker.
 
         False means that the connection failed. Raises InputError if the broker goes on answering
         but never passes the message on, which is the only sign of denied access in MQTT 3.1.1.
@@ -143,7 +158,7 @@ class Connection:
             return False
         try:
             await session.subscribe([topic])
-            with self._expecting(topic) as (token, echo):
+            with self._expecting(topic, size) as (token, echo):
                 for _ in range(_ECHO_TRIES):
                     session.publish(topic, token)
                     await session.wait_for(echo, _ECHO_SECONDS)
@@ -160,7 +175,7 @@ class Connection:
     async def echo(self, topic: str, count: int, seconds: float) -> None:
         """Publish `count` small messages, and wait up to `seconds` for the last to come back."""
         if session := self._session:
-            with self._expecting(topic) as (token, echo):
+            with self._expecting(topic, _TOKEN_BYTES) as (token, echo):
                 # If the messages were sent apart, each would carry a TCP ACK of the previous echo.
                 with session.one_segment():
                     for data in [*[b""] * (count - 1), token]:
@@ -168,8 +183,8 @@ class Connection:
                 await session.wait_for(echo, seconds)
 
     @contextmanager
-    def _expecting(self, topic: str) -> Iterator[tuple[bytes, asyncio.Future[None]]]:
-        token = os.urandom(8)
+    def _expecting(self, topic: str, size: int) -> Iterator[tuple[bytes, asyncio.Future[None]]]:
+        token = os.urandom(size)
         echo = self._echoes[topic, token] = asyncio.get_running_loop().create_future()
         try:
             yield token, echo
@@ -179,7 +194,7 @@ class Connection:
     def complaint(self) -> str:
         if self.keeps_dropping:
             return refusals.keeps_closing(self.address, self._largest_packet)
-        problem = "it has stopped answering" if self.is_up else self._problem
+        problem = _NOT_ANSWERING if self.is_up else self._problem
         return f"cannot reach the broker at {self.address}: {problem}"
 
     async def _stay_connected(self) -> None:
@@ -205,13 +220,13 @@ class Connection:
             identifier=f"relaynet{self._name:.5}{os.urandom(5).hex()}",
             keepalive=_KEEPALIVE,
             timeout=min(2 + self._failures, 10),
-            logger=_SILENT,
+            logger=_NULL_LOGGER,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         """Return when the connection is lost."""
-        session = Session(client, self.address, self._deliver)
+        session = Session(client, self.address, self._deliver, self._patience)
         self._failures, self._accepted_at = 0, time.monotonic()
         try:
             with suppress(aiomqtt.MqttError):
@@ -222,8 +237,8 @@ class Connection:
                 await session.closed
         finally:
             was_up, self._session = self.is_up, None
-            session.closed.cancel()
-        self._problem = "the connection was lost"
+            session.close()
+        self._problem = _NOT_ANSWERING if session.has_timed_out else "the connection was lost"
         if was_up and self._has_lasted():
             self._drops = self._largest_packet = 0
         else:

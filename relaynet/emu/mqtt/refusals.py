@@ -81,6 +81,16 @@ def keeps_closing(address: Address, largest_packet: int) -> str:
     return f"the broker at {address} keeps closing the connection; either it {', or '.join(causes)}"
 
 
+def result_not_taken(size: int) -> str:
+    cause = "it may not retain messages"
+    if size > MIN_PACKET:
+        cause = f"it may refuse messages of {size:,} bytes (see --max-packet), or retain none"
+    return (
+        f"the broker did not take the result: {cause}; "
+        "give `relaynet collect` the nodes' directories"
+    )
+
+
 def maybe_elsewhere(address: Address) -> str:
     """A hint for a client that only listens, and cannot tell a silent topic from a denied one."""
     prefix = address.rules.topic_prefix

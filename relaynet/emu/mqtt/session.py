@@ -18,16 +18,22 @@ from paho.mqtt.client import MQTTMessage
 
 from relaynet.emu.mqtt import refusals
 from relaynet.emu.mqtt.address import Address
+from relaynet.emu.mqtt.keep_alive import PING_SECONDS, KeepAlive
 
 _FILTERS_AT_ONCE: Final = 8  # Hosted brokers limit how many one SUBSCRIBE may hold.
-_SUBSCRIBE_SECONDS: Final = 10.0
+_SUBSCRIBE_SECONDS: Final = 120.0  # The answer may be behind a backlog. A dead broker shows sooner.
 
 
 class Session:
     def __init__(
-        self, client: aiomqtt.Client, address: Address, deliver: Callable[[str, bytes], None]
+        self,
+        client: aiomqtt.Client,
+        address: Address,
+        deliver: Callable[[str, bytes], None],
+        patience: float,
     ) -> None:
         self.largest_packet = 0
+        self.has_timed_out = False
         # Messages bypass aiomqtt's iterator, so this future ends only when the connection does.
         self.closed = asyncio.ensure_future(anext(client.messages))
         self._client = client
@@ -42,6 +48,12 @@ class Session:
         paho.on_message = self._on_message
         paho.on_publish = None
         paho.on_socket_register_write = None  # paho then writes each packet as it is given.
+        self._keep_alive = KeepAlive(paho, patience)
+        self._watchdog = asyncio.create_task(self._watch())
+
+    def close(self) -> None:
+        self.closed.cancel()
+        self._watchdog.cancel()
 
     @property
     def is_idle(self) -> bool:
@@ -95,6 +107,7 @@ class Session:
         while self._waiting and not paho.want_write():
             topic, data, retain = self._waiting.popleft()
             paho.publish(topic, data, retain=retain)
+            self._keep_alive.note_sent(len(data))
         if paho.want_write() and (sock := paho.socket()):
             # aiomqtt removes the writer when paho has nothing left, or closes the socket.
             asyncio.get_running_loop().add_writer(sock.fileno(), self._resume)
@@ -102,6 +115,16 @@ class Session:
     def _resume(self) -> None:
         self._paho.loop_write()
         self._write()
+
+    async def _watch(self) -> None:
+        while not self._keep_alive.has_expired(self.largest_packet):
+            await asyncio.sleep(PING_SECONDS)
+            self._keep_alive.tick()
+            self._write()
+        self.has_timed_out = True
+        if isinstance(sock := self._paho.socket(), socket.socket):
+            with suppress(OSError):  # paho then reads the end of the stream, and closes.
+                sock.shutdown(socket.SHUT_RDWR)
 
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
         # amqtt also sends the retained messages of topics that we have not asked for.

@@ -10,18 +10,13 @@ from relaynet.core.line import LEFT_END
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
+from relaynet.emu.mqtt.refusals import result_not_taken
 from relaynet.emu.node.checkpointer import Checkpointer
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
-from relaynet.emu.protocol.control import (
-    Claim,
-    Control,
-    InjectionRequest,
-    PostedResult,
-    Refusal,
-    Reply,
-)
+from relaynet.emu.protocol.control import Claim, Control, InjectionRequest, Refusal, Reply
 from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
+from relaynet.emu.protocol.results import PostedResult, result_messages, result_topic
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
@@ -35,6 +30,7 @@ from relaynet.scenario.storing import fingerprint
 _TICK: Final = 0.125
 _RECONNECT_SECONDS: Final = 2.0
 _QUIET_STATUS_SECONDS: Final = 0.75
+_STATUS_SLOTS: Final = 16  # A node that has run this many more publishes its status sooner.
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ class _Process:
         self._control = wire.topic("control", me.id)
         self._echo = wire.topic("echo", me.id)
         topics = [*self._senders, self._control]
-        self._connection = Connection(setup.address, f"n{me.id}x", topics)
+        self._connection = Connection(setup.address, f"n{me.id}x", topics, setup.patience)
         air = wire.topic("air", me.id)
         self._driver = NodeDriver(
             setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
@@ -79,7 +75,7 @@ class _Process:
         self._checkpointer = Checkpointer(self._driver, self._connection.wake)
         self._ticked_at = self._status_at = time.monotonic()
         self._waited = 0.0
-        self._slot_at_tick = self._slot_at_status = -1
+        self._slot_at_tick, self._slot_at_status = -1, -_STATUS_SLOTS
         self._noted: set[str] = set()
 
     async def run(self) -> Result:
@@ -147,7 +143,7 @@ class _Process:
         if not self._driver.lockstep.done:
             # An earlier run with this id may have left its result with the broker. This is tried
             # only once, because a broker that retains nothing may close the connection over it.
-            connection.publish(self._wire.topic("result", self._me.id), b"", retain=True)
+            connection.publish(result_topic(self._wire, self._me.id), b"", retain=True)
 
     async def _announce_exit(self) -> None:
         is_done = self._driver.lockstep.done
@@ -160,15 +156,16 @@ class _Process:
             await self._post_result()
 
     async def _post_result(self) -> None:
-        posted = self._wire.seal(PostedResult(self._me.fingerprint, self._driver.result()))
-        self._connection.publish(self._wire.topic("result", self._me.id), posted, retain=True)
+        posted = PostedResult(self._me.fingerprint, self._driver.result())
+        messages = result_messages(self._wire, posted, self._driver.lockstep.outbox.max_body)
+        for topic, data in messages.items():
+            self._connection.publish(topic, data, retain=True)
+        # The echo is as large as the result's messages, since some brokers drop those in silence.
+        size = max(map(len, messages.values()))
         with suppress(InputError):
-            if self._interrupts.count or await self._connection.hears_itself(self._echo):
+            if self._interrupts.count or await self._connection.hears_itself(self._echo, size):
                 return
-        self._progress.note(
-            "the broker did not take the result, and may not retain messages; "
-            "give `relaynet collect` the nodes' directories"
-        )
+        self._progress.note(result_not_taken(size))
 
     # Messages
 
@@ -243,8 +240,8 @@ class _Process:
             )
 
     def _is_status_due(self, now: float) -> bool:
-        """On a slow link, statuses that say nothing new would crowd out the slots."""
-        has_moved = self._driver.node.state.slot != self._slot_at_status
+        """On a slow link, statuses that say little new would crowd out the slots."""
+        has_moved = self._driver.node.state.slot >= self._slot_at_status + _STATUS_SLOTS
         least = 2 * _TICK if has_moved else _QUIET_STATUS_SECONDS
         return now - self._status_at >= max(least, len(self._setup.scenario.node_ids) / 40)
 

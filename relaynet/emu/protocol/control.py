@@ -7,7 +7,6 @@ from msgspec import Meta, Struct, field
 from relaynet.core.frames import Count
 from relaynet.core.messages import Injection, InjectionKind, Probability, Slot
 from relaynet.limits import MAX_SLOTS
-from relaynet.rundir.results import Result
 
 Token = Annotated[str, Meta(pattern="^[0-9a-f]{1,32}$")]
 
@@ -46,13 +45,6 @@ class InjectionRequest(Struct, tag="request"):
 class Reply(Struct):
     injection: Injection | None = None
     refusal: str = ""
-
-
-class PostedResult(Struct):
-    """A result left with the broker, for a collector that shares no disk with the node."""
-
-    scenario: str
-    result: Result
 
 
 Control = Claim | Refusal | InjectionRequest

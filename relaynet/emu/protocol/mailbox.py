@@ -4,11 +4,16 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from typing import Final
 
 from msgspec import Struct, field
 
 from relaynet.core.slotted.messages import Message
 from relaynet.emu.protocol.wire import Piece, Rejected, pack_message, unpack_message
+
+# The most bytes of slots that share an envelope. None of them can be used until all have come, so
+# on a slow link a large batch holds up every node down the line.
+_MAX_BATCH: Final = 2**13
 
 
 class Inbox:
@@ -97,17 +102,18 @@ class ResendBuffer(Struct):
             self.oldest += 1
 
     def bodies(self, first: int, max_body: int) -> Iterator[list[bytes] | Piece]:
-        """The messages from slot `first` on, in as few bodies of `max_body` bytes as can be."""
+        """The messages from slot `first` on, in bodies of at most `max_body` bytes."""
         first = max(first, self.oldest)
         newest_first = list(islice(reversed(self.packed), max(self.end - first, 0)))
         batch: list[bytes] = []
         size = 0
         for slot, data in enumerate(reversed(newest_first), first):
-            if batch and size + len(data) > max_body:
+            if batch and size + len(data) > min(max_body, _MAX_BATCH):
                 yield batch
                 batch, size = [], 0
             if len(data) > max_body:
-                yield from _split(slot, data, max_body)
+                parts = split(data, max_body)
+                yield from (Piece(slot, k, len(parts), part) for k, part in enumerate(parts))
             else:
                 batch.append(data)
                 size += len(data)
@@ -115,13 +121,12 @@ class ResendBuffer(Struct):
             yield batch
 
 
-def _split(slot: int, data: bytes, max_body: int) -> Iterator[Piece]:
-    """Cut a slot's message into pieces.
+def split(data: bytes, max_size: int) -> list[bytes]:
+    """Cut `data` into as few parts as can be.
 
-    The cuts depend only on the number of pieces, so pieces with the same count match even if they
+    The cuts depend only on the number of parts, so pieces with the same count match even if they
     were sent under different size limits.
     """
-    count = math.ceil(len(data) / max_body)
+    count = math.ceil(len(data) / max_size)
     cuts = (len(data) * k // count for k in range(count + 1))
-    for index, (start, end) in enumerate(pairwise(cuts)):
-        yield Piece(slot, index, count, data[start:end])
+    return [data[start:end] for start, end in pairwise(cuts)]

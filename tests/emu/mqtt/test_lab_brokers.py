@@ -89,7 +89,7 @@ def test_a_lower_limit_is_kept_to_when_it_is_given():
 @pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
 def test_a_lower_limit_that_is_not_given_is_found_and_named(setting):
     """The first closes the connection over a large packet, and the second drops it in silence."""
-    with broker_with(f"{setting} 20000") as url:
+    with broker_with(f"{setting} 5000") as url:
         emulate(build_scenario(BUSY | {"slots": 50}), OUT, broker=url)
     assert "--max-packet" in " ".join(assert_as_simulated().summary["warnings"])
 
