@@ -33,6 +33,7 @@ def test_the_readme_lists_every_page():
     ] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["results.md", "audit.md", "compare.md"])
 def test_the_python_examples_run(name, capsys):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
@@ -66,6 +67,7 @@ def blocks(page, language):
     return [text for kind, text in found if kind == language]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
     printed = shell("".join(blocks(TUTORIAL, "sh"))).split()
     (shown,) = blocks(TUTORIAL, "")
@@ -75,6 +77,7 @@ def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
     assert 0 < costs.idxmin() < 8
 
 
+@pytest.mark.slow
 def test_the_readmes_first_command_gives_the_answer_that_it_quotes(clone):
     printed = shell(blocks(PAGES[0], "sh")[0].splitlines()[0])
     quoted = re.findall(r"^> (.*)", PAGES[0].read_text(), re.MULTILINE)

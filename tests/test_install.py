@@ -11,6 +11,8 @@ import pytest
 from relaynet import read_run
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 
 

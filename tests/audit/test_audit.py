@@ -164,6 +164,7 @@ def test_a_log_that_is_cut_short_or_missing_is_an_error():
         audit(done)
 
 
+@pytest.mark.slow
 def test_an_audit_imports_no_policy_of_the_user():
     Path("mine.py").write_text(
         "open('imported', 'w').close()\n"

@@ -20,6 +20,7 @@ def replayed(scenario):
     return audit(simulate(scenario, "run"), alternatives=())["relays"][0]
 
 
+@pytest.mark.slow
 def test_with_both_sides_waiting_the_search_passes_2_2_for_every_draw():
     printed = relaynet("worst-case", "--rounds", 300, "--tries", 200).stdout
     ratio = replayed(load_scenario("worst-case.toml"))["ratio"]
@@ -63,6 +64,7 @@ def test_at_capacity_1_a_finding_replays_to_its_ratio(policy):
     assert replayed(found.scenario)["ratio"] == found.ratio
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [

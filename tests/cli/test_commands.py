@@ -44,6 +44,7 @@ def test_flags_override_the_common_keys():
     assert [relay["total_cost"] for relay in read_run("run").relays] == [100, 100]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -73,6 +74,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(arguments, message, tmp_path
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_line_as_it_runs():
     outer, inner = pty.openpty()
     off = "channel=[{node=2,kind='schedule',off=[[1,150]]}]"
@@ -90,6 +92,7 @@ def test_a_terminal_shows_the_line_as_it_runs():
     assert re.search(r"slot \d+ of 200 +[\d,]+ slots/s", text)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_reader_and_takes_a_directory_named_like_a_flag():
     reader, writer = os.pipe()
     os.close(reader)

@@ -53,6 +53,7 @@ def test_each_row_is_what_simulate_gives(text, key, values):
     ]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_table_as_one_process():
     arguments = ["--slots=5", "--vary=cost=5,10", "--seeds=100"]
     relaynet("sweep", *arguments, "--jobs=2", "--out=parallel")
@@ -112,6 +113,7 @@ def test_earlier_results_are_replaced_only_by_force():
     assert len(rows()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sweep.csv", "sweep.png", "sweep.unfinished.csv"])
 @pytest.mark.parametrize("after_a_sweep", [False, True])
 def test_even_force_spares_a_file_of_the_users(name, after_a_sweep):
@@ -143,6 +145,7 @@ def test_a_stuck_run_is_marked_and_fails_the_sweep():
     assert [row["status"] for row in rows()] == ["complete", "complete", "stuck", "stuck"]
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_named_and_the_rows_before_it_are_kept():
     Path("mine.py").write_text(
         "class Mine:\n"
@@ -160,6 +163,7 @@ def again(*arguments):
     return CliRunner().invoke(command, ["--jobs=1", *arguments], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_a_finished_sweep_is_plotted_again_without_its_inputs():
     Path("=1+1.csv").write_text("slot,left,right\n1,1,1\n")
     sweep("--set=traffic.kind=csv", "--vary=traffic.file==1+1.csv", "--plot=fig.pdf")
@@ -197,6 +201,7 @@ def interrupted(monkeypatch):
     return begun
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_runs_only_the_rest_and_gives_the_same_table(interrupted, monkeypatch):
     with Path("out/sweep.unfinished.csv").open("a") as file:
         file.write("3,2,complete,1")
@@ -238,6 +243,7 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("end", "status"),
     [

@@ -87,6 +87,7 @@ def test_only_the_ends_of_a_tun_line_are_given_privileges():
     assert "done" not in line  # The line has no end for `up -d` to wait for.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -105,6 +106,7 @@ def test_bad_input_writes_nothing(arguments, complaint):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_another_file_is_replaced_only_with_force():
     Path("compose.yaml").write_text("mine")
     assert "--force" in relaynet("compose", status=2).stderr

@@ -13,6 +13,8 @@ from tests.emu.harness import assert_as_simulated, finish, slow
 from tests.support import relaynet
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):

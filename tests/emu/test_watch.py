@@ -1,6 +1,8 @@
 import asyncio
 import re
 
+import pytest
+
 from relaynet import read_run
 from relaynet.emu.mqtt.connection import Connection
 from relaynet.emu.protocol.wire import Wire
@@ -8,6 +10,8 @@ from relaynet.rundir.status import Status
 from tests.emu.harness import OUT, assert_as_simulated, finish, slow, start
 from tests.support import relaynet
 from tools import lab
+
+pytestmark = pytest.mark.slow
 
 
 def test_watch_shows_a_run_to_its_end_and_changes_nothing(url):

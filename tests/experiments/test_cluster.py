@@ -12,6 +12,8 @@ import pytest
 from relaynet import RunError, sweep
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 POLICY = """
@@ -108,7 +110,6 @@ print(row["holding"])
 """
 
 
-@pytest.mark.slow
 def test_one_worker_runs_each_sweep_with_that_sweeps_own_modules(cluster):
     studies = [  # The first reads a file that the worker lacks, and the last cannot be pickled.
         ("EXTRA = int(open('extra.txt').read())", 0),
@@ -132,7 +133,6 @@ def test_one_worker_runs_each_sweep_with_that_sweeps_own_modules(cluster):
     assert 0 < holdings[0] < holdings[1] < holdings[2]
 
 
-@pytest.mark.slow
 def test_a_run_that_loses_too_many_workers_ends_the_sweep_with_that_cause(cluster):
     class Fatal:
         def decide(self, *counts):

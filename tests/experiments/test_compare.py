@@ -110,6 +110,7 @@ def test_bad_policies_are_refused(policies):
         compare({}, policies)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_capture_and_writes_the_curve():
     capture = ROOT / "deploy" / "scenarios" / "data" / "synthetic-call.pcap"
     flags = ("--relays", 1, "--seeds", 2, "--policies", 'never-wait,{name="timeout",hold=2}')

@@ -41,6 +41,7 @@ def test_the_full_scale_agrees_with_the_reference(variance, cost, policy):
             assert ratio.mean == pytest.approx(want, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_figure_and_overwrites_none(monkeypatch):
     monkeypatch.setattr(paper, "QUICK", paper.Scale(300, 2, p2=(0.1,), relays=(1, 3)))
     arguments = ["--quick", "--jobs=1", "--out=figures"]

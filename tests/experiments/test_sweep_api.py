@@ -57,6 +57,7 @@ def test_a_scenario_is_swept_as_the_keys_that_it_was_built_from():
     assert sweep(build_scenario(keys), vary, 2) == sweep(keys, vary, 2)
 
 
+@pytest.mark.slow
 def test_workers_run_a_class_that_they_cannot_import():
     vary = {"policy": [keeping(0), keeping(3)]}
     rows = sweep(KEYS, vary, 1, jobs=2)
@@ -105,6 +106,7 @@ def test_the_axes_can_be_chosen_and_the_legend_is_in_words():
     assert plotted(x="mean_delay", y="frames")[1:] == (names, first["mean_delay"], frames)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("status", ["stuck", "complete"])
 def test_the_plot_copes_with_no_lines_and_with_too_many(status):
@@ -124,6 +126,7 @@ def test_a_sweep_without_a_cluster_needs_no_dask():
     assert done.stderr.endswith("--cluster needs Dask: pip install 'relaynet[cluster]'\n")
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.defpath]))
     notebook = nbformat.read(ROOT / "docs" / "sweep.ipynb", as_version=4)

@@ -18,6 +18,7 @@ def test_it_is_close_to_optimized_threshold_without_knowing_the_rates(price, var
     assert cost("adaptive", **keys) <= 1.02 * cost("optimized-threshold", **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("relays", "p2"), [(2, 0.5), (4, 0.1), (8, 0.9)])
 def test_on_a_line_it_is_close_to_the_best_shared_thresholds(relays, p2):
     keys = {"relays": relays, "slots": 5000, "traffic": bernoulli(0.5, p2)}

@@ -30,6 +30,7 @@ def test_two_classes_of_one_name_stay_apart():
     assert costs[0] != costs[1]
 
 
+@pytest.mark.slow
 def test_other_processes_run_it_and_replay_it():
     scenario = build_scenario(KEYS | {"policy": keeping(2)})
     cost = simulate(KEYS | {"policy": threshold(2)}).summary["total_cost"]

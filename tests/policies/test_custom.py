@@ -39,6 +39,7 @@ def scenario_with(decision, setup="pass", folder=".", **options):
     return build_scenario({"slots": 50, "policy": {"name": "mine:Mine", **options}}, folder)
 
 
+@pytest.mark.slow
 def test_the_policy_in_the_docs_gives_one_result_in_simulate_and_in_a_sweep():
     page = (ROOT / "docs" / "policies.md").read_text().partition("## Your own policy")[2]
     Path("study").mkdir()
@@ -155,6 +156,7 @@ def test_a_policy_that_loops_can_be_interrupted(number, monkeypatch):
     assert run.summary["error"].endswith("mine.py, line 7")
 
 
+@pytest.mark.slow
 def test_a_policy_may_print_to_a_pipe_that_has_closed():
     scenario_with("print('x' * 9999) or 0")
     reader, writer = os.pipe()

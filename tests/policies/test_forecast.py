@@ -57,6 +57,7 @@ def test_it_is_within_1_percent_of_optimized_threshold_without_knowing_the_rates
     assert cost("forecast", **keys) <= 1.01 * cost("optimized-threshold", **keys)
 
 
+@pytest.mark.slow
 def test_on_real_conversations_it_is_near_the_optimum_and_beats_never_wait():
     corpus = Corpus(sorted(shared_data("corpus").glob("*.csv")), {}, seeds=1)
     own = corpus.costs("forecast", relays=1)

@@ -176,6 +176,7 @@ def test_refusals_name_their_cause(cause):
         read(REFUSED[cause])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [pcap, pcapng, lambda talk: gzip.compress(pcap(talk), mtime=0)])
 def test_random_damage_is_read_or_refused(write):
     rng, readable = random.Random(1), 0

@@ -102,6 +102,7 @@ def test_refusals_name_the_line_and_the_cause(text, message):
         read(text)
 
 
+@pytest.mark.slow
 def test_random_edits_are_read_or_refused():
     rng, readable = random.Random(1), 0
     for _ in range(1500):

@@ -10,6 +10,8 @@ import pytest
 from tests.readers.captures import pcap
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 

@@ -30,6 +30,7 @@ def ledger(run):
     return relay["total_cost"], [flow["injected"] for flow in run.flows.values()]
 
 
+@pytest.mark.slow
 def test_it_opens_audits_and_reports_with_its_stored_figures():
     run = stored("complete")
     cost, injected = ledger(run)
@@ -58,6 +59,7 @@ def test_a_replay_that_is_now_refused_says_why():
         load_scenario("run")
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_with_the_reading_that_it_began_with():
     assert ledger(stored("interrupted"))[1] == [20, 16]
     relaynet("run", "--resume", "run")

@@ -110,6 +110,7 @@ def test_collisions_and_drops_happen_to_packets_with_their_own_numbers():
     assert not any("off" in node["totals"] for node in page.data["nodes"])
 
 
+@pytest.mark.slow
 def test_packets_turned_away_are_named_wherever_the_result_is_shown(run):
     directory = RunDirectory(run.path)
     result = read_result(directory, 0)
@@ -151,6 +152,7 @@ def test_events_add_up_to_the_summary(run):
     assert round(sum(delays) / len(delays), 4) == run.flows["left"]["mean_delay"]
 
 
+@pytest.mark.slow
 def test_a_run_too_long_for_the_size_limit_keeps_a_window_and_says_so(monkeypatch):
     long = run_of(FAULTED | {"slots": 1500}, "long")
     limit = write_report([long]).stat().st_size - 20_000
@@ -292,6 +294,7 @@ def test_a_damaged_log_is_named(run, line):
         write_report([run])
 
 
+@pytest.mark.slow
 def test_the_command(run):
     assert relaynet("report", "run", "--detail-from", 50).stdout == "run/report.html\n"
     assert Page(Path("run/report.html")).data["detail"][0] == 50

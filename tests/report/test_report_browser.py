@@ -12,6 +12,8 @@ from relaynet.rundir.directory import RunDirectory
 from tests.report.report_runs import FAULTED, STUCK, run_of, without_logs
 from tests.support import pattern
 
+pytestmark = pytest.mark.slow
+
 webdriver = pytest.importorskip("selenium.webdriver")
 waiting = pytest.importorskip("selenium.webdriver.support.wait")
 

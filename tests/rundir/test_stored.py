@@ -31,6 +31,7 @@ def assert_has_ledger(run, ledger):
         assert {key: found[key] for key in stored} == stored
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LEDGERS)
 def test_a_stored_run_reads_audits_reports_replays_and_resumes(name):
     run = read_run(shutil.copytree(STORED / name, "run"))
@@ -108,6 +109,7 @@ def test_a_complete_run_opens_replays_and_audits():
     relaynet("audit", "run")
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_even_without_its_summary(interrupted):
     relaynet("collect", interrupted, status=130)
     (interrupted / "summary.json").write_bytes(b"")

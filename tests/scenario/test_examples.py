@@ -7,6 +7,7 @@ from tests.support import ROOT
 EXAMPLES = ROOT / "deploy" / "scenarios"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.toml")), ids=lambda file: file.stem)
 def test_every_example_loads_and_all_but_the_live_ones_complete(file):
     scenario = load_scenario(file)

@@ -111,6 +111,7 @@ def test_an_unknown_key_is_refused_in_every_table(name):
         del inner["stray"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_an_odd_value_anywhere_is_refused_or_survives_storing(name):
     table, rng, refused = sample(name), random.Random(1), 0

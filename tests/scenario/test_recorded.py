@@ -33,6 +33,7 @@ def test_a_replay_a_sweep_and_a_comparison_say_it_once(live, name):
     assert [str(note.message) for note in notes] == [warning] == [caveat]
 
 
+@pytest.mark.slow
 def test_a_replay_of_the_replay_and_its_audit_still_say_it(live):
     simulate(live, "first")
     assert SAID in relaynet("simulate", "first", "--out", "second").stdout

@@ -99,6 +99,7 @@ def test_a_line_that_loses_frames_does_not_run_on_counts(fault):
     assert run_in_memory(scenario).repeats > 0
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_slots():
     def peak(slots):
         scenario = build_scenario({"relays": 1, "slots": slots, "traffic": bernoulli(0.5, 0.3)})

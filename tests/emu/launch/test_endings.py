@@ -21,6 +21,8 @@ from tests.emu.harness import (
 from tests.support import relaynet
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 
 def session_of(launch):
     def is_member(process):

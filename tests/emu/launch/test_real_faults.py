@@ -31,6 +31,8 @@ from tests.emu.harness import (
 from tests.support import relaynet
 from tools import soak
 
+pytestmark = pytest.mark.slow
+
 POLICY = """
 import os
 

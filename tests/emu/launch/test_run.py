@@ -28,6 +28,7 @@ from tools import lab
 SPREAD = ["one-sided burst", "reverse carpooling", "mixed 11", "mixed 39"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPREAD)
 def test_the_vectors_hold_through_processes(name, kind):
     case = next(case for case in VECTORS if case["name"] == name)
@@ -39,12 +40,14 @@ def test_the_vectors_hold_through_processes(name, kind):
         assert frames == want["frames"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hidden terminals", "mixed 33"])
 def test_the_vectors_of_the_medium_hold_through_processes(name, kind):
     case = next(case for case in MEDIUM_VECTORS if case["name"] == name)
     assert_gives_medium_vector(emulate(build_scenario(case["scenario"]), OUT, broker=kind), case)
 
 
+@pytest.mark.slow
 def test_the_bare_command_runs_three_relays_and_prints_their_costs():
     done = relaynet("run")
     (out,) = Path("runs").iterdir()
@@ -74,6 +77,7 @@ def test_every_modelled_fault_is_the_same_as_in_the_simulator(kind):
     assert causes == {"loss", "corruption", "outage"}
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_broker_do_not_disturb_each_other(url):
     common = ["run", "--relays", 1, "--broker", url, "--set", "paced=true", "--slots", 300]
     with (
@@ -85,6 +89,7 @@ def test_two_runs_on_one_broker_do_not_disturb_each_other(url):
     assert assert_as_simulated("a").relays != assert_as_simulated("b").relays
 
 
+@pytest.mark.slow
 async def test_a_plain_subscriber_sees_one_publish_with_the_xor_of_the_two_packets(broker, url):
     traffic = {"left": pattern(1), "right": pattern(1)}
     scenario = build_scenario({"relays": 1, "slots": 5, "payload": [10, 60], "traffic": traffic})
@@ -106,11 +111,13 @@ async def test_a_plain_subscriber_sees_one_publish_with_the_xor_of_the_two_packe
     assert coded == [("air/1", bytes(a ^ b for a, b in padded))]
 
 
+@pytest.mark.slow
 async def test_emulate_works_inside_a_running_loop_as_in_a_notebook():
     assert emulate({"relays": 1, "slots": 20}, OUT, logs="gzip").status == "complete"
     assert (OUT / "node-1.jsonl.gz").exists()
 
 
+@pytest.mark.slow
 def test_a_burst_larger_than_a_broker_takes_is_split(kind):
     traffic = {"left": pattern(50), "right": pattern(0, 40)}
     keys = {"relays": 1, "slots": 5, "capacity": "unlimited", "payload": 65_535, "traffic": traffic}
@@ -118,6 +125,7 @@ def test_a_burst_larger_than_a_broker_takes_is_split(kind):
     assert assert_as_simulated().flows["left"]["bytes"] == 50 * 65_535
 
 
+@pytest.mark.slow
 def test_five_megabytes_cross_each_way_over_ten_percent_loss():
     digests = {}
     for seed, side in enumerate(("left", "right")):
@@ -138,6 +146,7 @@ def test_five_megabytes_cross_each_way_over_ten_percent_loss():
     assert all(relay["repeats"] > 500 for relay in read_run(OUT).relays)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("capture", "channel", "packets"),
     [
@@ -153,6 +162,7 @@ def test_real_captures_run_end_to_end(capture, channel, packets):
     assert {flow["delivered"] for flow in assert_as_simulated().flows.values()} == packets
 
 
+@pytest.mark.slow
 def test_a_line_that_is_stuck_exits_1_and_says_where():
     off = [{"node": 1, "kind": "schedule", "off": [[10, 10**9]]}]
     with start({"relays": 2, "slots": 30, "drain_limit": 40, "channel": off}) as launch:
@@ -162,6 +172,7 @@ def test_a_line_that_is_stuck_exits_1_and_says_where():
     assert (run.status, run.relays, run.flows) == ("stuck", simulated.relays, simulated.flows)
 
 
+@pytest.mark.slow
 def test_a_low_limit_on_open_files_is_raised_or_explained():
     def limit(soft, hard):
         return lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))

@@ -1,8 +1,12 @@
 import asyncio
 import signal
 
+import pytest
+
 from relaynet.emu.mqtt.connection import Connection
 from tools import lab
+
+pytestmark = pytest.mark.slow
 
 
 async def test_a_last_message_gets_through_a_broker_that_is_behind(kind):

@@ -3,9 +3,12 @@ import socket
 import aiomqtt
 import paho.mqtt.client as paho
 import psutil
+import pytest
 
 from relaynet.emu.mqtt.embedded import MAX_BACKLOG
 from tools import lab
+
+pytestmark = pytest.mark.slow
 
 
 def frozen_subscriber(port):

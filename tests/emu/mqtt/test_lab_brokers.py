@@ -24,9 +24,12 @@ from tests.support import bernoulli, pattern, relaynet
 from tools import lab
 from tools.slow_link import SlowLink
 
-pytestmark = pytest.mark.skipif(
-    not (find_mosquitto() or os.environ.get("CI")), reason="Mosquitto is not installed"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not (find_mosquitto() or os.environ.get("CI")), reason="Mosquitto is not installed"
+    ),
+]
 
 SHORT = {"relays": 1, "slots": 20}
 BUSY = {"relays": 1, "slots": 300, "payload": 1400, "traffic": bernoulli(0.9, 0.9)}

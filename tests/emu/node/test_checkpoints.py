@@ -37,6 +37,7 @@ def bytes_written():
     return int(Path("/proc/self/io").read_text().split("wchar:")[1].split()[0])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.access("/proc/self/io", os.R_OK), reason="Linux counts the bytes")
 @pytest.mark.parametrize("payload", [0, 1400])
 def test_five_times_the_slots_of_a_growing_backlog_write_at_most_six_times_the_bytes(
@@ -52,6 +53,7 @@ def test_five_times_the_slots_of_a_growing_backlog_write_at_most_six_times_the_b
     assert written[1] <= 6 * written[0]
 
 
+@pytest.mark.slow
 def test_a_backlog_with_repeats_survives_kills(monkeypatch):
     loss = [*LOSSY, {"from": 0, "to": 1, "kind": "bernoulli", "rate": 0.3}]
     keys = {"relays": 1, "paced": True, "slot_ms": 50, "slots": 40, "traffic": FLOOD, "loss": loss}
@@ -84,6 +86,7 @@ def drain(line):
     return collect(line.directory)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["complete", "stuck"])
 def test_no_payload_stays_in_a_live_run_that_has_ended(status, monkeypatch):
     dead = [{"node": 1, "kind": "schedule", "off": [[9, 10**6]]}] * (status == "stuck")
@@ -97,6 +100,7 @@ def test_no_payload_stays_in_a_live_run_that_has_ended(status, monkeypatch):
     assert [file for file, data in contents(OUT).items() if b"a secret" in data] == []
 
 
+@pytest.mark.slow
 def test_a_restarted_live_end_gives_new_packets_no_slot_that_it_may_have_sent(monkeypatch):
     line = Bench(build_scenario(TUNNEL), monkeypatch)
     line.run_to(10)

@@ -6,6 +6,8 @@ from relaynet import read_run
 from tests.emu.harness import OUT, assert_as_simulated, finish, slow, start, wait_for_slot
 from tests.support import relaynet
 
+pytestmark = pytest.mark.slow
+
 
 def inject(url, *arguments, status=0):
     done = relaynet("inject", *arguments, "--broker", url, status=status)

@@ -21,6 +21,8 @@ from tests.emu.harness import (
 from tests.support import pattern, relaynet
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 
 def test_nodes_start_in_any_order_before_the_broker_and_a_killed_one_resumes(broker, url):
     broker.process.kill()

@@ -16,6 +16,8 @@ from tests.emu.harness import OUT
 from tests.emu.node.bench import Bench
 from tests.support import ROOT, contents
 
+pytestmark = pytest.mark.slow
+
 STORED = ROOT / "tests" / "rundir" / "stored" / "format-1-interrupted-own-policy"
 PACED = {"relays": 1, "paced": True, "slot_ms": 50}
 

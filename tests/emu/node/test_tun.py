@@ -13,6 +13,8 @@ from relaynet import InputError, build_scenario, emulate, read_run
 from tests.emu.harness import OUT, drain, finish, saved_slot, start, wait_until_running
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 LEFT, RIGHT = "10.77.0.1", "10.77.0.2"
 
 

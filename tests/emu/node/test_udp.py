@@ -24,6 +24,8 @@ from tests.emu.harness import (
 from tests.support import relaynet
 from tools import lab
 
+pytestmark = pytest.mark.slow
+
 
 def udp(timeout=60):
     sock = socket.socket(type=socket.SOCK_DGRAM)
