@@ -105,7 +105,7 @@ class LockStep:
         self._stats = stats
         self._pacer = pacer
         self._publish = publish
-        self._asked_at = 0.0
+        self._asked_at, self._ask_interval = 0.0, _FIRST_ASK
         self._told = (False, False, False)
 
     def state(self) -> LockStepState:
@@ -138,7 +138,7 @@ class LockStep:
             # Ask at once only one time for each slot. If the slot still does not come, the timer
             # asks again, at a slower pace.
             if neighbour.lost_in is not None and neighbour.asked_for != neighbour.inbox.need:
-                neighbour.asked_for = neighbour.inbox.need
+                neighbour.asked_for, self._ask_interval = neighbour.inbox.need, _FIRST_ASK
                 self.call("ask", now)
 
     def lacking(self, slot: int, awaits_reply: Callable[[int], bool]) -> Neighbour | None:
@@ -261,9 +261,12 @@ class LockStep:
         self._send(envelope)
 
     def ask(self, neighbour: Neighbour, waited: float, now: float) -> None:
-        """Ask for what is missing, less often the longer that the node has waited."""
-        if min(waited, now - self._asked_at) >= min(max(waited / 2, _FIRST_ASK), _SLOWEST_ASK):
-            self._asked_at = now
+        """Ask for what is missing, and less often while nothing turns out to be lost.
+
+        On a slow link slots are late all the time, and asking for them makes them later.
+        """
+        if min(waited, now - self._asked_at) >= self._ask_interval:
+            self._asked_at, self._ask_interval = now, min(2 * self._ask_interval, _SLOWEST_ASK)
             self.call("ask" if neighbour.latest else "hello", now, self.culprit(neighbour, now))
 
     def culprit(self, neighbour: Neighbour, now: float) -> int:

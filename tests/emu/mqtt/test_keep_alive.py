@@ -51,12 +51,12 @@ async def test_a_frozen_broker_is_noticed_behind_a_backlog_and_met_again(broker)
         assert await connection.hears_itself("echo")
 
 
-@pytest.mark.timeout(900)
-def test_a_run_whose_source_is_45_seconds_ahead_of_its_link_needs_no_reconnect(broker):
+def test_a_run_whose_source_is_far_ahead_of_its_link_needs_no_reconnect(broker):
+    """The source's first 256 slots alone take longer than the patience to reach the broker."""
     Path("file.bin").write_bytes(random.Random(1).randbytes(400_000))
     traffic = {"left": {"kind": "file", "file": "file.bin"}, "right": pattern(0)}
     scenario = build_scenario({"relays": 1, "payload": 1400, "traffic": traffic})
-    with SlowLink(broker.address.port, 64_000) as link:
-        emulate(scenario, OUT, broker=link.url)
+    with SlowLink(broker.address.port, 256_000) as link:
+        emulate(scenario, OUT, broker=link.url, patience=10)
     hosts = assert_as_simulated().summary["hosts"]
     assert [(host["reconnects"], host["dropped"]) for host in hosts] == [(0, {})] * 3
