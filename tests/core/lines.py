@@ -5,7 +5,9 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
+from relaynet.core.radio.settings import STANDARDS
 from relaynet.scenario.nodes import build_line
+from relaynet.scenario.schema import DEFAULT_SLOT_MS
 from relaynet.sim.line import run_line
 
 POLICIES = [
@@ -37,6 +39,8 @@ sources = st.one_of(
     st.lists(st.integers(0, 4), min_size=1, max_size=9).map(
         lambda counts: {"kind": "pattern", "counts": counts, "repeat": True}
     ),
+    st.just({"kind": "poisson", "per_second": 40}),
+    st.just({"kind": "bernoulli", "rate": 0.4, "payload": [30, 40]}),
 )
 
 
@@ -77,8 +81,26 @@ def media(draw, relays):
     return draw(st.sampled_from(kinds + tables))
 
 
+def real_radio_keys(relays, standard):
+    """A strategy for each key of [radio] that the standard takes."""
+    rates = st.sampled_from(STANDARDS[standard].bit_rates)
+    return {
+        "bit_rate": rates | st.lists(rates, min_size=relays + 1, max_size=relays + 1),
+        "rts": st.booleans() if STANDARDS[standard].has_rts else st.just(False),
+        "sense_hops": st.sampled_from([1, 2]),
+        "coded_header": st.sampled_from([0, 9]),
+    } | dict.fromkeys(["power_mw", "receive_mw", "idle_mw"], st.just(100))
+
+
+@st.composite
+def real_radios(draw, relays, standard=None):
+    standard = standard or draw(st.sampled_from(list(STANDARDS)))
+    keys = real_radio_keys(relays, standard)
+    return {"standard": standard} | {key: draw(keys[key]) for key in keys if draw(st.booleans())}
+
+
 def optional_keys(relays):
-    """A strategy for every key of the schema. test_shortcuts.py checks that none is missing."""
+    """A strategy for every key of a slotted line. test_shortcuts.py checks that none is missing."""
     nodes = st.integers(0, relays + 1)
     links = st.sampled_from([(k, k + 1) for k in range(relays + 1)]).flatmap(st.permutations)
     policies = st.sampled_from([*POLICIES, {"name": "no-coding"}, {"name": "no-coding"}])
@@ -136,7 +158,10 @@ def any_scenario(draw, always=(), never=(), slots=40):
         for key, strategy in strategies.items()
         if key in always or (key not in never and draw(st.booleans()))
     }
-    return build_scenario({"relays": relays, "slots": draw(st.integers(1, slots))} | keys)
+    length = draw(st.integers(1, slots))
+    seconds = length * keys.get("slot_ms", DEFAULT_SLOT_MS) / 1000
+    keys |= draw(st.sampled_from([{"slots": length}, {"seconds": seconds}]))
+    return build_scenario({"relays": relays} | keys)
 
 
 def play(scenario):

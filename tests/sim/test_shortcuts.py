@@ -9,18 +9,30 @@ from hypothesis import assume, given, settings
 from msgspec.structs import asdict, replace
 
 from relaynet import InputError, Scenario, build_scenario
+from relaynet.core.radio.settings import Radio
 from relaynet.experiments import thresholds
 from relaynet.scenario.features import features
 from relaynet.scenario.nodes import build_line
 from relaynet.sim import counts, headers
 from relaynet.sim.memory import run_nodes
-from tests.core.lines import RADIO, any_scenario, optional_keys
+from tests.core.lines import RADIO, any_scenario, optional_keys, real_radio_keys
+from tests.radio.lines import radio_scenarios
 from tests.sim.outcomes import outcome
 from tests.support import MEDIUM_VECTORS
 
 
 def test_the_strategies_draw_every_key_of_the_schema():
-    assert {*optional_keys(1), "relays", "slots", "folder"} == set(Scenario.__struct_fields__)
+    always = {"relays", "slots", "seconds", "folder"}
+    assert {*optional_keys(1), *always} == set(Scenario.__struct_fields__)
+    assert {*RADIO, *real_radio_keys(1, "802.11a"), "standard"} == set(Radio.__struct_fields__)
+
+
+@settings(max_examples=20)
+@given(radio_scenarios() | radio_scenarios(never=optional_keys(1)))
+def test_no_shortcut_takes_a_real_radio(scenario):
+    assert counts.run_counts(scenario) is headers.run_headers(scenario) is None
+    with pytest.raises(InputError, match=r"does not support .*radio"):
+        thresholds.total_costs(scenario, np.zeros((2, scenario.relays, 1), int))
 
 
 def cut_down(scenario, supports):
