@@ -63,7 +63,7 @@ class CaptureFile:
             raise InputError(f"{self._path} is damaged before byte {self._at:,}") from None
 
     @cached_property
-    def _written(self) -> int:
+    def _end_of_content(self) -> int:
         """The offset of the trailing zeros that a power cut can leave in a file."""
         end, zeros = len(self._data), bytes(4096)
         while self._data.endswith(zeros, 0, end):
@@ -86,7 +86,7 @@ class CaptureFile:
         link_type = link_field & 0xFFFF  # The upper half describes the frame check sequence.
         _, in_nanoseconds, with_long_records = (magic.to_bytes(4) == m for m in PCAP_MAGICS)
         header = struct.Struct(f"{order}4I8x" if with_long_records else f"{order}4I")
-        tick, written = 1 if in_nanoseconds else 1000, self._written
+        tick, written = 1 if in_nanoseconds else 1000, self._end_of_content
         while self._at < written:
             seconds, ticks, captured, length = header.unpack(self._take(header.size))
             time = seconds * NANOSECONDS + ticks * tick
@@ -107,7 +107,7 @@ class CaptureFile:
 
     def _blocks(self) -> Iterator[tuple[int, str, bytes]]:
         """Each block's type, byte order and bytes. Every section has a byte order of its own."""
-        order, written = "", self._written
+        order, written = "", self._end_of_content
         while self._at < written:
             start = self._data[self._at : self._at + _EMPTY_BLOCK]
             if len(start) < _EMPTY_BLOCK:

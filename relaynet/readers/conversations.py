@@ -16,7 +16,7 @@ LATER_PIECES: Final = "later pieces of packets that count whole"
 REPEATS: Final = "frames that a radio repeated"
 ELSEWHERE: Final = "packets seen again on another hop or interface"
 
-_MUCH: Final = 0.25  # of a file
+_SKIPPED_TO_WARN: Final = 0.25  # as a share of the frames
 _KINDS_IN_A_LINE: Final = 6
 
 
@@ -120,7 +120,7 @@ class Capture:
         if copies := +Counter({kind: others.pop(kind, 0) for kind in (REPEATS, ELSEWHERE)}):
             notes.append(f"copies are left out, so that each packet counts once: {by_kind(copies)}")
         del others[LATER_PIECES]
-        if others.total() >= _MUCH * self.total:
+        if others.total() >= _SKIPPED_TO_WARN * self.total:
             notes.append(
                 f"{others.total():,} of {self.total:,} frames are skipped: {by_kind(others)}"
             )

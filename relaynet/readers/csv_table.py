@@ -19,9 +19,11 @@ _Record = tuple[int, list[str]]  # a line number, and the cells of that row
 _DELIMITERS: Final = ",;\t| "
 _TITLE_LINES: Final = 50
 NUMBER: Final = re.compile(r"\+?(\d{1,20}[.,]?\d{0,60}|[.,]\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
-_DATA: Final = re.compile(r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|right)', re.IGNORECASE)
+_DATA_ROW: Final = re.compile(
+    r'[\s"]*\d[\d.,]{0,80}[\s"]*[,;\t|][\s"]*(\d|left|right)', re.IGNORECASE
+)
 GROUPED: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.500 is 1500 in half the world
-_SLIPS: Final = {
+_HINTS_FOR_NUMBERS: Final = {
     r"(?i)^(grand )?(total|sum)": "remove the row of totals",
     r"(?i)^[(\[]?([mnu]?s|sec\w*|min\w*|[km]?(b|bits?|bytes?)|packets?|units?|-)[)\]]?$": (
         "a row of units belongs right under the header, with times in s, ms, us or ns and sizes"
@@ -35,7 +37,7 @@ _PLAIN_UNIT: Final = re.compile(
     r"|-+|#|B|(?i:bytes?|octets?|packets?(/slot)?|pkts?|slots?|units?|count|text|left/right)"
 )
 _ESCAPED_QUOTE: Final = re.compile(r'\\"(?!$|,"|"[^\n])')
-_ROW: Final = re.compile(r'^[\s"]*\d|\d[-:.,]\d')
+_HAS_NUMBERS: Final = re.compile(r'^[\s"]*\d|\d[-:.,]\d')
 _ADDRESS: Final = re.compile(r"\d+(\.\d+){3}|::|([\da-f]{1,4}:){5}")
 
 
@@ -102,7 +104,7 @@ class CsvTable:
                 if self._is_header(names, delimiter):
                     return number, delimiter, names
             tried.append((number, line))
-            if _DATA.match(line):  # A row of data must not be skipped as a title.
+            if _DATA_ROW.match(line):  # A row of data must not be skipped as a title.
                 break
         if not tried:
             raise InputError(f"{self.path} is empty; it needs the header {EXPECTED}")
@@ -118,9 +120,9 @@ class CsvTable:
     def _no_header(self, tried: list[tuple[int, str]]) -> InputError:
         """The error for a missing header.
 
-        It names the likely header: the last line that is no row.
+        It names the likely header: the last line that does not look like a row of data.
         """
-        worded = [(number, line) for number, line in tried if not _ROW.search(line[:1000])]
+        worded = [(number, line) for number, line in tried if not _HAS_NUMBERS.search(line[:1000])]
         number, line = worded[-1] if worded else tried[0]
         for delimiter in _DELIMITERS:
             if lacking := lacking_from_export(_column_names(line, delimiter)):
@@ -175,7 +177,9 @@ def whole(name: str, text: str) -> int:
 
 def _number(name: str, text: str) -> Decimal:
     if not NUMBER.fullmatch(text):
-        hint = next((f"; {hint}" for slip, hint in _SLIPS.items() if re.search(slip, text)), "")
+        hint = next(
+            (f"; {hint}" for slip, hint in _HINTS_FOR_NUMBERS.items() if re.search(slip, text)), ""
+        )
         raise ValueError(f"{name} must be a plain number, 0 or more, not {text[:30]!r}{hint}")
     return Decimal(text.replace(",", "."))
 

@@ -60,10 +60,7 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
 
 
 def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> None:
-    """Refuse times that are gaps.
-
-    Wireshark exports Time as it is displayed, which may be the time since the previous packet.
-    """
+    """Wireshark exports Time as it is displayed, which may be the time since the last packet."""
     falls = sum(later < time for (_, time), (_, later) in pairwise(sorted(numbered)))
     if falls > max(len(numbered) / 4, 2):
         raise InputError(

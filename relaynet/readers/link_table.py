@@ -22,7 +22,7 @@ _INDEXES: Final = ("", "index", "unnamed: 0")  # pandas' names for its row numbe
 
 class LinkTable:
     def __init__(self, path: Path, text: str, values: str) -> None:
-        """`values` says what the file should hold, for an error."""
+        """`values` names what the file should hold, such as "times", for use in errors."""
         self.path, self._text, self._values = path, text, values
         self._header_line, self.names = self._find_header()
 
@@ -30,7 +30,7 @@ class LinkTable:
         return InputError(f"{self.path}, line {line}: {problem}")
 
     def lines(self) -> Iterator[Line]:
-        """Those with values."""
+        """The lines below the header, without comments and blank lines."""
         return (line for line in _content_lines(self._text) if line[0] > self._header_line)
 
     def refuse_spreadsheet_errors(self) -> None:
@@ -86,7 +86,7 @@ class LinkTable:
     def _find_header(self) -> tuple[int, list[str]]:
         """The last line above the values, and its names if it is a header rather than a title."""
         start = list(islice(_content_lines(self._text), _TITLE_LINES))
-        above = next((i for i in range(len(start)) if _is_values(start, i)), None)
+        above = next((i for i in range(len(start)) if _begins_values(start, i)), None)
         if above is None:
             raise InputError(f"{self.path} has no {self._values} in its first {_TITLE_LINES} lines")
         if not above:
@@ -132,7 +132,7 @@ def _delimiter(text: str) -> str | None:
     return next((mark for mark in ";\t|," if mark in text), None)
 
 
-def _is_values(lines: list[Line], index: int) -> bool:
+def _begins_values(lines: list[Line], index: int) -> bool:
     """Whether the values begin at this line. A damaged value must not be taken for a title."""
     row = cells(lines[index][1])
     first = next(filter(None, row), "")

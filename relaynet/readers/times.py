@@ -8,6 +8,8 @@ from itertools import pairwise
 from statistics import median_low
 from typing import Final
 
+from relaynet.readers.trace import SlotClock
+
 # A time is a whole number of ticks. With 10**DIGITS ticks a second, rounding moves no packet into
 # another slot.
 DIGITS: Final = 30
@@ -60,17 +62,17 @@ def clock_steps(times: Sequence[int], second: int, slot_ms: float) -> Iterator[s
     gap = max(gaps)
     usual = median_low(gaps) if len(gaps) > 1 else 0
     if gap >= max(_LONG_PAUSE * second, span // 10, 100 * usual):
+        empty = SlotClock(slot_ms, second).slot(gap) - 1
         yield (
-            f"nothing is sent for {_in_words(gap / second)} after packet"
-            f" {gaps.index(gap) + 1:,}, which makes {int(gap / second * 1000 / slot_ms):,} empty"
+            f"nothing is sent for {_in_words(gap // second)} after packet"
+            f" {gaps.index(gap) + 1:,}, which makes {empty:,} empty"
             " slots; if the clock stepped there, cut the file at that point or shift its times"
         )
 
 
-def _in_words(seconds: float) -> str:
-    if seconds < 2 * 3600:
-        return f"{seconds / 60:.0f} minutes"
-    return f"{seconds / 3600:.0f} hours" if seconds < 2 * 86400 else f"{seconds / 86400:,.0f} days"
+def _in_words(seconds: int) -> str:
+    minutes, hours, days = seconds // 60, seconds // 3600, seconds // 86400
+    return f"{days:,} days" if days > 1 else f"{hours} hours" if hours > 1 else f"{minutes} minutes"
 
 
 class TimeColumn:

@@ -164,15 +164,15 @@ def _assign(root: Table, key: str, value: Any) -> None:
         return
     current = table.get(last, "primal-dual" if last == "name" else value)
     if _SELECTOR.fullmatch(key) and (
-        as_word(current) != as_word(value) or _holds_flows(key, table, value)
+        as_word(current) != as_word(value) or _replaces_flows(key, table, value)
     ):
         for stale in table.keys() - set(PLACEMENT_KEYS.get(path[0], ())):
             del table[stale]
     table[last] = value
 
 
-def _holds_flows(key: str, table: Table, kind: object) -> bool:
-    """[traffic.left] and [traffic.right] leave the kind of [traffic] unsaid."""
+def _replaces_flows(key: str, table: Table, kind: object) -> bool:
+    """A [traffic] without a kind holds [traffic.left] and [traffic.right], as "flows" does."""
     return key == "traffic.kind" and "kind" not in table and as_word(kind) != "flows"
 
 

@@ -236,5 +236,8 @@ def test_only_a_pause_out_of_all_proportion_is_taken_for_a_clock_step(seconds, w
 
 
 def test_a_step_past_the_last_slot_is_named_in_the_refusal():
-    with pytest.raises(InputError, match=r"past the limit.*19,676 days after packet 1"):
+    with pytest.raises(InputError, match=r"past the limit.*19,675 days after packet 1"):
         conversation_trace(read(pcap([(0, INNER), (1_700_000_000 * SECOND, INNER)])), 10)
+    Path("t.csv").write_text("Time,Source,Destination,Length\n0,a,b,1\n1e999,a,b,1\n")
+    with pytest.raises(InputError, match="past the limit"):
+        read_csv_trace(Path("t.csv"), 10)
