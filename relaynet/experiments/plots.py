@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from relaynet.experiments.estimates import Estimate
 from relaynet.experiments.outputs import CREATOR
@@ -116,6 +116,9 @@ def _draw(
         axes.set_xlim(-0.5, len(places) - 0.5)
     elif all(isinstance(x, int) for x in places):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axis in (axes.xaxis, axes.yaxis):
+        if max(axis.get_data_interval()) >= 1e6:  # as "2 M", and not "2" with 1e6 in a corner
+            axis.set_major_formatter(EngFormatter())
     axes.grid(alpha=0.3)
 
 

@@ -26,7 +26,7 @@ PLACEMENT_KEYS: Final = {"channel": ("node",), "loss": ("from", "to", "effect")}
 _SELECTOR: Final = re.compile(
     r"(relay\.\w+\.)?policy\.name|(mac|traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
 )
-_POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
+POLICY_KEY: Final = re.compile(r"(relay\.\w+\.)?policy")
 _STRING_OR_COMMENT: Final = re.compile(rb"""("[^"\r\n]*"|'[^'\r\n]*')|#[^\r\n]*""")
 # Text pasted from a web page or a word processor has no-break and invisible spaces.
 _STRING_OR_ODD_SPACE: Final = re.compile(
@@ -84,14 +84,18 @@ def plain_table(table: object) -> Table:
     return copy
 
 
+def dotted(key: str) -> str:
+    """Errors write an entry as loss[1], so that spelling is taken for loss.1."""
+    return re.sub(r"\[(\d+)\]", r".\1", key)
+
+
 def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path = Path()) -> Table:
     """A copy of `table` with some keys set, such as "traffic.left.rate" or "loss.1.rate".
 
     "traffic" may be the name of a capture or a table, relative to `folder`.
     """
     result = plain_table(table)
-    # Errors write an entry as loss[1], so that spelling is taken too.
-    values = {re.sub(r"\[(\d+)\]", r".\1", k): v for k, v in plain_table(changes).items()}
+    values = {dotted(key): value for key, value in plain_table(changes).items()}
     if isinstance(values.get("traffic"), str):
         _replace_traffic(result, values.pop("traffic"), folder)
     if values.keys() & {"slots", "seconds"}:  # They are two ways to give one length.
@@ -187,7 +191,7 @@ def _enter(table: Any, where: str, step: str) -> Any:
         inner = table.setdefault(step, {"kind": "bernoulli"})
     else:
         inner = table.setdefault(step, [] if key in LIST_KEYS else {})
-        if isinstance(inner, str) and _POLICY.fullmatch(key):
+        if isinstance(inner, str) and POLICY_KEY.fullmatch(key):
             inner = table[step] = {"name": inner}
         if isinstance(inner, str) and key in ("mac", "radio"):
             inner = table[step] = {"kind" if key == "mac" else "standard": inner}

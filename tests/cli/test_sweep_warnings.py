@@ -38,6 +38,7 @@ def no_plot(monkeypatch):
         ('--set=policy.hold=9 --vary=policy=adaptive,{name="timeout",hold=1}', "policy.hold"),
         ('--left-rate=0.9 --vary=traffic.left={kind="bernoulli",rate=0.1}', "traffic.left.rate"),
         ("--right-rate=0.9 --vary=traffic={right={rate=0.1}}", "traffic.right.rate"),
+        ("--radio=802.11a --vary=radio=802.15.4", "radio.standard"),
         ("--mac=csma --vary=mac=aloha", "mac.kind"),
         ("--set=relay.2.cost=1 --vary=relay.2={cost=2}", "relay.2.cost"),
         ("--set=loss[1].rate=0.1 --vary=loss.1.rate=0.2", "loss.1.rate"),

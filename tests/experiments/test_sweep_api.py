@@ -12,6 +12,7 @@ from nbclient import NotebookClient
 from relaynet import InputError, build_scenario, simulate, sweep
 from relaynet.experiments.sweep.plot import View, draw, lines
 from relaynet.experiments.sweep.rows import Row, read_table
+from relaynet.scenario.tables import override
 from tests.support import ROOT
 
 KEYS = {"relays": 1, "slots": 30}
@@ -133,3 +134,20 @@ def test_the_notebook_runs(monkeypatch):
     NotebookClient(notebook, timeout=None, startup_timeout=240).execute()
     assert Path("delay.png").exists()
     assert notebook.cells[-1].outputs[-1]["data"]["text/plain"] == "True"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("standard", "vary"),
+    [("802.11a", {"radio.bit_rate": [6e6, [54e6, 6e6]]}), ("802.15.4", {"seconds": [0.5, 1]})],
+)
+def test_rows_on_a_real_radio_are_what_simulate_gives(standard, vary):
+    source = {"kind": "poisson", "per_second": 20, "payload": 100}
+    keys = {"relays": 1, "seconds": 1, "radio": standard, "traffic": {"left": source}}
+    ((key, values),) = vary.items()
+    for value, row in zip(values, sweep(build_scenario(keys), vary, 1), strict=True):
+        summary = simulate(override(keys, {key: value})).summary
+        assert row["mean_delay_ms"] == summary["mean_delay"]
+        assert row["offered_bits_per_second"] == 800_000 * row["offered_load"]
+        for column in ("bits_per_second", "total_cost", "p99_delay", "energy_mj", "delivered"):
+            assert row[column] == summary[column] > 0

@@ -1,6 +1,5 @@
 """Keys that undo a varied key, so that a row would not be what its label says."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any, Final
@@ -9,17 +8,19 @@ from msgspec.structs import asdict
 
 from relaynet.experiments.sweep.grid import Definition, Point, steps
 from relaynet.experiments.wording import listed
+from relaynet.scenario.tables import POLICY_KEY, dotted
 
-_POLICY: Final = re.compile(r"(relay\.\w+\.)?policy")
+# Text under one of these keys is short for a table with these keys.
+_SHORT_FOR: Final = {"mac": ["kind"], "radio": ["standard"], "traffic": ["kind", "file"]}
 
 
 def overlap(definition: Definition) -> str | None:
     """Names a varied key that sets something which a flag or another varied key also sets."""
-    settings = [(key, False, _leaves(key, value)) for key, value in definition.overrides.items()]
+    settings = [(key, False, _keys_set(key, value)) for key, value in definition.overrides.items()]
     for keys, values in definition.vary.items():
         choices = steps(keys, values)
         for key in choices[0]:
-            settings.append((key, True, set().union(*(_leaves(key, c[key]) for c in choices))))
+            settings.append((key, True, set().union(*(_keys_set(key, c[key]) for c in choices))))
     for (first, is_first_varied, a), (second, is_varied, b) in combinations(settings, 2):
         shared = sorted(a & b)
         if is_varied and first == second:
@@ -34,10 +35,10 @@ def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
     """A warning for each varied key that some [relay.K] has a value of its own for."""
     varied, keepers = points[0].keys, dict[str, set[int]]()
     set_by_varying = {
-        ".".join(leaf.split(".")[:3])
+        ".".join(inner.split(".")[:3])
         for point in points
         for key, value in point.keys.items()
-        for leaf in _leaves(key, value)
+        for inner in _keys_set(key, value)
     }
     for name in dict.fromkeys(key.partition(".")[0] for key in varied):
         for relay, own in (item for point in points for item in point.scenario.relay.items()):
@@ -50,16 +51,14 @@ def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
         yield f"{name} is varied, but is also set in {tables}, so {whom} own {name} in every row"
 
 
-def _leaves(key: str, value: Any) -> set[str]:
-    """The dotted keys that this setting decides, down to single values."""
-    key = re.sub(r"\[(\d+)\]", r".\1", key)
-    found = {key}
+def _keys_set(key: str, value: Any) -> set[str]:
+    """The key, and every key under it that this value sets."""
+    key = dotted(key)
     if isinstance(value, list):
         value = dict(enumerate(value, 1))
     if isinstance(value, Mapping):
-        found = {key}.union(*(_leaves(f"{key}.{name}", item) for name, item in value.items()))
-    elif key in ("mac", "traffic"):  # A word here is short for a table.
-        found |= {f"{key}.kind", f"{key}.file"}
-    if _POLICY.fullmatch(key):  # Even a table with no name stands for the default policy.
-        found.add(f"{key}.name")
-    return found
+        inner = (_keys_set(f"{key}.{name}", item) for name, item in value.items())
+    else:
+        inner = ({f"{key}.{name}"} for name in _SHORT_FOR.get(key, ()))
+    # Even a table with no name stands for a policy: the default one.
+    return {key, f"{key}.name" if POLICY_KEY.fullmatch(key) else key}.union(*inner)

@@ -43,6 +43,8 @@ TITLES: Final = {
     "mean_delay_ms": "mean delay (ms)",
     "p99_delay_ms": "99th percentile of delay (ms)",
     "max_delay_ms": "longest delay (ms)",
+    "bits_per_second": "throughput (bit/s)",
+    "offered_bits_per_second": "offered load (bit/s)",
 }
 
 

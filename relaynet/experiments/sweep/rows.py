@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
+from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.errors import InputError
@@ -26,6 +27,7 @@ _ALWAYS: Final = (
 _ENERGY: Final = ("airtime_ms", "energy_mj")
 _LOAD: Final = ("injected", "delivered", "offered_load", "overloaded")
 _MILLISECONDS: Final = ("mean_delay_ms", "p99_delay_ms", "max_delay_ms")
+_BIT_RATES: Final = ("bits_per_second", "offered_bits_per_second")
 
 Values = tuple[str, ...]  # of the varied keys, at one point
 
@@ -34,6 +36,7 @@ def columns(scenario: Scenario) -> dict[str, bool]:
     """Every column in order, and whether this scenario's runs fill it."""
     has_radio, is_timed = scenario.radio is not None, known_slot_ms(scenario) is not None
     groups = {_ALWAYS: True, _ENERGY: has_radio, _LOAD: True, _MILLISECONDS: is_timed}
+    groups[_BIT_RATES] = has_radio
     return {name: is_filled for names, is_filled in groups.items() for name in names}
 
 
@@ -44,7 +47,8 @@ def figures_of(scenario: Scenario, line: LineFigures) -> dict[str, Any]:
     for name in _MILLISECONDS:
         slots = found[name.removesuffix("_ms")]
         found[name] = slots and round(slots * scenario.slot_length_ms, 4)
-    return {name: found[name] for name, is_filled in columns(scenario).items() if is_filled}
+    filled = (name for name, is_filled in columns(scenario).items() if is_filled)
+    return {name: found[name] for name in filled if found[name] is not UNSET}
 
 
 class Row(NamedTuple):
