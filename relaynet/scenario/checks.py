@@ -34,7 +34,8 @@ def check(scenario: Scenario) -> None:
     _check_live(scenario)
     needed = sources.slots_for_files(scenario)
     if scenario.last_slot < needed:
-        raise InputError(f"slots: the files need {needed} slots; leave the key out to fit them")
+        key = "seconds" if scenario.seconds else "slots"
+        raise InputError(f"{key}: the files need {needed} slots; leave the key out to fit them")
 
 
 def input_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:

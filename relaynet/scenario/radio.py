@@ -21,6 +21,7 @@ def with_defaults(keys: Table) -> Table:
     name = as_word(radio["standard"])
     if not isinstance(name, str) or name not in STANDARDS:
         raise InputError(f"radio.standard: expected {' or '.join(STANDARDS)}, got {name!r:.60}")
+    keys, radio = _given(keys), _given(radio)
     for key, is_given, reason in (
         ("mac", "mac" in keys, "has a MAC of its own"),
         ("capacity", "capacity" in keys, "sends as many frames as there is time for"),
@@ -29,6 +30,11 @@ def with_defaults(keys: Table) -> Table:
         if is_given:
             raise InputError(f"{key}: {name} {reason}; remove the key")
     return {"slot_ms": RADIO_SLOT_MS} | keys | {"radio": STANDARDS[name].defaults | radio}
+
+
+def _given(table: Table) -> Table:
+    """None, from Python or JSON, stands for a key that is left out."""
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def without_defaults(table: Table) -> Table:
