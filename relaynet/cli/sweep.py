@@ -151,7 +151,10 @@ def _conclude(folder: Path, view: View, header: Header, rows: Sequence[Row]) -> 
     means = summarise(rows, view.figure)
     if 0 < len(means) <= _MAX_SHOWN:
         titles = [*header.keys, TITLES[view.figure], "95% from", "to"]
-        lines: list[list[object]] = [[*values, *mean] for values, mean in means.items()]
+        digits = None if view.figure.endswith("bits_per_second") else 2  # None: whole numbers
+        lines: list[list[object]] = [
+            [*values, *(n and round(n, digits) for n in mean)] for values, mean in means.items()
+        ]
         if congested := congested_points(rows):
             titles.append("warning")
             for line, values in zip(lines, means, strict=True):

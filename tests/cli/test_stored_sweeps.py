@@ -36,3 +36,13 @@ def test_a_stored_sweep_is_plotted_again():
     shutil.copytree(STORED / "format-2-sweep", "out")
     assert "energy" in sweep("--replot=out", "--y=energy_mj")
     assert Path("out/sweep.png").read_bytes() != (STORED / "format-2-sweep/sweep.png").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_keeps_its_reading_of_a_capture():
+    shutil.copy(STORED.parents[1] / "readers/inputs/radios/wpan-repeats.pcap", ".")
+    shutil.copytree(STORED / "format-2-unfinished-capture-sweep", "out")
+    sweep("--resume=out", "--jobs=1")
+    assert rows("out") == rows(STORED / "format-2-capture-sweep")
+    sweep("wpan-repeats.pcap", "--vary=cost=5,9", "--seeds=1", "--jobs=1", "--out=new")
+    assert rows("new")[1]["total_cost"] != rows("out")[1]["total_cost"]
