@@ -10,17 +10,22 @@ from relaynet.scenario.tables import Table
 from relaynet.scenario.values import as_word
 
 _NEED_A_STANDARD: Final = ("rts", "sense_hops", "receive_mw", "idle_mw")
+_SLOTTED_NEEDS: Final = ("bit_rate", "power_mw")
+_NAMES: Final = " or ".join(STANDARDS)
 
 
 def with_defaults(keys: Table) -> Table:
     """A scenario's keys, with those that its standard implies. A bare name stands for [radio]."""
     radio = keys.get("radio")
     radio = {"standard": radio} if isinstance(radio, str) else radio
-    if not isinstance(radio, dict) or radio.get("standard") is None:
+    if not isinstance(radio, dict):
+        return keys
+    if radio.get("standard") is None:
+        _check_without_standard(radio)
         return keys
     name = as_word(radio["standard"])
     if not isinstance(name, str) or name not in STANDARDS:
-        raise InputError(f"radio.standard: expected {' or '.join(STANDARDS)}, got {name!r:.60}")
+        raise InputError(f"radio.standard: expected {_NAMES}, got {name!r:.60}")
     keys, radio = _given(keys), _given(radio)
     for key, is_given, reason in (
         ("mac", "mac" in keys, "has a MAC of its own"),
@@ -28,13 +33,26 @@ def with_defaults(keys: Table) -> Table:
         ("radio.overhead_us", "overhead_us" in radio, "has preambles and headers of its own"),
     ):
         if is_given:
-            raise InputError(f"{key}: {name} {reason}; remove the key")
+            raise InputError(f"{key}: {name} {reason}; leave out this key, or radio.standard")
     return {"slot_ms": RADIO_SLOT_MS} | keys | {"radio": STANDARDS[name].defaults | radio}
 
 
 def _given(table: Table) -> Table:
     """None, from Python or JSON, stands for a key that is left out."""
     return {key: value for key, value in table.items() if value is not None}
+
+
+def _check_without_standard(radio: Table) -> None:
+    """This comes before the schema's own checks, which would only ask for a missing key."""
+    for key in _NEED_A_STANDARD:
+        if radio.get(key) is not None:
+            raise InputError(f"radio.{key}: this key needs radio.standard, {_NAMES}")
+    if isinstance(radio.get("bit_rate"), list | tuple):
+        raise InputError(f"radio.bit_rate: a list needs radio.standard, {_NAMES}")
+    missing = [key for key in _SLOTTED_NEEDS if key not in radio]
+    if missing and radio.keys() <= set(Radio.__struct_fields__):  # A misspelt key is named first.
+        hint = f"for a real radio, set radio.standard to {_NAMES}"
+        raise InputError(f"the key radio.{missing[0]} is missing; {hint}")
 
 
 def without_defaults(table: Table) -> Table:
@@ -51,13 +69,7 @@ def without_defaults(table: Table) -> Table:
 
 def check(scenario: Scenario) -> None:
     radio = scenario.radio
-    if radio is None:
-        return
-    if radio.standard is None:
-        given = [key for key in _NEED_A_STANDARD if getattr(radio, key) is not None]
-        if given or isinstance(radio.bit_rate, tuple):
-            what = f"radio.{given[0]}: this key" if given else "radio.bit_rate: a list"
-            raise InputError(f"{what} needs radio.standard, {' or '.join(STANDARDS)}")
+    if radio is None or radio.standard is None:
         return
     _check_rates(radio, radio.standard, links=scenario.relays + 1)
     standard = STANDARDS[radio.standard]
@@ -81,7 +93,13 @@ def _check_rates(radio: Radio, name: str, links: int) -> None:
     known = STANDARDS[name].bit_rates
     for rate in rates:
         if rate not in known:
-            choices = ", ".join(f"{r / 1e6:g}e6" if r >= 1e6 else f"{r:_}" for r in known)
+            meant = [r for r in known if r in (rate * 1e3, rate * 1e6)]  # in kbit/s or Mbit/s
+            choices = ", ".join(map(_as_typed, meant or known))
+            hint = f"did you mean {choices}?" if meant else f"it has {choices}"
             raise InputError(
-                f"radio.bit_rate: {name} has no rate of {rate:,.0f} bits a second; it has {choices}"
+                f"radio.bit_rate: {name} has no rate of {rate:,.12g} bits a second; {hint}"
             )
+
+
+def _as_typed(rate: int) -> str:
+    return f"{rate / 1e6:g}e6" if rate >= 1e6 else f"{rate:_}"
