@@ -22,6 +22,7 @@ def rows(folder):
     return list(csv.DictReader(Path(folder, "sweep.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format-2-unfinished-sweep", "format-2-sweep"])
 def test_a_stored_sweep_resumes_to_the_table_of_its_release(name):
     shutil.copytree(STORED / name, "out")

@@ -27,6 +27,7 @@ def costs(policy, **point):
     return [trial.cost(policy) for trial in paper.trials(paper.FULL) if trial.point == point]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variance", "cost", "policy"), REFERENCE)
 def test_the_full_scale_agrees_with_the_reference(variance, cost, policy):
     for p2, want in zip((0.1, 0.5, 0.9), REFERENCE[variance, cost, policy], strict=True):
