@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -25,7 +26,8 @@ _EMPTY_BLOCK: Final = 12
 _LONGEST_RECORD: Final = 2**24  # A longer one is damage, not a file that was cut off.
 
 
-class Record(NamedTuple):
+@dataclass(slots=True)
+class Record:
     time: int  # in nanoseconds
     link_type: int
     length: int  # on the wire; `data` stops at the snap length

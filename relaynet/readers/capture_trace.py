@@ -1,11 +1,11 @@
 """Traffic from one conversation of a packet capture."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 
-from relaynet.core.line import RIGHT
+from relaynet.core.line import LEFT
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.readers.capture_files import NANOSECONDS
@@ -48,35 +48,34 @@ def _choose(capture: Capture, conversation: Choice) -> Conversation:
 def _as_on_air(conversation: Conversation) -> list[Sent]:
     """A packet for each 802.15.4 frame. None starts before the conversation's first packet."""
     frames = [
-        Sent(max(time, conversation.start), packet.sender, size)
+        Sent(max(time, conversation.start), packet.sender, size, None)
         for packet in conversation.packets
         for time, size in packet.on_air or [OnAir(packet.time, packet.size)]
     ]
     return sorted(frames, key=attrgetter("time"))
 
 
-def _trace(conversation: Conversation, packets: list[Sent], clock: SlotClock) -> Trace:
+def _trace(conversation: Conversation, packets: Iterable[Sent], clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
     times = array("q"), array("q")
     trace = Trace(({}, {}), sizes, times=times)
     start = conversation.start
     for packet in packets:
-        flow, pieces = conversation.flow(packet), _split(packet.size)
-        trace.add(flow, clock.slot(packet.time - start), len(pieces))
-        sizes[flow].extend(pieces)
-        times[flow].extend([(packet.time - start) // 1000] * len(pieces))
+        flow, time = conversation.flow(packet), packet.time - start
+        # Segmentation offload lets a capture hold a packet that no link could carry.
+        for size in _split(packet.size) if packet.size > MAX_PAYLOAD else (packet.size,):
+            trace.add(flow, clock.slot(time))
+            sizes[flow].append(size)
+            times[flow].append(time // 1000)
     return trace
 
 
 def _split(size: int) -> list[int]:
-    """Segmentation offload lets a capture hold a packet that no link could carry."""
-    if size <= MAX_PAYLOAD:
-        return [size]
     return [min(MAX_PAYLOAD, size - start) for start in range(0, size, MAX_PAYLOAD)]
 
 
 def _oddities(conversation: Conversation) -> Iterator[str]:
     if oversized := sum(packet.size > MAX_PAYLOAD for packet in conversation.packets):
         yield f"offloaded packets of over {MAX_PAYLOAD:,} bytes are split ({oversized:,})"
-    if not conversation.sizes(RIGHT):
+    if all(conversation.flow(packet) == LEFT for packet in conversation.packets):
         yield f"only {conversation.left} sends in this conversation, so nothing can be coded"

@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -41,11 +41,12 @@ class OnAir(NamedTuple):
     size: int  # of all between its addresses and its checksum
 
 
-class Sent(NamedTuple):
+@dataclass(slots=True)
+class Sent:
     time: int  # in nanoseconds
     sender: Endpoint
     size: int
-    on_air: list[OnAir] | None = None  # the frames that carried it
+    on_air: list[OnAir] | None  # the frames that carried it
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,12 @@ class Conversation:
     protocol: str
     left: Endpoint
     right: Endpoint
-    packets: list[Sent]  # in order of time
+    packets: Sequence[Sent]  # in order of time
 
     @classmethod
-    def between(cls, protocol: str, ends: Iterable[Endpoint], sent: list[Sent]) -> "Conversation":
+    def between(
+        cls, protocol: str, ends: Iterable[Endpoint], sent: Sequence[Sent]
+    ) -> "Conversation":
         """The first to send is on the left."""
         one, other = ends
         left = sent[0].sender
@@ -102,7 +105,8 @@ class Capture:
             own = found.left if found.left.address == address else found.right
             if own.address == address:
                 for packet in found.packets:
-                    sent.append(packet._replace(sender=host if packet.sender == own else others))
+                    sender = host if packet.sender == own else others
+                    sent.append(Sent(packet.time, sender, packet.size, packet.on_air))
         return Conversation("any", host, others, sorted(sent, key=attrgetter("time")))
 
     def _busiest_host(self) -> bytes | str:

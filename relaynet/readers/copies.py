@@ -13,7 +13,7 @@ from statistics import multimode
 from typing import Final, NamedTuple
 
 from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.conversations import Endpoint, OnAir
+from relaynet.readers.conversations import Sent
 
 # How long a packet may take from one place to the next.
 _WITHIN_HOST: Final = NANOSECONDS // 1000
@@ -29,14 +29,10 @@ class Place(NamedTuple):
     is_outgoing: bool | None  # known where the interfaces cannot be told apart
 
 
-@dataclass(slots=True, eq=False)
-class Sighting:
-    time: int
-    sender: Endpoint
-    size: int
+@dataclass(slots=True)
+class Sighting(Sent):
     place: Place
     data: bytes
-    on_air: list[OnAir] | None
 
 
 def without_copies(seen: list[Sighting], content: _Content) -> list[Sighting]:
@@ -58,11 +54,11 @@ def without_stacked(seen: list[Sighting]) -> list[Sighting]:
     unnamed = [sighting for sighting in seen if sighting.place.is_outgoing is not None]
     if len({sighting.data for sighting in unnamed}) == len(unnamed):
         return seen
-    copies: set[Sighting] = set()
+    copies: set[int] = set()
     for runs in _runs_by_place(unnamed):
         if (stacked := min(multimode(map(len, runs)))) <= _MOST_STACKED:
-            copies.update(copy for run in runs for n, copy in enumerate(run) if n % stacked)
-    return [sighting for sighting in seen if sighting not in copies]
+            copies.update(id(copy) for run in runs for n, copy in enumerate(run) if n % stacked)
+    return [sighting for sighting in seen if id(sighting) not in copies]
 
 
 def _runs_by_place(seen: list[Sighting]) -> list[list[list[Sighting]]]:

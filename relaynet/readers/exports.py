@@ -33,6 +33,7 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
     clock = TimeColumn(table.time_unit, table.decimal)
     sent: dict[tuple[str, Endpoint, Endpoint], list[Sent]] = defaultdict(list)
     skipped: Counter[str] = Counter()
+    in_doubt: Counter[str] = Counter()
     numbered: list[tuple[int, int]] = []
     for line, cells in table.rows(table.names):
         row = dict(zip(table.names, cells, strict=True))
@@ -40,9 +41,11 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
             if kind := columns.reason_to_skip(row):
                 skipped[kind] += 1
                 continue
+            if protocol := columns.protocol_in_doubt(row):
+                in_doubt[protocol] += 1
             time = clock.ticks(line, row[table.columns[0]]) // (SECOND // NANOSECONDS)
             protocol, sender, receiver = columns.route(row)
-            packet = Sent(time, sender, columns.size(row))
+            packet = Sent(time, sender, columns.size(row), None)
         except ValueError as error:
             raise table.error(line, error) from None
         sent[protocol, min(sender, receiver), max(sender, receiver)].append(packet)
@@ -56,7 +59,11 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
         Conversation.between(protocol or "any", ends, sorted(packets, key=attrgetter("time")))
         for (protocol, *ends), packets in sent.items()
     ]
-    return Capture(table.path, found, min(one.start for one in found), skipped, [])
+    notes = [
+        f"{protocol} rows without Info all count, though some may hold no data ({rows:,})"
+        for protocol, rows in in_doubt.items()
+    ]
+    return Capture(table.path, found, min(one.start for one in found), skipped, notes)
 
 
 def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> None:
@@ -99,6 +106,11 @@ class _Columns:
         if (info := self._without_data.get(protocol)) and info.match(row.get(self._info, "")):
             return f"{protocol} frames without data"
         return None
+
+    def protocol_in_doubt(self, row: _Row) -> str | None:
+        """The row's protocol, if only its missing Info could tell whether it holds data."""
+        protocol = row.get(self._protocol)
+        return protocol if protocol in self._without_data and not row.get(self._info) else None
 
     def route(self, row: _Row) -> tuple[str, Endpoint, Endpoint]:
         """tshark lists a field once for each header that has it, with the innermost last."""

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Final, NamedTuple
 
 from relaynet.readers.capture_files import NANOSECONDS
-from relaynet.readers.conversations import ELSEWHERE, LATER_PIECES, Conversation, Endpoint, Sent
+from relaynet.readers.conversations import ELSEWHERE, LATER_PIECES, Conversation, Endpoint
 from relaynet.readers.copies import Place, Sighting, without_copies, without_stacked
 from relaynet.readers.headers.frame import ENCRYPTED, Frame, Ports
 from relaynet.readers.headers.ip import end_to_end_bytes
@@ -79,7 +79,7 @@ class Sorter:
             frame.is_outgoing,
             len(frame.carriers),
         )
-        seen = Sighting(time, _UNKNOWN, packet.size, place, packet.data, frame.on_air)
+        seen = Sighting(time, _UNKNOWN, packet.size, frame.on_air, place, packet.data)
         if frame.piece:
             if not frame.piece.is_first:
                 self._link_fragments.later.append((frame.piece.of, seen))
@@ -105,10 +105,8 @@ class Sorter:
             seen.sort(key=_TIME)
             kept = self._each_once(seen, protocol)
             self.skipped[ELSEWHERE] += len(seen) - len(kept)
-            sent = [Sent(one.time, one.sender, one.size, one.on_air) for one in kept]
             name = _PROTOCOLS.get(protocol, f"ip-{protocol}")
-            found.append(Conversation.between(name, ends, sent))
-            seen.clear()
+            found.append(Conversation.between(name, ends, kept))
         return found
 
     def _each_once(self, seen: list[Sighting], protocol: int) -> list[Sighting]:

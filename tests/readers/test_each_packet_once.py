@@ -223,6 +223,11 @@ def test_an_export_skips_frames_without_data_under_tsharks_names_too():
     assert read_csv_trace(Path("t.csv"), 10, legacy=2).sizes == ([10, 11, 12, 13, 14, 15], [])
 
 
+def test_an_export_without_info_says_that_empty_frames_may_count():
+    Path("t.csv").write_text("Time,Source,Destination,Protocol,Length\n0,a,b,LE LL,19\n")
+    assert "LE LL rows without Info all count" in read_csv_trace(Path("t.csv"), 10).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("seconds", "warns"),
     [([0, 1, 2, 3602, 3603], True), ([0, 1, 2, 300], False), ([0, 3600, 7200, 10_900], False)],

@@ -56,8 +56,7 @@ class Dissector:
         usual_ends = cache(self.air.usual_ends)
         for frame in self._with_hidden_ends:
             assert frame.packet
-            source, destination = usual_ends(frame.hop)
-            frame.packet = frame.packet._replace(source=source, destination=destination)
+            frame.packet.source, frame.packet.destination = usual_ends(frame.hop)
             self.doubts[_HIDDEN_ENDS] += 1
             yield frame
 

@@ -22,7 +22,8 @@ class Unreadable(Skipped):
     """The frame may hold traffic, so even one of these is worth a warning."""
 
 
-class Packet(NamedTuple):
+@dataclass(slots=True)
+class Packet:
     source: bytes
     destination: bytes
     protocol: int
