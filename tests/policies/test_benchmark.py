@@ -23,3 +23,10 @@ def test_a_folder_with_no_traffic_is_refused():
     done = benchmark()
     assert (done.exit_code, done.stdout) == (1, "")
     assert "no captures or CSV files" in done.stderr
+
+
+def test_the_seeds_cover_a_policys_draws_evenly():
+    # With one seed for each of its 29 draws, the mean of balanced is its exact expectation.
+    Path("lone.csv").write_text("slot,left,right\n1,1,0\n")
+    done = benchmark("--policy=balanced", "--set=slots=20", "--seeds=29")
+    assert "| balanced | 1.310 / 1.310 |" in done.stdout

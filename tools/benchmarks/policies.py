@@ -5,7 +5,7 @@ one conversation. A cell has the geometric mean, and the worst, of a ratio of to
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from itertools import count, islice, repeat
 from pathlib import Path
 from statistics import fmean, geometric_mean
 from typing import Any, Final, NamedTuple
@@ -16,6 +16,7 @@ from relaynet.audit.optimum import optimal_ledger
 from relaynet.cli.scenario_options import split_setting
 from relaynet.core.line import FLOWS
 from relaynet.errors import InputError, RelaynetError, RunError
+from relaynet.models.streams import Stream
 from relaynet.readers.formats import traffic_kind
 from relaynet.scenario.features import BASIC, features
 from relaynet.scenario.loading import load_scenario
@@ -54,12 +55,21 @@ class Corpus(NamedTuple):
 
     def costs(self, policy: str, relays: int) -> list[float]:
         """The total cost of the line for each conversation, as a mean over the seeds."""
-        seeds = 1 if self.is_basic() and policy not in DRAW_AT_RANDOM else self.seeds
-        keys = {"policy": POLICIES[policy], "relays": relays}
+        each = 1 if self.is_basic() and policy not in DRAW_AT_RANDOM else self.seeds
+        keys, unused = {"policy": POLICIES[policy], "relays": relays}, count(1)
         return [
-            fmean(cost(file, self.scenario(file, **keys, seed=seed + 1)) for seed in range(seeds))
+            fmean(cost(file, self.scenario(file, **keys, seed=s)) for s in spread(unused, each))
             for file in self.files
         ]
+
+
+def spread(unused: Iterator[int], parts: int) -> Iterator[int]:
+    """One seed for each equal part of the range of the first relay's draw.
+
+    A relay draws once for a whole run, so a few seeds taken as they come can flatter a policy.
+    """
+    for part in range(parts):
+        yield next(s for s in unused if int(Stream(s, "policy/1").uniform("u") * parts) == part)
 
 
 def cost(file: Path, scenario: Scenario) -> float:
@@ -119,7 +129,7 @@ def conversations(folder: Path) -> list[Path]:
     "--policy", "policies", multiple=True, default=list(POLICIES), type=click.Choice(POLICIES)
 )
 @click.option("--relays", "lines", multiple=True, default=(1, 2, 4), type=click.IntRange(min=1))
-@click.option("--seeds", default=5, type=click.IntRange(min=1), help="Where the seed matters.")
+@click.option("--seeds", default=10, type=click.IntRange(min=1), help="Where the seed matters.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A scenario's key.")
 def main(
     folder: Path, policies: Sequence[str], lines: Sequence[int], seeds: int, settings: Sequence[str]
