@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
+from pathlib import Path
 
 import msgspec
 
@@ -60,10 +61,14 @@ class History:
         return chain(self.turns, islice(conditions.rooms(), len(self.turns), None))
 
 
+def read_arrivals(run: Run, relay: int, flow: int) -> dict[int, int]:
+    """The packets of one flow that reached a relay, for each slot that had any."""
+    lines = read_log(_log_path(run, relay), _LogLine)
+    return {line.slot: count for line in lines if (count := (line.a1, line.a2)[flow])}
+
+
 def read_history(run: Run, relay: int, track: PassTracker) -> History:
-    path = RunDirectory(run.path).log(relay)
-    if not path.exists():
-        raise InputError(f"an audit needs each relay's per-slot log: {missing(path)}")
+    path = _log_path(run, relay)
     history, held_back, end = History(), 0, 0
     is_contended = NodeConditions(run.scenario, relay).is_contended
     for line in track(read_log(path, _LogLine)):
@@ -87,6 +92,13 @@ def read_history(run: Run, relay: int, track: PassTracker) -> History:
     if run.status == "complete":
         _check_against_summary(run, relay, history.ledger.total_cost(run.scenario.prices(relay)))
     return history
+
+
+def _log_path(run: Run, relay: int) -> Path:
+    path = RunDirectory(run.path).log(relay)
+    if not path.exists():
+        raise InputError(f"an audit needs each relay's per-slot log: {missing(path)}")
+    return path
 
 
 def _check_against_summary(run: Run, relay: int, total_cost: float) -> None:

@@ -1,15 +1,18 @@
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 from rich.table import Table
 
 from relaynet.audit.conditions import TWO_SIDED
 from relaynet.audit.relays import Json, audit
 from relaynet.cli.batch import progress_bar
 from relaynet.cli.terminal import console, table
-from relaynet.rundir.run import read_run
+from relaynet.errors import InputError
+from relaynet.rundir.run import Run, read_run
 
 _ALTERNATIVES = "What each relay would have paid with another policy, on the arrivals that it saw:"
 _NOT_THE_LINE = (
@@ -30,17 +33,31 @@ _UNDER_LOSS = (
 @click.command()
 @click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
-def command(directory: Path, as_json: bool) -> int:
+@click.option("--line", is_flag=True, help="Also bound the optimum of the whole line.")
+@click.option(
+    "--time-limit",
+    type=float,
+    default=30,
+    metavar="SECONDS",
+    show_default=True,
+    help="The most time that --line may add.",
+)
+def command(directory: Path, as_json: bool, line: bool, time_limit: float) -> int:
     """Compare each relay's cost with the offline optimum for the arrivals and OFF slots it saw.
 
     Also shows what it would have paid with other policies, and a proved bound where one applies.
     """
-    with progress_bar("auditing") as advance:
-        result = audit(read_run(directory), advance=advance)
+    source = click.get_current_context().get_parameter_source("time_limit")
+    if source != ParameterSource.DEFAULT and not line:
+        raise InputError("--time-limit applies only with --line")
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit: expected a number of seconds above 0, got {time_limit:g}")
+    run = read_run(directory)
+    result = _audit_with_line(run, time_limit) if line else _audit_relays(run)
     if as_json:
         click.echo(json.dumps(result, indent=2))
     else:
-        for part in _parts(result["relays"], result["status"] == "complete"):
+        for part in _parts(result):
             console().print(part, "", sep="\n")
         for caveat in result["caveats"]:
             console().print(f"Note: {caveat}.")
@@ -51,8 +68,24 @@ def command(directory: Path, as_json: bool) -> int:
     return 1
 
 
-def _parts(relays: list[Json], complete: bool) -> Iterator[Table | str]:
-    yield _costs(relays, complete)
+def _audit_relays(run: Run) -> Json:
+    with progress_bar("auditing") as advance:
+        return audit(run, advance=advance)
+
+
+def _audit_with_line(run: Run, seconds: float) -> Json:
+    # Imported here, so that a plain audit does not load NumPy.
+    from relaynet.audit.line.runs import audit_line, check_line_is_covered
+
+    check_line_is_covered(run)
+    result = _audit_relays(run)
+    with progress_bar("solving the line") as advance:
+        return result | {"line": audit_line(run, seconds, advance)}
+
+
+def _parts(result: Json) -> Iterator[Table | str]:
+    relays = result["relays"]
+    yield _costs(relays, result["status"] == "complete")
     yield _ALTERNATIVES
     yield _alternatives(relays)
     if len(relays) > 1:
@@ -64,6 +97,25 @@ def _parts(relays: list[Json], complete: bool) -> Iterator[Table | str]:
     yield from _unmet(relays)
     if any(relay["repeats"] or relay["held_back"] for relay in relays):
         yield _UNDER_LOSS
+    if "line" in result:
+        yield _line(**result["line"])
+
+
+def _line(total_cost: float, lower: float, upper: float) -> str:
+    paid = f"The whole line paid {total_cost:,}"
+    if lower == upper:
+        times = f": {total_cost / upper:.3f} times" if upper else ", against"
+        return f"{paid}{times} its optimum, which is {upper:,}."
+    # The ratios are rounded outwards, so that the range is still true.
+    least = f"{math.floor(1000 * total_cost / upper) / 1000:.3f}"
+    times = f"at least {least}"
+    if lower:
+        times = f"between {least} and {math.ceil(1000 * total_cost / lower) / 1000:.3f}"
+    return (
+        f"{paid}: {times} times its optimum.\n"
+        f"No schedule costs less than {lower:,}, and one costs {upper:,}. "
+        "A longer --time-limit may narrow that."
+    )
 
 
 def _costs(relays: list[Json], complete: bool) -> Table:
