@@ -37,6 +37,7 @@ def audit(
 
     `alternatives` names the policies to try. The default is all that code and need no keys.
     """
+    check_is_slotted(run.scenario)
     offered = [name for name in CATALOG if _needs_no_keys(name)]
     coding = [name for name in offered if name != "no-coding"]
     names = coding if alternatives is None else list(alternatives)
@@ -46,6 +47,14 @@ def audit(
     relays = [_audit_relay(run, relay, names, advance) for relay in run.scenario.relay_ids]
     caveats = list(audit_caveats(run))
     return {"format": FORMAT, "status": run.status, "relays": relays, "caveats": caveats}
+
+
+def check_is_slotted(scenario: Scenario) -> None:
+    if scenario.standard:
+        raise InputError(
+            f"an audit's optimum is not defined on a real radio ({scenario.standard}), where the "
+            "relays contend for the air; `relaynet compare` ranks policies there"
+        )
 
 
 def ratio(cost: float, optimum: float) -> float | None:

@@ -98,3 +98,11 @@ def test_it_needs_a_complete_run():
 def test_a_time_limit_that_cannot_apply_is_refused(flags):
     with pytest.raises(InputError, match="--time-limit"):
         printed("--time-limit=5", *flags.split())
+
+
+@pytest.mark.parametrize("flags", [[], ["--line"]], ids=str)
+@pytest.mark.parametrize("standard", ["802.11a", "802.15.4"])
+def test_on_a_real_radio_the_optimum_is_not_defined(standard, flags):
+    run(NEAR_MISS | {"radio": {"standard": standard}})
+    with pytest.raises(InputError, match=f"not defined on a real radio .{standard}"):
+        printed(*flags)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from relaynet import InputError, build_scenario, load_scenario
+from relaynet import InputError, build_scenario, load_scenario, simulate
 from relaynet.audit.means import mean_of_balanced
 from relaynet.audit.optimum import optimal_ledger
 from relaynet.core.ledger import Prices
@@ -20,7 +20,7 @@ from relaynet.policies.balanced import Balanced, distinct_draws, factor
 from relaynet.policies.catalog import CATALOG, BalancedOptions, Setting
 from relaynet.scenario.policies import build_policy
 from relaynet.sim.memory import run_in_memory
-from tests.support import ROOT
+from tests.support import ROOT, pattern
 
 counts = st.sampled_from([0, 0, 0, 0, 1, 1, 2, 7])
 bursts = st.lists(st.tuples(counts, counts), max_size=30)
@@ -89,7 +89,7 @@ def test_on_bursts_the_expected_cost_is_at_most_r_times_the_optimum(arrivals, pr
 def test_where_c_is_not_whole_the_worst_short_pattern_is_at_the_bound(cost):
     prices = Prices(cost, cost)
     patterns = filter(any, product([None, (1, 0), (0, 1), (2, 0)], repeat=4))
-    padded = ([slot or (0, 0) for slot in pattern] for pattern in patterns)
+    padded = ([slot or (0, 0) for slot in slots] for slots in patterns)
     assert max(expected_cost(a, prices) / optimum(a, prices) for a in padded) == bound(cost)
 
 
@@ -220,3 +220,21 @@ def test_the_example_is_the_lower_bounds_traffic():
     slots = enumerate(alternating(10, 1000, random.Random(1)), 1)
     assert rows[1:] == [[str(slot), str(a1), str(a2)] for slot, (a1, a2) in slots if a1 or a2]
     assert run_in_memory(load_scenario(path)).total_cost == pytest.approx(10 * 1000, rel=0.03)
+
+
+@pytest.mark.parametrize("standard", ["802.11a", "802.15.4"])
+def test_on_a_real_radio_the_draw_decides_which_flow_waits_for_a_partner(standard):
+    def frames(u):
+        keys = {
+            "relays": 1,
+            "slots": 200,
+            "cost": 40,
+            "radio": {"standard": standard},
+            "payload": 20,
+        }
+        keys["traffic"] = {"left": pattern(1), "right": pattern(*[0] * 15, 1)}
+        done = simulate(build_scenario(keys | {"policy": {"name": "balanced", "u": u}}), f"run-{u}")
+        assert all(flow["intact"] for flow in done.flows.values())
+        return done.relays[0]["coded"], done.relays[0]["uncoded"]
+
+    assert (frames(0), frames(118)) == ((1, 0), (0, 2))

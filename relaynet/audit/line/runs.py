@@ -9,7 +9,7 @@ from relaynet.audit.line.bounds import Bounds
 from relaynet.audit.line.costs import Costs
 from relaynet.audit.line.solver import solver_process
 from relaynet.audit.progress import Advance
-from relaynet.audit.relays import Json
+from relaynet.audit.relays import Json, check_is_slotted
 from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.line import LEFT, RIGHT
 from relaynet.errors import InputError
@@ -19,6 +19,7 @@ from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 
 
 def check_line_is_covered(run: Run) -> None:
+    check_is_slotted(run.scenario)
     if reasons := " and ".join(_not_covered(run)):
         raise InputError(f"--line: the optimum of a whole line is ruled out by {reasons}")
 
