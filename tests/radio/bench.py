@@ -92,17 +92,18 @@ class Bench:
 
     def run(self, until=100_000):
         station, script = self.station, self._script
-        for _ in range(100_000):
-            if script and script[0][0] < min(station.due, until + 1):
+        while True:
+            # A message of the tick that is due is heard first. The station must not read it yet.
+            if script and script[0][0] <= min(station.due, until):
                 tick, side, _, fields = heappop(script)
                 station.hear(side, RadioMessage(next(self._numbers[side]), tick, **fields))
             elif station.due <= until:
+                assert not self.steps or station.due > self.steps[-1].record.tick
                 self.steps.append(step := station.step(station.due))
                 if step.message and step.message.began:
                     self._answer(step.message.began, step.message.data)
             else:
                 return self
-        raise AssertionError("the station makes no progress")
 
     def _answer(self, frame, data):
         if frame.kind not in ("data", "rts") or (number := next(self._tries)) in self._unheard:

@@ -79,9 +79,16 @@ def test_airtime_includes_rts_and_cts_and_frames_does_not():
 
 
 def test_every_radio_listens_until_the_lines_last_frame_is_over():
-    figures = run_in_memory(build_scenario(one_packet(slot_ms=0.1)))
-    assert figures.idle_mj == pytest.approx((3 * 292 - 5 * 96) * 10 / 1e6)
-    assert (figures.mean_delay, figures.throughput) == (2.48, 0)
+    summary = simulate(one_packet(slot_ms=0.1), "run").summary
+    # The left end does not hear that frame, which is the right end's ACK.
+    assert summary["ends"][0]["idle_mj"] == pytest.approx((292 - 68 - 96) * 10 / 1e6)
+    assert summary["idle_mj"] == pytest.approx((3 * 292 - 5 * 96) * 10 / 1e6)
+    assert (summary["mean_delay"], summary["throughput"]) == (2.48, 0)
+
+
+def test_the_longest_delay_need_not_be_the_last():
+    keys = one_packet(policy={"name": "timeout", "hold": 9}, traffic=timed_table([0, 20_000]))
+    assert run_in_memory(build_scenario(keys)).max_delay == 9.204  # The second meets the drain.
 
 
 def test_a_long_delay_is_exact_in_the_mean_and_the_maximum():

@@ -3,6 +3,7 @@
 import pytest
 
 from relaynet import RunError, read_run, simulate
+from relaynet.core.messages import Injection
 from tests.radio.bench import ALL, END, RELAY, WIFI, WPAN, Bench, timed_table
 
 DIFS = 34
@@ -90,6 +91,16 @@ def test_a_node_whose_channel_is_off_still_receives_and_acknowledges(standard):
     assert (len(bench.starts("ack")), bench.starts()) == (1, [])
 
 
+def test_an_injection_that_a_neighbour_tells_of_applies_and_is_passed_on_once():
+    injection = Injection("off", RELAY, first=2, last=3)
+    bench = Bench(RELAY)
+    bench.say(1, 100, injections=(injection,))
+    bench.say(3, 102, injections=(injection,))
+    bench.data(1, end=1500)
+    assert bench.run().starts() == [3000]
+    assert [told for message in bench.messages for told in message.injections] == [injection]
+
+
 # The drain
 
 
@@ -108,6 +119,22 @@ def test_a_packet_that_gets_across_either_way_restarts_that_count(way):
     if way == "in":
         bench.data(1, end=7500)
     assert bench.run().steps[-1].record.tick == (8 + 10) * 1000
+
+
+def test_a_duplicate_does_not():
+    bench = Bench(END, arrivals=[1000], unheard=ALL, slots=2, drain_limit=10)
+    bench.data(1, end=500)
+    bench.data(1, end=7500)
+    assert bench.run().noted("duplicates") == [("right", 0)]
+    assert bench.steps[-1].record.tick == (2 + 10) * 1000
+
+
+def test_holding_ends_when_a_node_gives_up():
+    bench = Bench(RELAY, slots=2, drain_limit=10, **silenced("channel", 2, first=1, last=99))
+    bench.data(1, end=500)
+    bench.data(1, end=1000, seq=1)
+    bench.other_frame(1, 50_000, 50_100)
+    assert bench.run().station.totals().ledger.holding == 11
 
 
 def test_a_node_with_nothing_to_send_does_not_give_up():

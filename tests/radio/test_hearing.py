@@ -2,9 +2,11 @@
 
 import pytest
 
+from relaynet import build_scenario
 from relaynet.core.frames import Packet, encode
 from relaynet.core.line import LEFT, RIGHT
-from tests.radio.bench import END, RELAY, WIFI, WPAN, Bench
+from tests.core.lines import play
+from tests.radio.bench import END, RELAY, WIFI, WPAN, Bench, timed_table
 
 PATIENT = {"name": "timeout", "hold": 500}
 on_both = pytest.mark.parametrize("standard", [WIFI, WPAN])
@@ -124,3 +126,16 @@ def test_messages_are_numbered_from_one_without_gaps():
     bench.data(1, end=500)
     numbers = [message.number for message in bench.run().messages]
     assert numbers == list(range(1, len(numbers) + 1)) != []
+
+
+def test_each_node_and_each_seed_has_its_own_backoffs():
+    def starts(seed):
+        traffic = timed_table([0], [0])
+        keys = {"radio": WIFI, "relays": 1, "seed": seed, "traffic": traffic, "drain_limit": 50}
+        _, history = play(build_scenario(keys))
+        return [[step.record.tick for step in history[end] if step.record.sent] for end in (0, 2)]
+
+    left, right = starts(seed=1)
+    assert left[0] == right[0]
+    assert left != right
+    assert starts(seed=1) == [left, right] != starts(seed=2)

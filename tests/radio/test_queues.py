@@ -1,9 +1,13 @@
 """Taking a frame from the queues, holding it, and letting it go."""
 
+import msgpack
 import pytest
 
+from relaynet import build_scenario
 from relaynet.core.line import LEFT, RIGHT
+from tests.core.lines import play
 from tests.radio.bench import ALL, END, LAST, RELAY, WIFI, WPAN, Bench
+from tests.support import pattern
 
 PATIENT = {"name": "timeout", "hold": 50}
 
@@ -118,3 +122,11 @@ def test_the_floor_counts_a_held_packet_until_it_is_let_go():
     bench.data(1, end=500)
     bench.data(1, end=5000, seq=1)
     assert [m.floor for m in bench.run().messages if m.data] == [(0, 0), (0, 0), (1, 0)]
+
+
+@pytest.mark.parametrize("right", [0, 1])
+def test_copies_are_dropped_once_no_neighbour_can_code_with_them(right):
+    traffic = {"left": pattern(1, repeat=True), "right": pattern(right, repeat=True)}
+    keys = {"radio": WIFI, "relays": 1, "slots": 40, "payload": 500, "traffic": traffic}
+    stations, _ = play(build_scenario(keys | {"policy": "never-wait"}))
+    assert max(len(msgpack.packb(station.snapshot())) for station in stations) < 10 * 500

@@ -177,3 +177,16 @@ def test_a_sink_hands_on_no_packet_that_lacks_a_piece(dropped, whole):
         bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=encode(None, piece))
         expected = seq + 1
     assert [packet.payload for step in bench.run().steps for packet in step.delivered] == whole
+
+
+def test_a_sink_forgets_the_start_of_a_packet_whose_end_was_dropped():
+    bench = Bench(END)
+    packets = [
+        Packet.new(0, 0, b"a", piece=(0, 2)),
+        Packet.new(2, 0, b"whole", skipped=1),
+        Packet.new(3, 0, b"c", piece=(0, 2)),
+        Packet.new(4, 0, b"d", piece=(1, 2)),
+    ]
+    for packet in packets:
+        bench.frame(1, "data", 200 * packet.seq, 200 * packet.seq + 68, data=encode(None, packet))
+    assert [p.payload for step in bench.run().steps for p in step.delivered] == [b"whole", b"cd"]
