@@ -37,6 +37,12 @@ def test_a_capture_takes_the_place_of_the_traffic_with_its_length_and_sizes(old)
     assert load_scenario(old, {"slots": 3, "traffic": "../call"}).slots == 3
 
 
+def test_a_length_in_seconds_goes_with_the_old_traffic():
+    capture((A, B), (B, A), (A, B))
+    Path("s.toml").write_text("seconds = 5\n")
+    assert load_scenario("s.toml", {"traffic": "call"}).slots == 3
+
+
 def test_a_table_of_counts_keeps_the_payload(old):
     Path("elsewhere/t.csv").write_text("A title\nSlot;Left;Right\n9;1;1\n")
     scenario = load_scenario(old, {"traffic": "t.csv"})
