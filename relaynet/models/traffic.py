@@ -202,10 +202,20 @@ class PlannedTimedSource:
 
 
 class FedSource:
-    """Traffic that a driver hands over, slot by slot."""
+    """Traffic that a driver hands over, in order: by slot, or on a real radio by tick."""
 
     def __init__(self) -> None:
         self.pending: dict[int, list[bytes]] = {}
 
     def payloads(self, slot: int, first_seq: int) -> list[bytes]:
         return self.pending.pop(slot, [])
+
+    def arrival(self, number: int) -> int:
+        return next(iter(self.pending), NEVER)
+
+    def payload(self, number: int) -> bytes:
+        tick = self.arrival(number)
+        payload = self.pending[tick].pop(0)
+        if not self.pending[tick]:
+            del self.pending[tick]
+        return payload

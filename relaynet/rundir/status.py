@@ -41,7 +41,7 @@ def status_of(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord | 
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
     is_off = isinstance(latest, Record) and latest.room == 0
     # On a shared medium, a room of 0 may only mean that the node had no turn.
-    if (is_off and scenario.mac) or isinstance(latest, RadioRecord):
+    if (is_off and scenario.mac) or (isinstance(latest, RadioRecord) and not state.ending):
         is_off = node.conditions.is_off(state.slot)
     return Status(
         node=node.id,

@@ -91,6 +91,8 @@ def build_source(scenario: Scenario, flow: int) -> Source:
 
 
 def build_timed_source(scenario: Scenario, flow: int) -> TimedSource:
+    if scenario.is_live:
+        return FedSource()
     return PlannedTimedSource(arrival_ticks(scenario, flow), _payloads(scenario, flow))
 
 

@@ -42,6 +42,8 @@ class RadioMessage(Struct, omit_defaults=True, gc=False):
     ends: tuple[FlowEnd | None, FlowEnd | None] | None = None
     injections: tuple[Injection, ...] = ()
 
-    @property
-    def frames(self) -> tuple[Frame, ...]:
-        return (self.data,) if self.data else ()
+    def is_well_formed(self) -> bool:
+        if self.began and self.began.end <= self.tick:
+            return False
+        is_data = self.began is not None and self.began.kind == "data"
+        return is_data and self.data.is_well_formed() if self.data else not is_data

@@ -65,7 +65,7 @@ class StationState(State, kw_only=True):
     announcements: list[tuple[int, Injection]] = field(default_factory=list)  # by tick
     waited: int = 0  # ticks that packets have spent in the queues
     sending: int = 0  # ticks
-    active_until: int = 0  # the end of the last frame that it sent or heard
+    active_until: int = 0  # the end of the last frame that it sent or heard, or when it gave up
     policy_slots: PolicySlots = field(default_factory=PolicySlots)  # at a relay
     # At an end node:
     offered: int = 0  # packets taken from the source, before any splitting
@@ -384,7 +384,7 @@ class Station(Node[StationState]):
                 left, right = message.ends or (None, None)
                 message.ends = (end, right) if flow == LEFT else (left, end)
         if now >= self._gives_up_at():
-            state.has_given_up = True
+            state.has_given_up, state.active_until = True, max(state.active_until, now)
             state.mac.abandon()
             if state.held:
                 self._let_go()

@@ -22,6 +22,13 @@ class Message(Struct, frozen=True, omit_defaults=True):
     ending: Ending | None = None
     contention: Contention | None = None
 
+    @property
+    def number(self) -> int:
+        return self.slot
+
+    def is_well_formed(self) -> bool:
+        return all(map(Frame.is_well_formed, self.frames))
+
     def is_silent_on(self, flow: int) -> bool:
         """Whether the message has no packet of the flow, and no news that must be passed on."""
         if self.ends or self.injections or self.ending:

@@ -45,13 +45,12 @@ class Checkpointer:
         driver = self._driver
         if not driver.has_saved:
             return driver.may_save()
-        unsaved = driver.node.sent_through - driver.saved_sent_through
         # A long queue makes a checkpoint large, and is then saved less often.
         scale = max(driver.checkpoints.state_bytes / _BYTES, 1)
         return (
-            unsaved >= driver.stride // 2
+            driver.must_save_soon()
             or self.heard_bytes >= scale * _BYTES
-            or (unsaved > 0 and time.monotonic() - self._started_at >= scale * _SECONDS)
+            or (time.monotonic() - self._started_at >= scale * _SECONDS and driver.has_unsaved())
             or (driver.node.state.ending is not None and not driver.lockstep.done)
         )
 

@@ -31,6 +31,7 @@ class Checkpoint(Struct):
     lockstep: LockStepState = field(name="mac", default_factory=LockStepState)
     file_sizes: list[int] = field(default_factory=lambda: [0, 0])
     stats: ProcessStats = field(name="host", default_factory=ProcessStats)
+    lease: int = -1  # on a real radio, the last tick that the node may run before it saves again
 
     @property
     def slot(self) -> int:

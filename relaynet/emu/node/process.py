@@ -12,8 +12,9 @@ from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.mqtt.refusals import result_not_taken
 from relaynet.emu.node.checkpointer import Checkpointer
-from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
+from relaynet.emu.node.radio_driver import RadioDriver
+from relaynet.emu.node.slot_driver import SlotDriver
 from relaynet.emu.protocol.control import Claim, Control, InjectionRequest, Refusal, Reply
 from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
 from relaynet.emu.protocol.results import PostedResult, result_messages, result_topic
@@ -50,6 +51,10 @@ def run_node(setup: NodeSetup, progress: Progress) -> Result:
         return run_async(_Process(setup, progress, interrupts).run())
 
 
+def driver_for(scenario: Scenario) -> type[SlotDriver | RadioDriver]:
+    return RadioDriver if scenario.standard else SlotDriver
+
+
 class _Process:
     def __init__(self, setup: NodeSetup, progress: Progress, interrupts: Interrupts) -> None:
         self._setup = setup
@@ -66,7 +71,7 @@ class _Process:
         topics = [*self._senders, self._control]
         self._connection = Connection(setup.address, f"n{me.id}x", topics, setup.patience)
         air = wire.topic("air", me.id)
-        self._driver = NodeDriver(
+        self._driver = driver_for(setup.scenario)(
             setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
         )
         self._process_id, self._started_at = os.urandom(8).hex(), time.time()
@@ -84,6 +89,8 @@ class _Process:
             if setup.scenario.is_live and setup.id not in setup.scenario.relay_ids:
                 gateway = open_gateway(setup.scenario, driver.node, setup.directory, driver.stats)
                 driver.gateway = stack.enter_context(gateway)
+                if setup.scenario.standard:  # A packet keeps its time, and waits for no slot.
+                    driver.gateway.on_offer = self._connection.wake
             # With a checkpoint on disk, a later process can tell that it is a restart.
             await self._checkpointer.save_now()
             async with self._connection:

@@ -1,6 +1,7 @@
 """Finds all that would make a node refuse to resume, before any node has changed a file."""
 
-from relaynet.core.slotted.node import AnySlotNode
+from relaynet.core.line import upstream
+from relaynet.core.node import AnyNode
 from relaynet.emu.node.checkpoints import Checkpoint, read_checkpoint
 from relaynet.emu.node.live.journal import Journal
 from relaynet.errors import InputError
@@ -9,18 +10,18 @@ from relaynet.rundir import policy_versions
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import has_ended
-from relaynet.scenario.nodes import build_slot_node
+from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
 
 
 def restore_node(
     directory: RunDirectory, scenario: Scenario, id: int
-) -> tuple[AnySlotNode, Checkpoint]:
+) -> tuple[AnyNode, Checkpoint]:
     """The node as it last saved itself, or a new one."""
     is_relay = id in scenario.relay_ids
     if is_relay:
         policy_versions.check_loaded(directory, scenario)
-    node, saved = build_slot_node(scenario, id), read_checkpoint(directory, id)
+    node, saved = build_node(scenario, id), read_checkpoint(directory, id)
     if saved.node is not None:
         try:
             node.restore(saved.node)
@@ -49,7 +50,8 @@ def check_resumable(directory: RunDirectory, scenario: Scenario) -> None:
             unended += [] if node.state.ending else [id]
     for id in unended:
         for neighbour in set(scenario.line.neighbours(id)) - set(saved[id].lockstep.ended):
-            if saved[neighbour].lockstep.resend_buffer.oldest > max(saved[id].slot, 1):
+            needed = saved[id].lockstep.needs(upstream(id).index(neighbour), saved[id].slot)
+            if saved[neighbour].lockstep.resend_buffer.oldest > needed:
                 path = directory.node_file(id, "checkpoint")
                 fault = "is older than the rest of the run" if path.exists() else "is missing"
                 raise InputError(f"cannot resume: {path} {fault}")

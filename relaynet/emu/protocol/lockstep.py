@@ -1,4 +1,4 @@
-"""Lock-step: gets every slot's message to both neighbours, through any real fault.
+"""Lock-step: gets each of a node's messages to both neighbours, through any real fault.
 
 - A node publishes to one topic, and only its neighbours subscribe: one publish is one broadcast.
 - Slots are sent again only on evidence of loss, since on a slow link they may just be late. Each
@@ -10,26 +10,25 @@
   timer, and says hello on each new connection. The answer is an envelope with no slots.
 - A node keeps its messages back to the point that each neighbour has saved, since a kill sends the
   neighbour back there.
-- If a relay and its upstream neighbour are both idle on a flow, the relay promises that the flow
-  will be silent up to some slot. The next node then runs that far without waiting, as with null
-  messages in parallel simulation.
 - A node says nothing of any slot until it has met its neighbours and they run the same scenario.
+
+This is the same on every medium; on a real radio, read "message" for "slot". What lets a node go on
+without a message differs, and is in `promises` and `horizons`.
 
 Time is passed in, and bytes go out through a callback.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Final
+from typing import ClassVar, Final
 
 from msgspec import Struct, field
 
-from relaynet.core.line import LEFT, RIGHT, Line, upstream
-from relaynet.core.slotted.messages import Message
+from relaynet.core.line import OPPOSITE, Line, upstream
 from relaynet.emu.protocol.mailbox import Inbox, ResendBuffer
 from relaynet.emu.protocol.outbox import Outbox
 from relaynet.emu.protocol.pacing import Pacer
-from relaynet.emu.protocol.wire import PROTOCOL, Call, Envelope, Piece, Rejected, Wire
+from relaynet.emu.protocol.wire import PROTOCOL, AnyMessage, Call, Envelope, Piece, Rejected, Wire
 from relaynet.errors import InputError
 from relaynet.rundir.results import ProcessStats
 
@@ -39,7 +38,6 @@ _SLOWEST_ASK: Final = 1.0
 _MAX_SILENCE: Final = 1.75 * _SLOWEST_ASK
 # An inbox rejects slots this far ahead. A neighbour of a restarted node is never nearly so far.
 _WINDOW: Final = 2**17
-_MIN_PROMISE: Final = 4  # A promise gets an envelope of its own if it adds this many slots.
 
 
 class LockStepState(Struct):
@@ -48,11 +46,17 @@ class LockStepState(Struct):
     resend_buffer: ResendBuffer = field(name="backlog", default_factory=ResendBuffer)
     ended: list[int] = field(default_factory=list)
     done: list[int] = field(default_factory=list)
+    unheard: tuple[int, int] | None = None  # on a real radio, each side's first message to come
+
+    def needs(self, side: int, slot: int) -> int:
+        """The first message that a node needs from one side, to go on from the end of `slot`."""
+        return self.unheard[side] if self.unheard else max(slot, 1)
 
 
 @dataclass
 class Neighbour:
     id: int
+    side: int  # 0 on the left, and 1 on the right
     inbox: Inbox
     done: bool
     saved: int = 0
@@ -80,6 +84,8 @@ class NodeIdentity:
 
 
 class LockStep:
+    _INBOX: ClassVar[type[Inbox]] = Inbox
+
     def __init__(
         self,
         me: NodeIdentity,
@@ -91,28 +97,42 @@ class LockStep:
     ) -> None:
         """`slot` is the last that the node has completed, and saved."""
         self.me = me
-        self.neighbours = {
-            k: Neighbour(k, Inbox(max(slot, 1), k in state.ended, _WINDOW), k in state.done)
-            for k in me.neighbour_ids
-        }
+        self.neighbours = {}
+        for k in me.neighbour_ids:
+            side = upstream(me.id).index(k)
+            inbox = self._INBOX(state.needs(side, slot), k in state.ended, _WINDOW)
+            self.neighbours[k] = Neighbour(k, side, inbox, k in state.done)
         self.left, self.right = (self.neighbours.get(k) for k in upstream(me.id))
         self.saved = slot
         self.done = False
         self.progress_at = 0.0  # when a neighbour last had anything new to say
         self.outbox = Outbox(state.resend_buffer, me.wire.max_body)
-        self.promises = [0, 0]  # for each flow, the last slot that it has promised is silent
-        self._told_promises = (0, 0)
         self._stats = stats
         self._pacer = pacer
         self._publish = publish
         self._asked_at, self._ask_interval = 0.0, _FIRST_ASK
-        self._told = (False, False, False)
+        self._told_flags = (False, False, False)
 
     def state(self) -> LockStepState:
         ended = [k for k, neighbour in self.neighbours.items() if neighbour.inbox.has_ended]
         return LockStepState(
             self.outbox.buffer, ended, [k for k, n in self.neighbours.items() if n.done]
         )
+
+    # What a medium adds
+
+    def _read_promise(self, neighbour: Neighbour, envelope: Envelope, now: float) -> None:
+        """Called once the envelope's messages are in the inbox."""
+
+    def _add_promise(self, envelope: Envelope) -> None:
+        pass
+
+    def _has_promise_to_tell(self) -> bool:
+        return False
+
+    def _saved_by(self, neighbour: Neighbour, envelope: Envelope) -> int:
+        """The neighbour will never again need one of this node's messages before this one."""
+        return envelope.saved
 
     # Receiving
 
@@ -130,9 +150,7 @@ class LockStep:
             self._store(neighbour.inbox, envelope, now)
         finally:
             neighbour.lost_in = None if neighbour.inbox.has(envelope.sent - 1) else envelope.round
-            if envelope.silent and neighbour.lost_in is None:
-                promised = envelope.silent[LEFT if neighbour is self.left else RIGHT]
-                neighbour.inbox.promised = max(neighbour.inbox.promised, promised)
+            self._read_promise(neighbour, envelope, now)
             if envelope.call:
                 self._answer(neighbour, envelope, now)
             # Ask at once only one time for each slot. If the slot still does not come, the timer
@@ -141,24 +159,8 @@ class LockStep:
                 neighbour.asked_for, self._ask_interval = neighbour.inbox.need, _FIRST_ASK
                 self.call("ask", now)
 
-    def lacking(self, slot: int, awaits_reply: Callable[[int], bool]) -> Neighbour | None:
-        """A neighbour that keeps the node from completing the slot after `slot`.
-
-        A promise does not cover replies, such as acknowledgements.
-        """
-        for flow, neighbour in enumerate((self.left, self.right)):
-            if neighbour is None or (neighbour.inbox.has(slot) and neighbour.is_met):
-                continue
-            if not 0 < slot <= neighbour.inbox.promised or awaits_reply(flow):
-                return neighbour
-        return None
-
     def has_met_all(self) -> bool:
         return all(neighbour.is_met for neighbour in self.neighbours.values())
-
-    def take(self, slot: int) -> tuple[Message | None, Message | None]:
-        left, right = self.left, self.right
-        return left.inbox.take(slot) if left else None, right.inbox.take(slot) if right else None
 
     def _open(self, neighbour: Neighbour, data: bytes, now: float) -> Envelope:
         try:
@@ -187,7 +189,7 @@ class LockStep:
             raise InputError(f"refused: {neighbour.mismatch}")
 
     def _note_saved(self, neighbour: Neighbour, envelope: Envelope) -> None:
-        neighbour.saved = max(neighbour.saved, envelope.saved)
+        neighbour.saved = max(neighbour.saved, self._saved_by(neighbour, envelope))
         neighbour.done |= envelope.done
         wanted = (n.saved for n in self.neighbours.values() if not n.done)
         self.outbox.forget_before(min(wanted, default=self.outbox.sent))
@@ -202,7 +204,7 @@ class LockStep:
             inbox.put_piece(envelope.piece)
             self.progress_at = now
         rejection = None
-        for message in envelope.slots:
+        for message in envelope.slots or envelope.ticks:
             try:
                 inbox.put(message)
                 self.progress_at = now
@@ -213,7 +215,7 @@ class LockStep:
 
     # Sending
 
-    def add(self, message: Message) -> None:
+    def add(self, message: AnyMessage) -> None:
         self.outbox.buffer.add(message)
 
     @property
@@ -234,16 +236,10 @@ class LockStep:
     def tell_changes(self, now: float) -> None:
         """Publish the flags and promises that a neighbour may be waiting for, if they are new."""
         flags = (self.done, self.is_ready(), bool(self._pacer and self._pacer.is_running))
-        if flags != self._told or self._has_promise_to_tell():
-            self._told = flags
+        if flags != self._told_flags or self._has_promise_to_tell():
+            self._told_flags = flags
             self.flush(now)
             self.call(None, now)
-
-    def _has_promise_to_tell(self) -> bool:
-        sent_through, (left, right) = self.outbox.buffer.end - 1, self.promises
-        told_left, told_right = self._told_promises
-        gain = max(left - max(told_left, sent_through), right - max(told_right, sent_through))
-        return gain >= _MIN_PROMISE
 
     def is_ready(self) -> bool:
         if not (self._pacer and self.has_met_all()):
@@ -276,7 +272,7 @@ class LockStep:
         return blamed
 
     def _answer(self, neighbour: Neighbour, envelope: Envelope, now: float) -> None:
-        my_side = 1 if neighbour is self.left else 0
+        my_side = OPPOSITE[neighbour.side]
         need, outbox = envelope.need[my_side], self.outbox
         is_behind = outbox.buffer.oldest <= need < outbox.sent and not neighbour.done
         if envelope.call == "hello":
@@ -288,10 +284,8 @@ class LockStep:
             self.call(None, now)
 
     def _envelope(self, now: float) -> Envelope:
-        left, right, silent = self.left, self.right, None
-        if max(self.promises) >= self.outbox.sent and not self.outbox.unsent:
-            self._told_promises = silent = self.promises[LEFT], self.promises[RIGHT]
-        return Envelope(
+        left, right = self.left, self.right
+        envelope = Envelope(
             self.me.id,
             self.me.fingerprint,
             need=(left.inbox.need if left else 0, right.inbox.need if right else 0),
@@ -300,10 +294,11 @@ class LockStep:
             sent=self.outbox.sent,
             round=self.outbox.round,
             done=self.done,
-            silent=silent,
             ready=self.is_ready(),
             clock=self._pacer.reading(now) if self._pacer else None,
         )
+        self._add_promise(envelope)
+        return envelope
 
     def _send(self, envelope: Envelope, slots: list[bytes] | None = None) -> None:
         self._stats.published += 1

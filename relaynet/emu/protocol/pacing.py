@@ -17,6 +17,7 @@ _MAX_LATE_SHARE: Final = 0.5
 class Pacer:
     def __init__(self, slot_ms: float, stats: ProcessStats) -> None:
         self.slot_seconds = slot_ms / 1000
+        self.grace = 0.0  # seconds for which no slot is late, however short it is
         self._stats = stats
         self._start: float | None = None
         self._recent: deque[bool] = deque(maxlen=_RECENT_SLOTS)
@@ -36,14 +37,14 @@ class Pacer:
     def start_after(self, slot: int, now: float) -> None:
         self.follow(slot * self.slot_seconds, now)
 
-    def time_until(self, slot: int, now: float) -> float:
+    def time_until(self, slot: float, now: float) -> float:
         assert self._start is not None
         return self._start + slot * self.slot_seconds - now
 
-    def note_begun(self, slot: int, now: float) -> None:
+    def note_begun(self, slot: float, now: float) -> None:
         """A slot is late if it begins when the next one is already due."""
         lateness = -self.time_until(slot, now)
-        is_late = lateness > self.slot_seconds
+        is_late = lateness > max(self.slot_seconds, self.grace)
         self._recent.append(is_late)
         self._stats.late_slots += is_late
         self._stats.worst_lateness_ms = max(

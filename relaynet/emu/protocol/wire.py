@@ -12,16 +12,18 @@ from typing import Annotated, Any, Final, Literal, Self, TypeVar
 
 import msgpack
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from relaynet.core.frames import Count
-from relaynet.core.messages import Slot
 from relaynet.core.plain import from_plain
+from relaynet.core.radio.messages import RadioMessage, Tick
 from relaynet.core.slotted.messages import Message
 from relaynet.errors import InputError
 from relaynet.limits import MAX_RELAYS
 
+AnyMessage = Message | RadioMessage
 T = TypeVar("T")
+M = TypeVar("M", bound=AnyMessage)
 
 PROTOCOL: Final = 2
 MAX_BODY: Final = 2**18  # bytes of slots in one message, however much the broker allows
@@ -30,6 +32,7 @@ MAX_MESSAGE: Final = 2 * MAX_BODY
 _MAX_OVERHEAD: Final = 512  # MQTT's header, and the fields of an envelope other than its slots
 _MAP_16: Final = 0xDE
 _SLOTS_KEY: Final[bytes] = msgpack.packb("slots")
+_TICKS_KEY: Final[bytes] = msgpack.packb("ticks")
 _CRC_HEAD: Final[bytes] = msgpack.packb("crc") + msgpack.packb(bytes(4))[:-4]
 
 # "hello" comes with each new connection, and is answered by "welcome". "ask" is from a node that is
@@ -38,16 +41,26 @@ Call = Literal["hello", "welcome", "ask"]
 
 
 class Piece(Struct, frozen=True):
-    """Part of the bytes of a slot's message that is too large for one publish."""
+    """Part of the bytes of a message that is too large for one publish."""
 
-    slot: Slot
+    number: Annotated[int, Meta(ge=1)] = field(name="slot")
     index: Count
     count: Annotated[int, Meta(ge=2, le=2**20)]
     data: bytes
 
 
+class RadioPromise(Struct, array_like=True):
+    """Both pairs are (left neighbour, right neighbour)."""
+
+    saved: tuple[Count, Count]  # as the envelope's `saved`, for each neighbour's own numbers
+    ticks: tuple[Tick, Tick] | None = None  # The sender has nothing more for them before these.
+
+
 class Envelope(Struct, omit_defaults=True):
-    """What a node publishes. `need` and `lost` are (left neighbour, right neighbour)."""
+    """What a node publishes. `need` and `lost` are (left neighbour, right neighbour).
+
+    On a real radio, what is said here of slots holds for the numbers of messages.
+    """
 
     node: Count
     scenario: str  # its fingerprint
@@ -67,6 +80,8 @@ class Envelope(Struct, omit_defaults=True):
     # For each flow, the last of the slots from `sent` on that will carry nothing of it.
     silent: tuple[Count, Count] | None = None
     slots: tuple[Message, ...] = ()
+    radio: RadioPromise | None = None
+    ticks: tuple[RadioMessage, ...] = ()  # on a real radio, in place of `slots`
     piece: Piece | None = None
 
 
@@ -99,12 +114,13 @@ class Wire:
         # RabbitMQ takes a dot for a slash. No run id has a tilde.
         return f"{self.run_id.replace('.', '~')}/{kind}/{name}"
 
-    def seal(self, body: Struct, slots: Sequence[bytes] = ()) -> bytes:
-        """`slots` are messages that `pack_message` has packed already."""
+    def seal(self, body: Struct, messages: Sequence[bytes] = ()) -> bytes:
+        """`messages` are an envelope's, which `pack_message` has packed already."""
         count, fields = _open_map(msgspec.msgpack.encode(body))
-        parts = [self._packer.pack_map_header(count + bool(slots) + 3), self._head, fields]
-        if slots:
-            parts += (_SLOTS_KEY, self._packer.pack_array_header(len(slots)), *slots)
+        parts = [self._packer.pack_map_header(count + bool(messages) + 3), self._head, fields]
+        if messages:
+            key = _TICKS_KEY if isinstance(body, Envelope) and body.radio else _SLOTS_KEY
+            parts += (key, self._packer.pack_array_header(len(messages)), *messages)
         data = b"".join((*parts, _CRC_HEAD))
         return data + zlib.crc32(data).to_bytes(4)
 
@@ -121,7 +137,7 @@ class Wire:
 
     def unseal_envelope(self, data: bytes) -> Envelope:
         envelope = self._decode_in_one_pass(data) or self.unseal(data, Envelope)
-        for message in envelope.slots:
+        for message in envelope.slots or envelope.ticks:
             _check_frames(message)
         if envelope.piece and envelope.piece.index >= envelope.piece.count:
             raise Rejected("malformed")
@@ -147,12 +163,12 @@ def run_and_kind(topic: str) -> tuple[str, str]:
     return run.replace("~", "."), kind
 
 
-def pack_message(message: Message) -> bytes:
+def pack_message(message: AnyMessage) -> bytes:
     return msgspec.msgpack.encode(message)
 
 
-def unpack_message(data: bytes) -> Message:
-    return _check_frames(_typed(_unpack(data), Message))
+def unpack_message(data: bytes, kind: type[M]) -> M:
+    return _check_frames(_typed(_unpack(data), kind))
 
 
 def check_run_id(run_id: str) -> str:
@@ -189,8 +205,7 @@ def _typed(fields: object, kind: type[T]) -> T:
         raise Rejected("malformed") from None
 
 
-def _check_frames(message: Message) -> Message:
-    for frame in message.frames:
-        if not frame.is_well_formed():
-            raise Rejected("wrong length")
+def _check_frames(message: M) -> M:
+    if not message.is_well_formed():
+        raise Rejected("wrong length")
     return message

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from types import SimpleNamespace
 
-from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import Gateway
+from relaynet.emu.node.process import driver_for
 from relaynet.emu.protocol.lockstep import NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.directory import RunDirectory
@@ -36,7 +36,9 @@ class Bench:
                 self.air[listener].append((node, data))
 
         self.air[node] = []
-        self.drivers[node] = driver = NodeDriver(self.scenario, me, self.directory, publish)
+        self.drivers[node] = driver = driver_for(self.scenario)(
+            self.scenario, me, self.directory, publish
+        )
         if self.scenario.is_live and node not in self.scenario.relay_ids:
             journal = self.directory.node_file(node, "journal")
             driver.gateway = Gateway(self.scenario.traffic, driver.node, journal, driver.stats)
@@ -81,9 +83,8 @@ class Bench:
             with suppress(Rejected):
                 driver.lockstep.receive(*self.air[node].pop(0), self.now)
         driver.advance(lambda: self.now)
-        is_due = driver.node.sent_through - driver.saved_sent_through >= driver.stride // 2
         if (
-            is_due
+            driver.must_save_soon()
             or not driver.has_saved
             or (driver.node.state.ending and not driver.lockstep.done)
         ):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from relaynet import InputError, build_scenario, read_run
-from relaynet.emu.node.driver import NodeDriver
+from relaynet.emu.node.process import driver_for
 from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.emu.protocol.lockstep import NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
@@ -38,7 +38,7 @@ class Line:
             for listener in me.neighbour_ids:
                 self.air[listener] += [(node, data)] * self.rng.choice([0, 1, 1, 1, 1, 1, 1, 2])
 
-        self.drivers[node] = NodeDriver(self.scenario, me, self.directory, publish)
+        self.drivers[node] = driver_for(self.scenario)(self.scenario, me, self.directory, publish)
         self.save(node)
         self.drivers[node].lockstep.call("hello", self.now)
 

@@ -4,14 +4,15 @@ Packets are journalled before the node sees them, so a replay injects the same o
 slots. Deliveries are journalled before they go out, so a replay sends none of them twice.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from relaynet.core.frames import Packet
 from relaynet.core.line import LEFT
+from relaynet.core.node import AnyNode
+from relaynet.core.radio.end import EndStation
 from relaynet.core.slotted.end import EndNode
-from relaynet.core.slotted.node import AnySlotNode
 from relaynet.emu.node.live.journal import Journal
 from relaynet.emu.node.live.port import Offer, Port
 from relaynet.emu.node.live.tun import TunDevice
@@ -24,31 +25,40 @@ from relaynet.scenario.schema import Scenario
 
 
 class Gateway:
+    """On a real radio, what is said here of slots holds for ticks."""
+
     def __init__(
-        self, traffic: Udp | Tun, node: EndNode, journal: Path, stats: ProcessStats
+        self, traffic: Udp | Tun, node: EndNode | EndStation, journal: Path, stats: ProcessStats
     ) -> None:
         assert isinstance(node.source, FedSource)
+        self.on_offer: Callable[[], None] = lambda: None
         self._node = node
         self._source = node.source
         self._limit = traffic.inlet
         self._stats = stats
         self._waiting: list[bytes] = []
         self._journal = Journal(journal)
+        injected = node.sent_through if isinstance(node, EndNode) else node.state.tick
         self._source.pending |= {
-            slot: packets
+            slot: list(packets)
             for slot, packets in self._journal.admitted.items()
-            if slot > node.sent_through
+            if slot > injected
         }
+        self.last_admitted = max(self._journal.admitted, default=-1)
         self.port = _open_port(traffic, node.flow == LEFT, self._offer)
 
-    def admit(self, slot: int) -> None:
-        """Give the waiting packets to the slot that is about to run."""
-        if self._waiting and slot <= self._node.conditions.last_slot:
+    @property
+    def has_waiting(self) -> bool:
+        return bool(self._waiting)
+
+    def admit(self, slot: int, is_draining: bool) -> None:
+        """Give the waiting packets to a slot that has yet to run."""
+        if self._waiting and not is_draining:
             self._journal.note_admitted(slot, self._waiting)
-            self._source.pending[slot] = self._waiting
+            self._source.pending[slot], self.last_admitted = list(self._waiting), slot
         self._waiting = []
 
-    def emit(self, packets: list[Packet]) -> None:
+    def emit(self, packets: Sequence[Packet]) -> None:
         fresh = [packet for packet in packets if packet.seq >= self._journal.emitted]
         if fresh:
             self._journal.note_emitted(fresh[-1].seq + 1)
@@ -64,18 +74,20 @@ class Gateway:
         self._journal.close()
 
     def _offer(self, payload: bytes) -> None:
-        queued = len(self._waiting) + self._node.scheduler.q1 + self._node.scheduler.q2
+        admitted = sum(map(len, self._source.pending.values()))
+        queued = len(self._waiting) + admitted + sum(self._node.queued)
         if queued < self._limit and len(payload) <= MAX_PAYLOAD:
             self._waiting.append(payload)
+            self.on_offer()
         else:
             self._stats.overflow += 1
 
 
 @contextmanager
 def open_gateway(
-    scenario: Scenario, node: AnySlotNode, directory: RunDirectory, stats: ProcessStats
+    scenario: Scenario, node: AnyNode, directory: RunDirectory, stats: ProcessStats
 ) -> Iterator[Gateway]:
-    assert isinstance(scenario.traffic, Udp | Tun) and isinstance(node, EndNode)
+    assert isinstance(scenario.traffic, Udp | Tun) and isinstance(node, EndNode | EndStation)
     journal = directory.node_file(node.id, "journal")
     with closing(Gateway(scenario.traffic, node, journal, stats)) as gateway:
         yield gateway
