@@ -22,12 +22,21 @@ from tools import lab
 POLICIES = [{"name": "primal-dual"}, {"name": "adaptive"}, {"name": "timeout", "hold": 4}]
 POLICIES += ({"name": name} for name in ("no-coding", "forecast", "random-timeout", "balanced"))
 SPARSE = {"kind": "bernoulli", "rate": 0.01}
+
+
+def poisson(per_second: int, payload: list[int]) -> dict:
+    source = {"kind": "poisson", "per_second": per_second, "payload": payload}
+    return {"left": source, "right": source}
+
+
 # Lines take these in turn.
 VARIANTS = [
     {"mac": "csma", "buffer": 8},
     {},
     {"mac": "aloha", "buffer": 3},
     {"traffic": {"left": SPARSE, "right": SPARSE}, "loss": []},
+    {"radio": {"standard": "802.11a", "rts": True}, "traffic": poisson(60, [40, 1500])},
+    {"radio": {"standard": "802.15.4", "sense_hops": 1}, "traffic": poisson(12, [20, 150])},
 ]
 BLOWS = ["node", "node", "neighbours", "broker", "broker and node", "stop"]
 
@@ -117,6 +126,8 @@ def soak(kind: str, runs: int, kills: int, slots: int, seed: int, deadline: floa
     while total["runs"] < runs or total["node kills"] + total["broker kills"] < kills:
         with tempfile.TemporaryDirectory() as folder:
             keys = random_line(rng, slots) | VARIANTS[total["runs"] % len(VARIANTS)]
+            if "radio" in keys:
+                del keys["capacity"]
             total += batter(keys, kind, Path(folder), rng, deadline)
         total["runs"] += 1
         print(

@@ -52,6 +52,15 @@ def test_up_in_a_fresh_clone_builds_and_runs_and_a_second_up_keeps_the_first(com
     as_owner("rm", "-r", "runs")
 
 
+@pytest.mark.parametrize("standard", ["802.11a", "802.15.4"])
+def test_a_real_radio_gives_the_simulators_logs(compose, standard):
+    capture = SCENARIOS / "data" / "synthetic-call.pcap"
+    relaynet("compose", capture, "--relays", 2, "--radio", standard)
+    compose("up")
+    (run,) = runs()
+    assert assert_as_simulated(run).scenario.standard == standard
+
+
 def test_eight_relays_with_their_files_and_a_policy_of_the_users(compose):
     Path("my $lines/deep").mkdir(parents=True)
     shutil.copy(SCENARIOS / "data" / "arrivals.csv", "my $lines/a: b.csv")

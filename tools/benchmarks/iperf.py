@@ -1,6 +1,6 @@
-"""Two-way TCP over the TUN ends of a TDMA line, with and without coding. It needs root and iperf3.
+"""Two-way TCP over the TUN ends of a line, with and without coding. It needs root and iperf3.
 
-    .venv/bin/python -m tools.benchmarks.iperf [SECONDS]
+    .venv/bin/python -m tools.benchmarks.iperf [SECONDS [tdma|802.15.4]]
 
 All traffic is between two network namespaces that it makes and deletes.
 """
@@ -19,7 +19,11 @@ import relaynet
 from tools import lab
 
 RIGHT = "10.77.0.2"
-LINE = {"relays": 1, "slot_ms": 10, "buffer": 16, "mac": {"kind": "tdma", "frame": [[0], [2], [1]]}}
+LINES = {
+    "tdma": {"slot_ms": 10, "buffer": 16, "mac": {"kind": "tdma", "frame": [[0], [2], [1]]}},
+    # One IP packet is 14 frames, and losing any of them loses it. So the buffers are left out.
+    "802.15.4": {"radio": {"standard": "802.15.4"}},
+}
 
 
 @contextmanager
@@ -36,7 +40,7 @@ def iperf3(netns: str, *flags: object) -> list[str]:
     return ["ip", "netns", "exec", netns, "iperf3", *map(str, flags)]
 
 
-def measure(policy: str, seconds: int) -> str:
+def measure(medium: str, policy: str, seconds: int) -> str:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         left, right = (stack.enter_context(namespace(side)) for side in ("left", "right"))
@@ -45,7 +49,7 @@ def measure(policy: str, seconds: int) -> str:
             "left": {"netns": left, "address": "10.77.0.1/24"},
             "right": {"netns": right, "address": f"{RIGHT}/24"},
         }
-        keys = LINE | {"policy": policy, "traffic": traffic}
+        keys = LINES[medium] | {"relays": 1, "policy": policy, "traffic": traffic}
         scenario, out = lab.write_scenario(folder / "line.toml", keys), folder / "run"
         launch = stack.enter_context(lab.Launch("run", scenario, "--out", out))
         ping = ["ip", "netns", "exec", left, "ping", "-c", "1", "-W", "1", RIGHT]
@@ -69,10 +73,11 @@ def measure(policy: str, seconds: int) -> str:
 
 def main() -> None:
     seconds = int(sys.argv[1]) if sys.argv[1:] else 30
+    medium = sys.argv[2] if sys.argv[2:] else "tdma"
     print("| Policy | Left to right (kbit/s) | Right to left | Both | Drops |")
     print("| --- |" + " ---: |" * 4)
     for policy in ("no-coding", "never-wait"):
-        print(measure(policy, seconds), flush=True)
+        print(measure(medium, policy, seconds), flush=True)
 
 
 if __name__ == "__main__":

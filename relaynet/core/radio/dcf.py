@@ -49,7 +49,6 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
     reserved_until: int = 0
     awaited: FrameKind | None = None
     settled_at: int = -1
-    off_until: int = 0  # when to look again at a channel that was OFF
 
     def sense(self, world: RadioConditions, now: int, end: int) -> None:
         if end > self.busy_until:
@@ -112,7 +111,9 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
         if frame.kind in ("data", "rts"):
             assert self.data
             if is_off(world, now):
-                self.off_until = next_slot(world, now)
+                # As after a busy medium, so that nodes which come back together need not collide.
+                self._defer(now, next_slot(world, now))
+                self.backoff = self.draw(world, self.window + 1)
                 return None
             if frame.kind == "rts":
                 self.awaited, self.deadline = "cts", frame.end + SIFS + _CTS
@@ -126,15 +127,14 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
     def next_step(self) -> int:
         if self.planned or self.awaited or not self.data:
             return self.planned_at if self.planned_at < self.deadline else self.deadline
-        end = self.counts_from + STEP * self.backoff
-        return end if end > self.off_until else self.off_until
+        return self._backoff_end()
 
     def next_send(self, next_take: int) -> int:
         if self.planned:
             return self.planned_at
         if self.awaited:
             return self.deadline + DIFS
-        return self.next_step() if self.data else max(next_take, self._backoff_end())
+        return max(self._backoff_end(), 0 if self.data else next_take)
 
     def abandon(self) -> None:
         super().abandon()

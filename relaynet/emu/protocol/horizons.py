@@ -96,6 +96,9 @@ class RadioLockStep(LockStep):
             horizon = min(horizon, tick)
         self.horizons[neighbour.side] = NEVER if neighbour.inbox.has_ended else horizon
 
+    def _may_lack_news(self, neighbour: Neighbour) -> bool:
+        return not neighbour.done  # A promise has no number, so its loss leaves no gap.
+
     def _saved_by(self, neighbour: Neighbour, envelope: Envelope) -> int:
         return envelope.radio.saved[OPPOSITE[neighbour.side]] if envelope.radio else 0
 

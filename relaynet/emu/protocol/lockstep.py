@@ -130,6 +130,10 @@ class LockStep:
     def _has_promise_to_tell(self) -> bool:
         return False
 
+    def _may_lack_news(self, neighbour: Neighbour) -> bool:
+        """Whether a neighbour that has every message may be waiting for a lost envelope."""
+        return self.done and not neighbour.done
+
     def _saved_by(self, neighbour: Neighbour, envelope: Envelope) -> int:
         """The neighbour will never again need one of this node's messages before this one."""
         return envelope.saved
@@ -280,7 +284,7 @@ class LockStep:
         if is_behind and envelope.lost and envelope.lost[my_side] == outbox.round:
             outbox.go_back(need)
             self.flush(now)
-        elif envelope.call == "ask" and (is_behind or (self.done and not neighbour.done)):
+        elif envelope.call == "ask" and (is_behind or self._may_lack_news(neighbour)):
             self.call(None, now)
 
     def _envelope(self, now: float) -> Envelope:

@@ -90,6 +90,16 @@ def test_datagrams_of_any_size_cross_replies_find_their_sender_and_the_run_repla
     assert "optimum" in relaynet("audit", OUT).stdout
 
 
+def test_a_datagram_that_is_too_long_for_the_radio_crosses_in_pieces_and_arrives_whole():
+    data = random.Random(1).randbytes(1000)
+    with echo_server() as (target, _), tunnel(target, radio="802.15.4", relays=1) as (launch, port):
+        with udp() as client:
+            client.sendto(data, port)
+            assert client.recv(65_535) == data
+        assert "are split" in drain(launch)
+    assert [flow["delivered"] for flow in assert_as_simulated().flows.values()] == [9, 9]
+
+
 @pytest.mark.skipif(not shutil.which("socat"), reason="socat is not installed")
 def test_socat_talks_to_socat_and_two_way_traffic_is_coded():
     target = free_udp_port()
