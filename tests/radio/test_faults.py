@@ -64,7 +64,7 @@ def test_the_frames_of_one_slot_are_lost_independently():
 
 @in_each_way
 @pytest.mark.parametrize(("kind", "rts"), [("data", False), ("rts", True)])
-@pytest.mark.parametrize(("due", "start"), [(999, 999), (1000, 3000)])
+@pytest.mark.parametrize(("due", "start"), [(999, 999), (1000, 3000 + DIFS)])
 def test_the_dcf_begins_nothing_until_its_node_is_on_again(how, kind, rts, due, start):
     bench = Bench(END, arrivals=[due - DIFS], radio={"rts": rts}, **silenced(how, 0, last=3))
     assert bench.run().starts(kind)[0] == start
@@ -73,7 +73,7 @@ def test_the_dcf_begins_nothing_until_its_node_is_on_again(how, kind, rts, due, 
 
 def test_nor_does_it_begin_the_data_that_a_cts_calls_for():
     bench = Bench(END, arrivals=[900], radio={"rts": True}, **silenced("channel", 0)).run()
-    assert (bench.starts("rts"), bench.starts()) == ([934, 2000], [2000 + 52 + 16 + 44 + 16])
+    assert (bench.starts("rts"), bench.starts()) == ([934, 2034], [2034 + 52 + 16 + 44 + 16])
 
 
 @in_each_way

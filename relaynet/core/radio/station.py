@@ -87,7 +87,7 @@ class Station(Node[StationState]):
         self._neighbours = upstream(id)
         self._slot_ticks = conditions.slot_ticks
         self._forwards = [flow for flow in FLOWS if self._sends(flow)]
-        self.passes_on_busy = radio.sense_hops == 2 and len(self._forwards) == 2
+        self._passes_on_busy = radio.sense_hops == 2 and len(self._forwards) == 2
         self._message: RadioMessage | None = None  # of the tick under way
         mac = Dcf() if radio.standard == "802.11a" else Wpan()
         super().__init__(id, StationState(mac=mac), scheduler, conditions)
@@ -118,11 +118,11 @@ class Station(Node[StationState]):
     def hear(self, side: int, message: RadioMessage) -> None:
         """Take a neighbour's next message. It is read in the first step after its tick."""
         due = NEVER
-        if frame := message.began:
-            due = message.tick + 1 if self.passes_on_busy else frame.end
-        if message.injections or (message.ends and message.ends[side]):
+        if self.must_pass_on(side, message):
             due = message.tick + 1
-        if due == NEVER:
+        elif message.began:
+            due = message.began.end
+        else:
             if message.decoded != OPPOSITE[side] and not (message.busy and message.busy[side]):
                 return  # It is for the sender's other neighbour.
             if len(self.state.unread) >= _MOST_UNREAD:
@@ -130,6 +130,12 @@ class Station(Node[StationState]):
         insort(self.state.unread, (message.tick, side, message))
         if due < self.due:
             self.due = due
+
+    def must_pass_on(self, side: int, message: RadioMessage) -> bool:
+        """Whether a message has news that goes on down the line, in the very next tick."""
+        if message.began and self._passes_on_busy:
+            return True
+        return bool(message.injections or (message.ends and message.ends[side]))
 
     def step(self, now: int) -> RadioStep:
         """Run a tick after the last, and no later than `due`.
@@ -255,7 +261,7 @@ class Station(Node[StationState]):
             slot, index = divmod(tick, self._slot_ticks)
             cause = self.conditions.loss_cause(self._neighbours[side], slot + 1, index)
         state.receiver.begin(side, Incoming(tick, frame, data, cause), state.mac.deaf_until <= tick)
-        if self.passes_on_busy:
+        if self._passes_on_busy:
             message = self._say(tick + 1)
             left, right = message.busy or (0, 0)
             message.busy = (frame.end, right) if side == LEFT else (left, frame.end)

@@ -18,6 +18,8 @@ from tests.emu.harness import OUT, assert_as_simulated
 
 
 class Line:
+    turn_seconds = 0.02
+
     def __init__(self, scenario, rng):
         self.scenario, self.rng, self.now = scenario, rng, 0.0
         self.directory = RunDirectory(Path(OUT))
@@ -59,7 +61,7 @@ class Line:
 
     def turn(self, node):
         driver, waiting = self.drivers[node], self.air[node]
-        self.now += 0.02
+        self.now += self.turn_seconds
         while waiting and self.rng.random() < 0.9:
             sender, data = waiting.pop(self.rng.choice([0, 0, 0, -1]))
             with suppress(Rejected):
@@ -78,7 +80,7 @@ class Line:
         return all(w.lockstep.done and not w.awaited() for w in self.drivers.values())
 
 
-def batter(line, injections=math.inf):
+def batter(line, injections=math.inf, kill_rate=0.03):
     rng = line.rng
     kills = 0
     for _ in range(200_000):
@@ -86,12 +88,12 @@ def batter(line, injections=math.inf):
             break
         node = rng.choice(line.scenario.node_ids)
         line.turn(node)
-        if rng.random() < 0.1:
+        if rng.random() < kill_rate * 10 / 3:
             line.save(node)
         if rng.random() < 0.004 and injections:
             line.inject(node)
             injections -= 1
-        if rng.random() < 0.03:
+        if rng.random() < kill_rate:
             line.kill(node)
             kills += 1
     assert line.is_over()

@@ -46,8 +46,10 @@ def _quick_checkpoints(monkeypatch):
 )
 def test_envelopes_in_any_order_with_kills_and_injections_change_nothing(seed, standard):
     rng = random.Random(f"{seed}/{standard}")
+    line = Line(build_scenario(random_line(rng, standard)), rng)
+    line.turn_seconds = 0.25  # Only the timer makes up for a lost promise.
     # A radio covers few slots in a turn, so endless injections would keep it OFF for ever.
-    batter(Line(build_scenario(random_line(rng, standard)), rng), injections=3)
+    batter(line, injections=3, kill_rate=0.01)
 
 
 def test_a_long_silence_takes_few_envelopes_and_a_frame_takes_a_handful(monkeypatch):
