@@ -81,4 +81,5 @@ def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
 def test_the_readmes_first_command_gives_the_answer_that_it_quotes(clone):
     printed = shell(blocks(PAGES[0], "sh")[0].splitlines()[0])
     quoted = re.findall(r"^> (.*)", PAGES[0].read_text(), re.MULTILINE)
-    assert printed.splitlines()[-1] == " ".join(quoted)
+    verdict = printed.split("\n\n")[-1].splitlines()
+    assert " ".join(verdict[:2]) == " ".join(quoted)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Final, NamedTuple
 
-from relaynet.experiments.wording import amount, percent
+from relaynet.experiments.wording import counted, distinct, percent
 from relaynet.rundir.summary import LineFigures
 from relaynet.scenario.schema import Scenario
 
@@ -56,8 +56,8 @@ class Load(NamedTuple):
 
     def offered_and_carried(self, slot_ms: float | None = None) -> str:
         scale, unit = (1000 / slot_ms, "second") if slot_ms else (1, "slot")
-        offered, carried = amount(self.offered * scale), amount(self.carried * scale)
-        return f"it is offered {offered} packets a {unit} and carries {carried}"
+        offered, carried = distinct(self.offered * scale, self.carried * scale)
+        return f"it is offered {counted(offered, 'packet')} a {unit} and carries {carried}"
 
     def warnings(self, slot_ms: float | None = None) -> list[str]:
         """Each goes after the line's name. With `slot_ms`, rates are in packets a second."""

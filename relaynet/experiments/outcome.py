@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
 from relaynet.rundir.caveats import modelled_caveats
 from relaynet.rundir.summarise import line_figures
@@ -16,9 +17,13 @@ class Outcome(NamedTuple):
 
 
 def outcome_of(scenario: Scenario, label: str) -> Outcome:
+    nodes = totals_of(scenario, label)
+    return Outcome(line_figures(scenario, nodes), list(modelled_caveats(scenario, nodes)))
+
+
+def totals_of(scenario: Scenario, label: str) -> list[NodeTotals]:
     """`label` tells this run from the others in an error."""
     try:
-        nodes = totals_in_memory(scenario)
+        return totals_in_memory(scenario)
     except RelaynetError as error:
         raise type(error)(f"{label}: {error}") from None
-    return Outcome(line_figures(scenario, nodes), list(modelled_caveats(scenario, nodes)))

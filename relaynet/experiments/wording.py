@@ -4,13 +4,34 @@ import math
 from collections.abc import Sequence
 
 
-def amount(value: float) -> str:
-    """Two significant digits, or the nearest whole number if that has more."""
+def amount(value: float, digits: int = 2) -> str:
+    """So many significant digits, or the nearest whole number if that has more."""
     if value == 0:
         return "0"
-    decimals = max(0, 1 - math.floor(math.log10(abs(value))))
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def distinct(first: float, second: float) -> tuple[str, str]:
+    """Two amounts, with a digit or two more if they would otherwise look equal."""
+    digits = next((n for n in (2, 3, 4) if amount(first, n) != amount(second, n)), 2)
+    return amount(first, digits), amount(second, digits)
+
+
+def counted(number: str, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != '1')}"
+
+
+def bit_unit(bits_per_second: float) -> tuple[float, str]:
+    """The unit that suits a rate: what to multiply by, and its name."""
+    units = ((1e-6, "Mbit/s"), (1e-3, "kbit/s"))
+    return next((unit for unit in units if bits_per_second * unit[0] >= 1), (1, "bit/s"))
+
+
+def bit_rate(bits_per_second: float) -> str:
+    scale, unit = bit_unit(bits_per_second)
+    return f"{amount(bits_per_second * scale, 3)} {unit}"
 
 
 def percent(share: float) -> str:

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
-from relaynet.experiments.compare import is_random, known_slot_ms, with_policy
-from relaynet.experiments.verdict import NEVER_WAIT, NO_CODING, verdict
+from relaynet.experiments.compare.assumptions import known_slot_ms
+from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, with_policy
+from relaynet.experiments.compare.results import Results
+from relaynet.experiments.compare.runs import Run
+from relaynet.experiments.compare.verdict import Verdict
 from relaynet.rundir.summarise import line_figures
 from relaynet.rundir.summary import LineFigures, Summary
 from relaynet.scenario.schema import Scenario
-from relaynet.sim.memory import run_in_memory
+from relaynet.sim.memory import totals_in_memory
 
 
 class Baselines(NamedTuple):
@@ -28,16 +31,15 @@ def run_baselines(
     own = line_figures(scenario, nodes)
     if summary.status != "complete" or scenario.is_live or own.total_cost != summary.total_cost:
         return None
-    lines = {name: run_in_memory(with_policy(scenario, name)) for name in (NO_CODING, NEVER_WAIT)}
-    never_wait = lines[NEVER_WAIT]
+    lines = {name: with_policy(scenario, name) for name in (NO_CODING, NEVER_WAIT)}
+    runs = {name: [Run.of(line, totals_in_memory(line))] for name, line in lines.items()}
+    never_wait = runs[NEVER_WAIT][0].figures
     if never_wait.injected != own.injected:
         return None
-    lines.setdefault(" + ".join(dict.fromkeys(relay.policy for relay in summary.relays)), own)
-    sentence = verdict(
-        {name: [figures] for name, figures in lines.items()},
-        known_slot_ms(scenario),
-        is_one_draw=is_random(scenario),
-    )
+    own_name = " + ".join(dict.fromkeys(relay.policy for relay in summary.relays))
+    lines.setdefault(own_name, scenario)
+    runs.setdefault(own_name, [Run.of(scenario, nodes)])
+    sentence = " ".join(Verdict(Results(lines, runs), known_slot_ms(scenario)).on_policies())
     is_complete = never_wait.status == "complete"
     return Baselines(
         never_wait if is_complete else None, own.dropped - never_wait.dropped, sentence

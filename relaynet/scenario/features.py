@@ -32,10 +32,14 @@ def features(scenario: Scenario) -> set[str]:
     return keys - {"relay", "injected"}
 
 
-def has_random_conditions(scenario: Scenario) -> bool:
-    """False only where it is certain that the seed changes nothing but the policies."""
+def has_fixed_traffic(scenario: Scenario) -> bool:
+    """Whether every seed has the same packets in each slot."""
     traffic = scenario.traffic
     flows = (traffic.left, traffic.right) if isinstance(traffic, Flows) else (traffic,)
-    has_fixed_traffic = all(isinstance(f, Csv | Pcap | File | Pattern | Silent) for f in flows)
+    return all(isinstance(flow, Csv | Pcap | File | Pattern | Silent) for flow in flows)
+
+
+def has_random_conditions(scenario: Scenario) -> bool:
+    """False only where it is certain that the seed changes nothing but the policies."""
     fixed = BASIC | {"buffer", "outage"} | ({"mac"} if isinstance(scenario.mac, Tdma) else set())
-    return not (has_fixed_traffic and features(scenario) <= fixed)
+    return not (has_fixed_traffic(scenario) and features(scenario) <= fixed)

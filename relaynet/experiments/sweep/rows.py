@@ -11,7 +11,7 @@ from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.errors import InputError
-from relaynet.experiments.compare import known_slot_ms
+from relaynet.experiments.compare.assumptions import known_slot_ms
 from relaynet.experiments.load import Load
 from relaynet.experiments.sweep.grid import Point
 from relaynet.readers.files import read_bytes

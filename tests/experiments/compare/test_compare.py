@@ -1,14 +1,14 @@
 import csv
 import json
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from relaynet import InputError, build_scenario, compare, simulate
-from relaynet.experiments.compare import DEFAULT_POLICIES, Comparison, with_policy
-from relaynet.experiments.verdict import verdict
-from relaynet.rundir.summary import LineFigures
+from relaynet.experiments.compare.lines import DEFAULT_POLICIES, is_random, with_policy
 from relaynet.sim.memory import run_in_memory
 from tests.core.lines import RADIO
 from tests.support import ROOT, bernoulli, pattern, relaynet
@@ -22,8 +22,18 @@ def test_each_row_is_the_mean_of_whole_lines_on_the_same_seeds():
     for row in rows:
         lines = [build_scenario(keys | {"policy": row["policy"], "seed": s}) for s in (7, 8)]
         first, second = (simulate(line).summary for line in lines)
-        for key in row.keys() - {"policy", "status", "saving", "intervals"}:
+        assert {"total_cost", "frames", "mean_delay", "energy_mj"} < row.keys() & first.keys()
+        for key in (row.keys() & first.keys()) - {"status"}:
             assert row[key] == pytest.approx((first[key] + second[key]) / 2), key
+        p99s = [max(flow["p99_delay"] for flow in s["flows"].values()) for s in (first, second)]
+        assert row["flow_p99_delay"] == sum(p99s) / 2
+        per_packet = [s["energy_mj"] / s["delivered"] for s in (first, second)]
+        assert row["energy_per_packet_mj"] == pytest.approx(sum(per_packet) / 2)
+        energies = Counter()
+        for node in (node for s in (first, second) for node in s["relays"] + s["ends"]):
+            energies[node["id"]] += node["energy_mj"] / 2
+        top = (row["top_energy_node"], row["top_node_energy_mj"])
+        assert top == pytest.approx(energies.most_common(1)[0])
         margin = 12.7062 * abs(first["total_cost"] - second["total_cost"]) / 2
         assert row["intervals"]["total_cost"][1] == pytest.approx(row["total_cost"] + margin, 1e-4)
 
@@ -42,72 +52,50 @@ def test_a_line_is_run_only_once_where_no_seed_can_change_it():
     fixed = [
         name
         for name in (*DEFAULT_POLICIES, "c-threshold")
-        if Comparison(scenario, [name], 5).is_exact
+        if not is_random(with_policy(scenario, name))
     ]
     assert "never-wait" in fixed
     assert "primal-dual" not in fixed
     for line in (with_policy(scenario, name) for name in fixed):
         assert run_in_memory(line) == run_in_memory(replace(line, seed=99))
-    assert not Comparison(build_scenario({"traffic": FIXED, "mac": "csma"}), fixed, 5).is_exact
-
-
-def lines(**by_name):
-    """Each run is (frames, delivered, mean delay, cost), of 100 packets."""
-    return {
-        name.replace("_", "-"): [
-            LineFigures(
-                status="complete",
-                total_cost=cost,
-                frames=frames,
-                delivered=delivered,
-                dropped=100 - delivered,
-                mean_delay=delay,
-            )
-            for frames, delivered, delay, cost in runs
-        ]
-        for name, runs in by_name.items()
-    }
-
-
-PLAIN, EAGER = [(100, 100, 2.0, 1000)] * 3, [(77, 100, 2.4, 800)] * 3
-
-
-def test_the_sentence_gives_the_saving_and_its_price():
-    waits = [(77, 100, 5.0, 1000)] * 3
-    assert verdict(lines(no_coding=PLAIN, never_wait=EAGER, mine=waits), 10) == (
-        "Coding saves 23% of the relays' frames for 4 ms more delay; waiting saves no more than "
-        "never-wait does; the cheapest is never-wait, 20% below mine."
-    )
-
-
-def test_a_difference_within_the_noise_is_called_that():
-    noisy = [(70, 100, 3.0, 760), (80, 100, 3.0, 830), (76, 100, 3.0, 795)]
-    sentence = verdict(lines(no_coding=PLAIN, never_wait=EAGER, mine=noisy), None)
-    assert "no more than never-wait does, within the noise" in sentence
-    assert "tie for the least cost, within the noise" in sentence
-
-
-def test_a_line_is_never_called_cheaper_because_it_dropped_more():
-    drops = [(40, 50, 1.0, 400)] * 3
-    sentence = verdict(lines(no_coding=PLAIN, never_wait=EAGER, mine=drops), None)
-    assert "waiting saves no more" in sentence
-    assert "cheapest" not in sentence
-    sentence = verdict(lines(no_coding=PLAIN, mine=[(50, 50, 1.0, 500)] * 3), None)
-    assert sentence == "Coding with mine saves no frames, but delivers 50% fewer packets."
+    assert is_random(build_scenario({"traffic": FIXED, "mac": "csma", "policy": "never-wait"}))
 
 
 def test_lines_that_are_stuck_or_empty_have_no_saving():
     keys = {"relays": 1, "slots": 5, "drain_limit": 10, "traffic": bernoulli(1, 1)}
     result = compare(keys | {"mac": {"kind": "tdma", "frame": [[0, 2], [1]]}}, ["never-wait"])
     assert (result["policies"][0]["status"], result["policies"][0]["frames"]) == ("stuck", None)
-    assert result["verdict"] == "Packets got stuck under never-wait, no-coding."
-    assert compare(keys | {"traffic": bernoulli(0, 0)})["verdict"] == "No packet was delivered."
+    assert result["verdict"].startswith("Packets got stuck under never-wait and no-coding. This a")
+    assert compare(keys | {"traffic": bernoulli(0, 0)})["verdict"].startswith(
+        "No packet was delivered. This a"
+    )
 
 
 @pytest.mark.parametrize("policies", ["adaptive", [], [3], ["adaptiv"], ["timeout"]])
 def test_bad_policies_are_refused(policies):
     with pytest.raises(InputError, match="policies"):
         compare({}, policies)
+
+
+@pytest.mark.parametrize("seeds", [0, 2.0, True, "3", np.array([1, 2])])
+def test_bad_seeds_are_refused(seeds):
+    with pytest.raises(InputError, match="seeds"):
+        compare({}, seeds=seeds)
+
+
+def test_numpy_gives_what_python_does():
+    keys, names = {"relays": 1, "slots": 20}, ["never-wait", "timeout"]
+    found = compare(keys, np.array(names), seeds=np.int64(2), budget_ms=np.float32(50))
+    assert json.dumps(found) == json.dumps(compare(keys, names, seeds=2, budget_ms=50))
+    tables = np.array([{"name": "timeout", "hold": hold} for hold in np.arange(1, 3)])
+    rows = compare(keys, tables, seeds=np.array(1))["policies"]
+    assert [row["policy"] for row in rows] == ["timeout(hold=1)", "timeout(hold=2)"]
+
+
+@pytest.mark.slow
+def test_workers_do_not_change_the_result():
+    flags = ("compare", "--slots", 3000, "--policies", "never-wait,primal-dual", "--json")
+    assert relaynet(*flags, "--jobs", 2).stdout == relaynet(*flags, "--jobs", 1).stdout
 
 
 @pytest.mark.slow

@@ -1,0 +1,78 @@
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from relaynet import InputError, compare
+from relaynet.experiments.compare import runs
+from tests.support import ROOT, bernoulli, pattern, relaynet
+
+# A lone left packet needs a hold of 3 slots to meet the right one, and then takes 5 slots in all.
+APART = {
+    "left": pattern(1, *[0] * 7, repeat=True),
+    "right": pattern(0, 0, 0, 1, *[0] * 4, repeat=True),
+}
+KEYS = {"relays": 1, "slots": 40, "slot_ms": 0.1, "traffic": APART}
+
+
+def test_the_budget_holds_for_each_flow_and_not_for_their_mix():
+    found = compare(KEYS, ["timeout"], budget_ms=0.5)["budget"]
+    assert (found["policy"], found["saving"]) == ({"name": "timeout", "hold": 3}, 0.5)
+    assert compare(KEYS, ["timeout"], budget_ms=0.49)["budget"]["name"] == "no-coding"
+    rare = {"left": pattern(1), "right": pattern(0, 0, 0, *[1] * 200)}  # 1 packet in 201 waits
+    keys = KEYS | {"slots": 203, "traffic": rare}
+    left_waits = [{"name": "threshold", "left": 1, "right": 0}]
+    assert compare(keys, left_waits)["policies"][0]["p99_delay"] == 2
+    assert compare(keys, left_waits, budget_ms=0.4)["budget"]["name"] == "no-coding"
+
+
+def test_a_budget_that_nothing_meets_names_the_nearest():
+    result = compare(KEYS, ["timeout"], budget_ms=0.1)
+    assert (result["budget"]["met"], result["budget"]["policy"]) == (False, None)
+    assert result["budget"]["nearest"]["flow_p99_delay"] == 2
+    assert result["verdict"].startswith("Nothing meets a p99 delay of 0.1 ms; the nearest is")
+
+
+def test_a_line_that_delivers_less_than_never_wait_is_passed_over():
+    keys = {"relays": 1, "slots": 60, "buffer": 2, "traffic": bernoulli(0.6, 0.2)}
+    hoarder = [{"name": "threshold", "left": 2, "right": 2}]
+    rows = compare(keys, [*hoarder, "never-wait"], seeds=5)["policies"]
+    assert rows[0]["saving"] > rows[1]["saving"]
+    assert compare(keys, hoarder, budget_ms=1e6, seeds=5)["budget"]["name"] == "never-wait"
+
+
+def test_a_line_that_misses_on_fresh_seeds_gives_way_to_the_next(monkeypatch):
+    run, seeds = runs._run, set()
+
+    def slower_on_the_tables_seeds(task):
+        seeds.add(seed := task[1].seed)
+        is_late = seed < 100 and task[1].policy.get("hold", 0) > 1
+        return run(task)._replace(flow_p99_delay=1000) if is_late else run(task)
+
+    keys = {"relays": 1, "slots": 60, "traffic": bernoulli(0.3, 0.3)}
+    assert compare(keys, ["timeout"], budget_ms=50, seeds=5)["budget"]["policy"]["hold"] == 3
+    monkeypatch.setattr(runs, "_run", slower_on_the_tables_seeds)
+    assert compare(keys, ["timeout"], budget_ms=50, seeds=5)["budget"]["policy"]["hold"] == 1
+    assert {seed for seed in seeds if seed < 100} == {1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize("budget", [0, -1, float("nan"), float("inf"), True, "15"])
+def test_a_bad_budget_is_refused(budget):
+    with pytest.raises(InputError, match="budget: expected"):
+        compare({}, budget_ms=budget)
+
+
+@pytest.mark.slow
+def test_the_printed_lines_give_the_line_that_was_found():
+    capture = ROOT / "deploy" / "scenarios" / "data" / "synthetic-call.pcap"
+    keys = {"relays": 1, "coded_cost": 11, "traffic": {"kind": "pcap", "file": str(capture)}}
+    Path("call.json").write_text(json.dumps(keys))
+    flags = ("call.json", "--policies", "forecast", "--budget", 40)
+    printed = relaynet("compare", *flags, "--out", "out").stdout
+    pasted = tomllib.loads(printed[printed.index("cost = ") : printed.index("out/compare.csv")])
+    found = json.loads(relaynet("compare", *flags, "--json").stdout)["budget"]
+    (row,) = compare(keys | pasted, ["forecast"])["policies"]
+    assert pasted == {"cost": found["cost"], "policy": found["policy"]}
+    assert (row["frames"], row["flow_p99_delay"]) == (found["frames"], found["flow_p99_delay"])
+    assert Path("out/compare.png").read_bytes().startswith(b"\x89PNG")
