@@ -87,6 +87,12 @@ def test_a_line_that_ns3_would_take_for_another_is_refused(keys, message):
         programs.run(build_scenario({key: value for key, value in keys.items() if value}))
 
 
+def test_the_default_policy_is_refused_too_if_the_user_asks_for_it():
+    flags = ["--radio", "802.11a", "--policy", "primal-dual"]
+    with pytest.raises(InputError, match="the policy primal-dual"):
+        CliRunner().invoke(tool.command, flags, catch_exceptions=False)
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(
     not (shutil.which("g++") and Path("/usr/include/ns3").exists()), reason="needs libns3-dev"

@@ -9,6 +9,7 @@ import click
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.errors import InputError
 from relaynet.scenario import sources
+from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import PolicyTable, Scenario
 from tools.ns3 import programs
 from tools.ns3.cases import SEEDS, TOLERANCES, Case, measure, misses, run_relaynet, stored_cases
@@ -46,8 +47,9 @@ def command(
 ) -> None:
     """Run relaynet and ns-3 on the same arrivals, and print them side by side.
 
-    SCENARIO, which may be a capture, runs under no-coding and never-wait. Without one, the stored
-    cases run. The exit status is 1 if a figure is out of tolerance, and 2 on an error.
+    SCENARIO, which may be a capture, runs under no-coding, never-wait and any policy that it
+    names. Without one, the stored cases run. The exit status is 1 if a figure is out of
+    tolerance, and 2 on an error.
     """
     if choice.path or choice.overrides or holds:
         if numbers or stored:
@@ -66,10 +68,11 @@ def command(
 def _own_case(choice: ScenarioChoice, holds: Sequence[int]) -> Case:
     policies = [{"name": "no-coding"}, {"name": "never-wait"}]
     policies += [{"name": "timeout", "hold": hold} for hold in holds]
-    if choice.load().policy != ScenarioChoice(None, {}).load().policy:  # The user has named one.
-        programs.check(named := choice.load())
-        policies += [] if named.policy in policies else [named.policy]
     others = {key: v for key, v in choice.overrides.items() if key.split(".")[0] != "policy"}
+    given = choice.load()
+    if others != choice.overrides or given.policy != build_scenario().policy:  # It names a policy.
+        programs.check(given)
+        policies += [] if given.policy in policies else [given.policy]
     load = ScenarioChoice(choice.path, others).load
     programs.check(scenario := load({"policy": policies[0]}))
     for warning in sources.warnings(scenario):
