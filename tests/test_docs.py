@@ -75,6 +75,9 @@ def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
     assert "Next lost or dropped packet" in Path("runs/faulty/report.html").read_text()
     costs = pd.read_csv("runs/keep/sweep.csv").groupby("policy.keep")["total_cost"].mean()
     assert 0 < costs.idxmin() < 8
+    load = pd.read_csv("runs/load/sweep.csv").query("offered_bits_per_second > 4e6")
+    carried = load.groupby("policy")["bits_per_second"].mean()
+    assert dict(carried) == pytest.approx({"no-coding": 2e6, "never-wait": 3e6}, rel=0.07)
 
 
 @pytest.mark.slow
