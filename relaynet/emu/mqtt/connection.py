@@ -35,7 +35,6 @@ _ECHO_TRIES: Final = 4
 _ECHO_SECONDS: Final = 1.0
 _CLOSE_SECONDS: Final = 2.0
 
-_NOT_ANSWERING: Final = "it has stopped answering"
 _NULL_LOGGER: Final = logging.Logger("relaynet.mqtt", logging.CRITICAL)
 
 
@@ -194,7 +193,7 @@ class Connection:
     def complaint(self) -> str:
         if self.keeps_dropping:
             return refusals.keeps_closing(self.address, self._largest_packet)
-        problem = _NOT_ANSWERING if self.is_up else self._problem
+        problem = refusals.NOT_ANSWERING if self.is_up else self._problem
         return f"cannot reach the broker at {self.address}: {problem}"
 
     async def _stay_connected(self) -> None:
@@ -203,7 +202,9 @@ class Connection:
                 async with _connected(self._client()) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                self._problem = await refusals.why_not_connected(self.address, error)
+                self._problem = await refusals.why_not_connected(
+                    self.address, error, self.sessions > 0
+                )
                 self._failures, self._drops = self._failures + 1, 0
                 await asyncio.sleep(min(_FIRST_PAUSE * (1 + self._failures), 0.5))
             else:
@@ -238,7 +239,9 @@ class Connection:
         finally:
             was_up, self._session = self.is_up, None
             session.close()
-        self._problem = _NOT_ANSWERING if session.has_timed_out else "the connection was lost"
+        self._problem = (
+            refusals.NOT_ANSWERING if session.has_timed_out else "the connection was lost"
+        )
         if was_up and self._has_lasted():
             self._drops = self._largest_packet = 0
         else:

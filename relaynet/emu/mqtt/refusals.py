@@ -14,6 +14,8 @@ from relaynet.emu.mqtt import tls
 from relaynet.emu.mqtt.address import CERT, KEY, MIN_PACKET, PASSWORD, USERNAME, Address
 from relaynet.errors import InputError
 
+NOT_ANSWERING: Final = "it has stopped answering"
+
 # paho reports the answer to CONNECT with the reason codes of MQTT 5.
 _BAD_CLIENT_ID: Final = 133
 _BAD_CREDENTIALS: Final = (134, 135)  # "bad user name or password" and "not authorized"
@@ -21,7 +23,7 @@ _BAD_CREDENTIALS: Final = (134, 135)  # "bad user name or password" and "not aut
 _CERTIFICATE_ALERTS: Final = ("certificate", "unknown ca", "decrypt error", "access denied")
 
 
-async def why_not_connected(address: Address, error: aiomqtt.MqttError) -> str:
+async def why_not_connected(address: Address, error: aiomqtt.MqttError, has_connected: bool) -> str:
     """Return what went wrong, or raise InputError if trying again cannot help."""
     cause, broker = error.__context__, f"the broker at {address}"
     if isinstance(error, aiomqtt.MqttCodeError):
@@ -30,12 +32,17 @@ async def why_not_connected(address: Address, error: aiomqtt.MqttError) -> str:
         raise InputError(f"cannot trust the certificate of {broker}: {cause.verify_message}")
     if not (isinstance(cause, ConnectionResetError | ssl.SSLError) or "timed out" in str(error)):
         return getattr(cause, "strerror", None) or str(error)
-    if not (context := address.tls_context()):
-        return "no MQTT answer; is that its port, or does it need mqtts://?"
-    if alert := await asyncio.to_thread(tls.alert_from, address.host, address.port, context):
+    context = address.tls_context()
+    if context and (
+        alert := await asyncio.to_thread(tls.alert_from, address.host, address.port, context)
+    ):
         _check_certificate(address, alert)
         return f"it ended the TLS handshake ({alert})"
-    return "no MQTT answer over TLS; is that its TLS port?"
+    if has_connected:  # The address is right, then.
+        return NOT_ANSWERING
+    if context:
+        return "no MQTT answer over TLS; is that its TLS port?"
+    return "no MQTT answer; is that its port, or does it need mqtts://?"
 
 
 def _check_login(address: Address, error: aiomqtt.MqttCodeError) -> None:

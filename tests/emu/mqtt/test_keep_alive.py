@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from relaynet import build_scenario, emulate
+from relaynet import RunError, build_scenario, emulate
 from relaynet.emu.mqtt.address import Access, parse_address
 from relaynet.emu.mqtt.connection import Connection
 from tests.emu.harness import OUT, assert_as_simulated
@@ -46,6 +46,8 @@ async def test_a_frozen_broker_is_noticed_behind_a_backlog_and_met_again(broker)
         while connection.is_up:
             await connection.wait(0.1)
         assert "it has stopped answering" in connection.complaint()
+        with pytest.raises(RunError, match="it has stopped answering"):  # and not "wrong port"
+            await connection.wait_until_up(0)
         broker.process.send_signal(signal.SIGCONT)
         await connection.wait_until_up(60)
         assert await connection.hears_itself("echo")
