@@ -11,7 +11,12 @@ from tests.emu.protocol.faulty_line import Line, batter
 from tests.support import bernoulli
 
 
-@pytest.mark.parametrize("seed", range(8))
+def seeds(count):
+    """Only the first is among the quick tests."""
+    return [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, count))]
+
+
+@pytest.mark.parametrize("seed", seeds(8))
 def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr("relaynet.emu.node.driver._UNPACED_STRIDE", 40)
@@ -20,7 +25,7 @@ def test_lost_repeated_and_reordered_messages_and_kills_change_nothing(seed, mon
     batter(Line(build_scenario(keys | {"loss": LOSSY[: seed % 2]}), rng))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_promises_of_silence_change_nothing_under_the_same_faults(seed, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr("relaynet.emu.node.driver._UNPACED_STRIDE", 300)
