@@ -35,7 +35,7 @@ class History:
 
 
 def read_history(overview: RunOverview, first: int, allowance: Allowance) -> History:
-    if not overview.logged:
+    if not overview.logged or overview.run.scenario.standard:
         return History(range(0), 0, _pack([]), [])
     share = allowance.split(len(overview.logged))
     directory, scenario = RunDirectory(overview.run.path), overview.run.scenario

@@ -91,7 +91,8 @@ def gather(run: Run) -> RunOverview:
         for k, ledger in ledgers.items()
     }
     sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
-    delays = tuple(sink.delays if sink else None for sink in sinks)
+    ticks = scenario.slot_ticks if scenario.standard else 1
+    delays = tuple(_in_slots(sink.delays, ticks) if sink else None for sink in sinks)
     baselines = run_baselines(scenario, summary, totals)
     return RunOverview(
         run, summary, slots, logged if slots else {}, ledgers, costs, no_optimum, delays, baselines
@@ -111,6 +112,13 @@ def delay_bars(delays: Iterable[dict[int, int] | None]) -> dict[str, Any]:
             bars[(delay - first) // width] += packets
         counts.append([bars[i] for i in range((last - first) // width + 1)])
     return {"first": first, "width": width, "counts": counts}
+
+
+def _in_slots(delays: dict[int, int], slot_ticks: int) -> dict[int, int]:
+    slots: Counter[int] = Counter()
+    for delay, packets in delays.items():
+        slots[math.ceil(delay / slot_ticks)] += packets
+    return slots
 
 
 def _totals(directory: RunDirectory, node: int) -> NodeTotals:

@@ -109,7 +109,7 @@ def warnings(overview: RunOverview) -> Iterator[str]:
 
 def left_out(overview: RunOverview, history: History) -> Html:
     window = history.window
-    if not overview.logged or len(window) == overview.slots:
+    if not history.nodes or len(window) == overview.slots:
         return join()
     kept = f"only for slots {window[0]:,} to {window[-1]:,}" if window else "for none"
     command = f"relaynet report {shlex.quote(str(overview.run.path))} --detail-from SLOT"

@@ -31,7 +31,7 @@ class Counts(Struct, gc=False):
     q2: int = 0
     coded: int = 0
     uncoded: int = 0
-    holding: int = 0
+    holding: float = 0
 
 
 def logged_totals(records: Iterable[Counts], edges: Sequence[int]) -> Columns:
@@ -66,7 +66,7 @@ def _logged_rows(records: Iterator[Counts], edges: Sequence[int]) -> Iterator[Se
             q1 += coming.q1
             q2 += coming.q2
             latest, coming = coming, next(records, None)
-        yield q1, q2, latest.coded, latest.uncoded, latest.holding
+        yield q1, q2, latest.coded, latest.uncoded, int(latest.holding)
 
 
 def _loss_causes(
