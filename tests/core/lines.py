@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import msgpack
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
 from relaynet.core.radio.settings import STANDARDS
-from relaynet.scenario.nodes import build_line
+from relaynet.policies import catalog
+from relaynet.scenario.nodes import build_line, build_node
 from relaynet.scenario.schema import DEFAULT_SLOT_MS
 from relaynet.sim.line import run_line
 
@@ -172,3 +174,13 @@ def play(scenario):
         for node, step in steps:
             history[node].append(step)
     return nodes, history
+
+
+def restored(scenario, node):
+    """A new node from the snapshots of this one and of its policy."""
+    fresh = build_node(scenario, node.id)
+    fresh.restore(msgpack.unpackb(msgpack.packb(node.snapshot()), strict_map_key=False))
+    if node.id in scenario.relay_ids:
+        policy = catalog.snapshot(node.scheduler.policy)
+        fresh.scheduler.policy = catalog.restore(fresh.scheduler.policy, policy)
+    return fresh

@@ -2,16 +2,14 @@
 
 import random
 
-import msgpack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaynet.core.line import FLOW_NAMES, FLOWS
-from relaynet.policies import catalog
 from relaynet.scenario.conditions import NodeConditions
-from relaynet.scenario.nodes import build_line, build_node
+from relaynet.scenario.nodes import build_line
 from relaynet.scenario.sources import build_source
-from tests.core.lines import any_scenario, play, scenarios
+from tests.core.lines import any_scenario, play, restored, scenarios
 
 
 def offered(scenario, flow):
@@ -92,12 +90,3 @@ def message_of(history, node, slot):
     if 0 <= node < len(history) and 1 <= slot <= len(history[node]):
         return history[node][slot - 1].message
     return None
-
-
-def restored(scenario, node):
-    fresh = build_node(scenario, node.id)
-    fresh.restore(msgpack.unpackb(msgpack.packb(node.snapshot()), strict_map_key=False))
-    if node.id in scenario.relay_ids:
-        policy = catalog.snapshot(node.scheduler.policy)
-        fresh.scheduler.policy = catalog.restore(fresh.scheduler.policy, policy)
-    return fresh

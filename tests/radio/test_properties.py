@@ -2,7 +2,6 @@
 
 import random
 
-import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,11 +9,10 @@ from hypothesis import strategies as st
 from relaynet import build_scenario
 from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.radio.messages import NEVER
-from relaynet.policies import catalog
 from relaynet.rundir.summarise import line_figures
-from relaynet.scenario.nodes import build_line, build_station
+from relaynet.scenario.nodes import build_line
 from relaynet.scenario.sources import build_timed_source
-from tests.core.lines import play
+from tests.core.lines import play, restored
 from tests.radio.bench import WIFI, WPAN
 from tests.radio.lines import radio_keys, radio_scenarios
 
@@ -83,17 +81,10 @@ def test_steps_that_are_not_due_change_nothing(scenario, seed):
 def test_a_restore_changes_nothing(scenario, seed):
     rng = random.Random(seed)
 
-    def restored(station):
-        if rng.random() > 0.02:
-            return station
-        fresh = build_station(scenario, station.id)
-        fresh.restore(msgpack.unpackb(msgpack.packb(station.snapshot()), strict_map_key=False))
-        if station.id in scenario.relay_ids:
-            policy = catalog.snapshot(station.scheduler.policy)
-            fresh.scheduler.policy = catalog.restore(fresh.scheduler.policy, policy)
-        return fresh
+    def maybe_restored(station):
+        return restored(scenario, station) if rng.random() < 0.02 else station
 
-    assert_same(drive(scenario, lambda _, due: due, restored), play(scenario))
+    assert_same(drive(scenario, lambda _, due: due, maybe_restored), play(scenario))
 
 
 def offered(scenario, flow):
