@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import time
 
 import numpy as np
@@ -69,6 +70,18 @@ def test_a_solver_that_overruns_the_deadline_is_not_waited_for():
     piece, costs = Traffic(arrivals, np.ones((3000, 8), np.int64)), Costs([Prices(10, 10)] * 8)
     with solver_process(time.monotonic() + 1, lambda: None) as solve:
         assert solve(piece, costs, True, 10_000) is None
+
+
+@pytest.mark.slow
+def test_if_the_solver_dies_it_says_so_and_gives_the_bounds_so_far():
+    def kill_the_solver(share):
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+
+    done, others = run(NEAR_MISS), set(multiprocessing.active_children())
+    with pytest.warns(UserWarning, match="solver's process died"):
+        line = audit_line(done, 200, kill_the_solver)
+    assert line == {"total_cost": 18, "lower": 11, "upper": 18}
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,14 @@ HiGHS may overrun its time limit, does not heed Ctrl-C, and can print to standar
 import multiprocessing
 import os
 import signal
+import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
-from typing import Final, NamedTuple
+from multiprocessing.connection import Connection
+from typing import Final, NamedTuple, cast
 
 import numpy as np
 
@@ -39,8 +42,8 @@ class Solution(NamedTuple):
 
     def best_of(self, other: "Solution") -> "Solution":
         lower = max(self.lower, other.lower)
-        plan, score = (other.plan, other.score) if other.score < self.score else self[1:3]
-        return Solution(lower, plan, score, other.is_final or lower >= score)
+        best = other if other.score < self.score else self
+        return Solution(lower, best.plan, best.score, other.is_final or lower >= best.score)
 
 
 # Takes a piece, whether frames must be whole, and a time limit. None means no answer in time.
@@ -76,20 +79,35 @@ def solver_process(deadline: float, tick: Callable[[], object]) -> Iterator[Solv
     """Yield `solve`, cut off at `deadline` on the monotonic clock. It calls `tick` as it waits."""
 
     def solve_in_time(piece: Traffic, costs: Costs, whole: bool, seconds: float) -> Solution | None:
-        result = pool.apply_async(solve, (piece, costs, whole, seconds))
-        while not result.ready() and (left := deadline - time.monotonic()) > 0:
-            result.wait(min(left, _TICK_SECONDS))
-            tick()
-        return result.get() if result.ready() else None
+        try:
+            to_worker.send((piece, costs, whole, seconds))
+            while (left := deadline - time.monotonic()) > 0:
+                tick()
+                if to_worker.poll(min(left, _TICK_SECONDS)):
+                    return cast(Solution | None, to_worker.recv())
+        except (EOFError, ConnectionError):
+            warnings.warn("the solver's process died; the bounds are those so far", stacklevel=1)
+        return None
 
+    context = multiprocessing.get_context("spawn")
+    to_worker, to_parent = context.Pipe()
+    worker = context.Process(target=_serve, args=(to_parent,))
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The worker inherits this.
     try:
-        pool = multiprocessing.get_context("spawn").Pool(1, _close_standard_output)
+        worker.start()
     finally:
         signal.signal(signal.SIGINT, handler)
-    with pool:
+        to_parent.close()
+    try:
         yield solve_in_time
+    finally:
+        worker.kill()
+        worker.join()
+        to_worker.close()
 
 
-def _close_standard_output() -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+def _serve(to_parent: Connection) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(EOFError, ConnectionError, MemoryError):
+        while True:
+            to_parent.send(solve(*to_parent.recv()))
