@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import count, groupby, islice, repeat
+from itertools import chain, count, groupby, islice, repeat
 from operator import itemgetter
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
@@ -133,27 +133,45 @@ def warnings(scenario: Scenario) -> list[str]:
         key = f"seconds = {scenario.seconds:g}" if scenario.seconds else f"slots = {scenario.slots}"
         notes.append(f"{key} cuts off {cut:,} packets of the traffic")
     notes += _splits(scenario)
+    if _is_payload_shadowed(scenario):
+        notes.append("payload has no effect: every source has its own")
     notes += policies.policy_warnings(scenario)
     return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
 
 
-def _splits(scenario: Scenario) -> list[str]:
-    radio, traffic = scenario.radio, scenario.traffic
+def _splits(scenario: Scenario) -> Iterator[str]:
+    radio, buffer = scenario.radio, scenario.buffer
     if not (radio and radio.standard):
-        return []
+        return
     longest, trace = radio.longest_packet, trace_of(scenario)
-    note = f"packets of over {longest:,} bytes do not fit a coded {radio.standard} frame"
-    note += "; they are split, and each piece counts as a packet"
-    if trace and trace.sizes:
-        too_long = sum(size > longest for sizes in trace.sizes for size in sizes)
-        return [f"{too_long:,} {note}"] if too_long else []
-    if isinstance(traffic, Live):
-        sizes = [traffic.mtu if isinstance(traffic, Tun) else MAX_PAYLOAD]
-    else:
-        flows = [f for f in FLOWS if not isinstance(flow_model(scenario, f), File | Silent)]
-        sizes = [_size_range(scenario, flow)[1] for flow in flows]
-        sizes += [min(file.chunk, file.file.stat().st_size) for file in _files(scenario)]
-    return [note] if max(sizes, default=0) > longest else []
+    known = list(chain(*trace.sizes)) if trace and trace.sizes else None
+    sizes = _largest_sizes(scenario) if known is None else known
+    if too_long := sum(size > longest for size in sizes):
+        packets = f"{too_long:,} packets" if known else "packets"
+        yield (
+            f"{packets} of over {longest:,} bytes do not fit a coded {radio.standard} frame; "
+            "they are split, and each piece counts as a packet"
+        )
+    if buffer and max(sizes, default=0) > buffer * longest:
+        yield (
+            f"no packet of over {buffer * longest:,} bytes can arrive whole: "
+            f"it has more pieces than buffer = {buffer:,} lets its source queue"
+        )
+
+
+def _largest_sizes(scenario: Scenario) -> list[int]:
+    """The largest packet that each source may offer, where no trace gives their sizes."""
+    if isinstance(traffic := scenario.traffic, Live):
+        return [traffic.mtu if isinstance(traffic, Tun) else MAX_PAYLOAD]
+    flows = [f for f in FLOWS if not isinstance(flow_model(scenario, f), File | Silent)]
+    chunks = [min(file.chunk, file.file.stat().st_size) for file in _files(scenario)]
+    return chunks + [_size_range(scenario, flow)[1] for flow in flows]
+
+
+def _is_payload_shadowed(scenario: Scenario) -> bool:
+    models = (flow_model(scenario, flow) for flow in FLOWS)
+    own = [model.payload for model in models if isinstance(model, Synthetic)]
+    return scenario.payload != DEFAULT_PAYLOAD and bool(own) and None not in own
 
 
 def _shadowed(scenario: Scenario) -> list[str]:

@@ -114,6 +114,17 @@ def test_a_sources_payload_takes_the_place_of_the_scenarios(medium, own, wanted)
     assert (set(sizes(history, 0)), sizes(history, -1)) == (wanted, [50, 50])
 
 
+def test_a_payload_that_every_source_overrides_is_warned_of():
+    def warnings(right, **keys):
+        traffic = {"left": poisson(1, payload=7), "right": right}
+        return sources.warnings(build_scenario({"traffic": traffic} | keys))
+
+    assert warnings({"kind": "none"}, payload=50) == [
+        "payload has no effect: every source has its own"
+    ]
+    assert warnings(poisson(1), payload=50) == warnings({"kind": "none"}) == []
+
+
 @pytest.mark.parametrize(
     ("keys", "slots"),
     [
@@ -190,3 +201,12 @@ def test_a_sink_forgets_the_start_of_a_packet_whose_end_was_dropped():
     for packet in packets:
         bench.frame(1, "data", 200 * packet.seq, 200 * packet.seq + 68, data=encode(None, packet))
     assert [p.payload for step in bench.run().steps for p in step.delivered] == [b"whole", b"cd"]
+
+
+@pytest.mark.parametrize(("size", "arrives"), [(3 * 112, True), (3 * 112 + 1, False)])
+def test_a_buffer_too_small_for_a_packets_pieces_is_warned_of(size, arrives):
+    scenario = build_scenario({"radio": WPAN, "buffer": 3, "traffic": timed_table([0], size=size)})
+    _, history = play(scenario)
+    assert any(step.delivered for step in history[-1]) == arrives
+    notes = " ".join(sources.warnings(scenario))
+    assert ("no packet of over 336 bytes can arrive whole" in notes) != arrives
