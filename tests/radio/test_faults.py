@@ -4,7 +4,7 @@ import pytest
 
 from relaynet import RunError, read_run, simulate
 from relaynet.core.messages import Injection
-from tests.radio.bench import ALL, END, RELAY, WIFI, WPAN, Bench, timed_table
+from tests.radio.bench import ALL, END, LAST, RELAY, WIFI, WPAN, Bench, timed_table
 
 DIFS = 34
 on_both = pytest.mark.parametrize("standard", [WIFI, WPAN])
@@ -71,7 +71,12 @@ def test_the_dcf_begins_nothing_until_its_node_is_on_again(how, kind, rts, due, 
     assert len(bench.starts("data")) == 1
 
 
-def test_nor_does_it_begin_the_data_that_a_cts_calls_for():
+def test_it_then_backs_off_as_after_a_busy_medium():
+    bench = Bench(END, arrivals=[1000], draws=[LAST], **silenced("channel", 0))
+    assert bench.run().starts() == [2000 + DIFS + 9 * 15]
+
+
+def test_a_node_that_is_off_does_not_begin_the_data_that_a_cts_calls_for():
     bench = Bench(END, arrivals=[900], radio={"rts": True}, **silenced("channel", 0)).run()
     assert (bench.starts("rts"), bench.starts()) == ([934, 2034], [2034 + 52 + 16 + 44 + 16])
 
@@ -97,7 +102,7 @@ def test_an_injection_that_a_neighbour_tells_of_applies_and_is_passed_on_once():
     bench.say(1, 100, injections=(injection,))
     bench.say(3, 102, injections=(injection,))
     bench.data(1, end=1500)
-    assert bench.run().starts() == [3000]
+    assert bench.run().starts() == [3000 + DIFS]
     assert [told for message in bench.messages for told in message.injections] == [injection]
 
 
@@ -109,6 +114,8 @@ def test_a_node_gives_up_after_drain_limit_slots_in_which_nothing_got_across(sta
     keys = {"arrivals": [1000], "unheard": ALL, "slots": 20, "drain_limit": 30}
     bench = Bench(END, standard, **keys).run(1_000_000)
     assert bench.steps[-1].record.tick == 50_000
+    bench.station.finish()
+    assert bench.station.totals().airtime.elapsed >= 50_000  # Its radio was on until then.
     assert 40_000 < bench.starts()[-1] < 50_000
 
 
