@@ -24,6 +24,7 @@ COMMANDS: Final = {
     "collect": "Write the summary of nodes that were started by hand.",
     "compose": "Write a compose file with a container for each node.",
     "report": "Write an HTML report of a run, or a comparison of several.",
+    "pcap": "Write the frames of a run on a real radio, for Wireshark.",
     "audit": "Compare each relay's cost with the offline optimum.",
     "sweep": "Vary scenario keys over seeds.",
     "worst-case": "Search for the traffic that hurts a policy most.",

@@ -26,13 +26,20 @@ def writing(path: Path) -> Iterator[None]:
 
 def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
     """With `durable`, the new contents also survive a power cut."""
+    with replacing(path, durable) as file:
+        file.write(data)
+
+
+@contextmanager
+def replacing(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
+    """A file to write, which takes the place of `path` only if the block ends without an error."""
     # The scratch file is not named by process id, because nodes in different containers can have
     # the same id and share the directory.
     scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     with writing(path):
         try:
             with scratch.open("wb") as file:
-                file.write(data)
+                yield file
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
@@ -41,6 +48,19 @@ def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
             scratch.unlink(missing_ok=True)
         if durable:
             _sync_directory(path.parent)
+
+
+def check_is_writable(path: Path) -> None:
+    """For the FILE of an --out flag, before any long work."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: it is not a regular file")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no directory {path.parent}")
+    except OSError as error:
+        raise InputError(f"cannot write {describe(error)}") from None
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write in {path.parent}; choose another place with --out")
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

@@ -30,3 +30,20 @@ def without_logs(run, nodes):
     for node in nodes:
         RunDirectory(run.path).log(node).unlink()
     return run
+
+
+def hidden_terminals(standard, **radio):
+    """Two relays, busy enough for coding, collisions, modelled losses and drops."""
+    is_wifi = standard == "802.11a"
+    source = {"kind": "poisson", "per_second": 400 if is_wifi else 40, "payload": [0, 100]}
+    if is_wifi:
+        source["payload"], radio = [0, 1500], {"bit_rate": [6e6, 54e6, 18e6]} | radio
+    return {
+        "relays": 2,
+        "seconds": 0.15 if is_wifi else 1.5,
+        "buffer": 4,
+        "policy": {"name": "timeout", "hold": 3},
+        "radio": {"standard": standard, "sense_hops": 1} | radio,
+        "traffic": {"left": source, "right": source},
+        "loss": [{"from": 1, "to": 2, "kind": "bernoulli", "rate": 0.1}],
+    }
