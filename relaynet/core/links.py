@@ -90,7 +90,8 @@ class SendQueue(Struct):
         """The lowest sequence number that may still be transmitted."""
         lowest = self.queue[0].seq if self.queue else self.unsent
         for packets in self.in_flight.values():
-            lowest = min(lowest, packets[0].seq)
+            if packets[0].seq < lowest:
+                lowest = packets[0].seq
         return lowest
 
     def is_idle(self) -> bool:

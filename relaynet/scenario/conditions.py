@@ -145,7 +145,8 @@ class StationConditions(NodeConditions):
         assert scenario.radio
         self.node = node
         self.slot_ticks = scenario.slot_ticks
-        self.settings = scenario.radio
+        self.settings = radio = scenario.radio
+        self.link_rates = {k: radio.link_rate(node, k) for k in scenario.line.neighbours(node)}
         self._backoffs = Cursor(Stream(scenario.seed, f"radio/{node}").uniforms())
 
     def draw(self, number: int) -> float:

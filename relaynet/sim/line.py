@@ -1,7 +1,6 @@
 """Steps every node of a line, in memory."""
 
 from collections.abc import Iterator, Sequence
-from heapq import heapify, heappop, heappush
 from typing import Final, cast
 
 from relaynet.core.line import upstream
@@ -41,23 +40,15 @@ def _run_ticks(stations: Sequence[Station]) -> Iterator[list[tuple[int, RadioSte
         ]
         for s in stations
     ]
-    agenda = [(station.due, station.id) for station in stations]
-    heapify(agenda)
-    steps = []
-    while agenda:
-        tick, id = heappop(agenda)
-        station = stations[id]
-        if tick != station.due:  # It has heard something since this entry was made.
-            continue
+    dues, steps = [station.due for station in stations], []
+    while (tick := min(dues)) != NEVER:
+        station = stations[id := dues.index(tick)]
         step = station.step(tick)
-        if station.due != NEVER:
-            heappush(agenda, (station.due, id))
+        dues[id] = station.due
         if message := step.message:
             for hearer, side in hearers[id]:
-                due = hearer.due
                 hearer.hear(side, message)
-                if hearer.due != due:
-                    heappush(agenda, (hearer.due, hearer.id))
+                dues[hearer.id] = hearer.due
         steps.append((id, step))
         if len(steps) == _BATCH:
             yield steps

@@ -61,12 +61,12 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
             self.reserved_until = max(self.reserved_until, now + frame.reserves)
             self._defer(now, self.reserved_until)
         elif frame.kind == "data":
-            rate, length = _ack(world, sender)
+            rate, length = _ack(world.link_rates[sender])
             ack = Transmission("ack", sender, start + length, _ACK_BYTES, rate, seq=frame.seq)
             self._plan(start, ack)
         elif frame.kind == "rts":
             if self.reserved_until <= now:
-                reserves = 2 * SIFS + frame.data_ticks + _ack(world, sender)[1]
+                reserves = 2 * SIFS + frame.data_ticks + _ack(world.link_rates[sender])[1]
                 cts = Transmission("cts", sender, start + _CTS, _CTS_BYTES, _LOWEST_RATE, reserves)
                 self._plan(start, cts)
         elif frame.kind == self.awaited == "cts":
@@ -94,7 +94,7 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
 
     def take(self, world: RadioConditions, now: int, to: int, size: int, rate: int) -> None:
         size += _DATA_OVERHEAD
-        reserves = SIFS + _ack(world, to)[1]
+        reserves = SIFS + _ack(world.link_rates[to])[1]
         self.data = Transmission("data", to, airtime(size, rate), size, rate, reserves, self.taken)
         self.taken += 1
         self.contending_since = now
@@ -127,7 +127,7 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
     def next_step(self) -> int:
         if self.planned or self.awaited or not self.data:
             return self.planned_at if self.planned_at < self.deadline else self.deadline
-        return self._backoff_end()
+        return self.counts_from + STEP * self.backoff
 
     def next_send(self, next_take: int) -> int:
         if self.planned:
@@ -159,12 +159,8 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
             self.counts_from = until + DIFS
 
 
-def _ack(world: RadioConditions, neighbour: int) -> tuple[int, int]:
-    """The rate and the airtime of an ACK to or from a neighbour."""
-    return _ack_on(world.settings.link_rate(world.node, neighbour))
-
-
 @cache
-def _ack_on(link_rate: int) -> tuple[int, int]:
+def _ack(link_rate: int) -> tuple[int, int]:
+    """The rate and the airtime of an ACK on a link."""
     rate = next(basic for basic in _BASIC_RATES if basic <= link_rate)
     return rate, airtime(_ACK_BYTES, rate)

@@ -18,6 +18,7 @@ class RadioConditions(Conditions, Protocol):
     node: int
     slot_ticks: int
     settings: Radio
+    link_rates: dict[int, int]  # bits a second, by neighbour
 
     def draw(self, number: int) -> float:
         """The node's random numbers between 0 and 1, asked for in order from 1."""

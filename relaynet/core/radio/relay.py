@@ -50,5 +50,6 @@ class RelayStation(Station):
     def _charge(self, frame: Frame, record: RadioRecord) -> None:
         super()._charge(frame, record)
         ledger = self.state.ledger
+        ledger.holding = self.state.waited / self._slot_ticks
         record.coded, record.uncoded, record.holding = ledger.coded, ledger.uncoded, ledger.holding
         record.total_cost = ledger.total_cost(self._prices)

@@ -17,7 +17,7 @@ A station needs a step only at the tick `due`. Steps at other ticks change nothi
 
 from bisect import insort
 from collections import deque
-from typing import Final, Literal, cast
+from typing import Final, cast
 
 from msgspec import Struct, field
 
@@ -80,6 +80,7 @@ class Station(Node[StationState]):
 
     conditions: RadioConditions
     due: int
+    _own_due: int
     drain_at: int  # the first tick of the drain
 
     def __init__(self, id: int, scheduler: Scheduler, conditions: RadioConditions) -> None:
@@ -117,12 +118,7 @@ class Station(Node[StationState]):
 
     def hear(self, side: int, message: RadioMessage) -> None:
         """Take a neighbour's next message. It is read in the first step after its tick."""
-        due = NEVER
-        if self.must_pass_on(side, message):
-            due = message.tick + 1
-        elif message.began:
-            due = message.began.end
-        else:
+        if (due := self.step_for(side, message)) == NEVER:
             if message.decoded != OPPOSITE[side] and not (message.busy and message.busy[side]):
                 return  # It is for the sender's other neighbour.
             if len(self.state.unread) >= _MOST_UNREAD:
@@ -131,11 +127,13 @@ class Station(Node[StationState]):
         if due < self.due:
             self.due = due
 
-    def must_pass_on(self, side: int, message: RadioMessage) -> bool:
-        """Whether a message has news that goes on down the line, in the very next tick."""
-        if message.began and self._passes_on_busy:
-            return True
-        return bool(message.injections or (message.ends and message.ends[side]))
+    def step_for(self, side: int, message: RadioMessage) -> int:
+        """The tick in which the station must act on a message. Until then it can lie unread."""
+        if message.injections or (message.ends and message.ends[side]):
+            return message.tick + 1
+        if message.began:
+            return message.tick + 1 if self._passes_on_busy else message.began.end
+        return NEVER
 
     def step(self, now: int) -> RadioStep:
         """Run a tick after the last, and no later than `due`.
@@ -146,43 +144,32 @@ class Station(Node[StationState]):
         mac, (left, right) = state.mac, state.queued_at
         if (left or right) and not state.has_given_up:
             state.waited += (len(left) + len(right)) * (now - state.tick)
-            state.ledger.holding = state.waited / self._slot_ticks
-        state.tick, state.slot = now, now // self._slot_ticks + 1
-        record = RadioRecord(now, state.slot)
+        state.tick = now
+        state.slot = slot = now // self._slot_ticks + 1
+        record = RadioRecord(now, slot)
         step = RadioStep(None, record)
         if state.unread:
             self._read(now)
         while state.receiver.next_end == now:
             self._receive(now, step)
-        if state.held and mac.settle(world, now):
+        is_mac_due, has_let_go = now >= self._mac_due, False
+        if (is_mac_due or mac.is_answered) and (has_let_go := mac.settle(world, now)):
             self._let_go()
-        if now < self.drain_at:
-            self._catch_up(now, record)
-        else:
-            self._drain(now)
-        if (left or right) and not (state.held or state.has_given_up):
-            self._choose(now)
-        if frame := mac.send(world, now):
+        # Most steps only sense or answer a frame, and leave the queues alone.
+        if has_let_go or record.received or now >= self._own_due or now >= self.drain_at:
+            self._tend_queues(now, record)
+        if is_mac_due and (frame := mac.send(world, now)):
             self._transmit(frame, now, record)
-        while state.announcements and state.announcements[0][0] == now:
-            self._say(now).injections += (state.announcements.pop(0)[1],)
-        record.q1, record.q2 = len(left), len(right)
+        if left or right:
+            record.q1, record.q2 = len(left), len(right)
         step.message, self._message = self._message, None
-        self.find_due()
+        self._find_due()
         return step
 
-    def find_due(self) -> None:
-        state = self.state
-        due = self.next_own_step()
-        if (end := state.receiver.next_end) < due:
-            due = end
-        if (mac_step := state.mac.next_step()) < due:
-            due = mac_step
-        self.due = due
-        if state.unread:  # of this tick or later
-            unread, state.unread = state.unread, []
-            for _, side, message in unread:
-                self.hear(side, message)
+    def wake(self) -> None:
+        """Look at the source again, since it has been given more packets."""
+        self._own_due = self.next_own_step()
+        self._find_due()
 
     def next_own_step(self) -> int:
         """The next tick that is due for a reason above the MAC."""
@@ -201,7 +188,7 @@ class Station(Node[StationState]):
         self.accept_injection(injection)
         insort(self.state.announcements, (tick, injection), key=lambda entry: entry[0])
         self.drain_at = self.conditions.last_slot * self._slot_ticks
-        self.due = min(self.due, tick)
+        self.due, self._own_due = min(self.due, tick), min(self._own_due, tick)
 
     def finish(self) -> None:
         """End the station. Its driver knows that nothing is due, here or anywhere on the line."""
@@ -211,14 +198,26 @@ class Station(Node[StationState]):
         state.slot = state.tick // self._slot_ticks + 1
 
     def totals(self) -> NodeTotals:
-        state, totals = self.state, super().totals()
+        state = self.state
+        state.ledger.holding = state.waited / self._slot_ticks
+        totals = super().totals()
         totals.airtime = Airtime(max(state.tick, 0), state.sending, state.receiver.ticks)
         return totals
 
     def _adopt(self, state: StationState) -> None:
         super()._adopt(state)
         self.drain_at = self.conditions.last_slot * self._slot_ticks
-        self.find_due()
+        self.wake()
+
+    def _find_due(self) -> None:
+        state = self.state
+        self._mac_due = due = state.mac.next_step()
+        if self._own_due < due:
+            due = self._own_due
+        self.due = due if due < state.receiver.next_end else state.receiver.next_end
+        for _, side, message in state.unread:  # of this tick or later
+            if (due := self.step_for(side, message)) < self.due:
+                self.due = due
 
     def _say(self, now: int) -> RadioMessage:
         """The message of this tick."""
@@ -299,7 +298,9 @@ class Station(Node[StationState]):
             state.moved_at = now
             self._take_in(flow, packet, now, step)
         message = self._say(now)
-        message.decoded, message.floor = cast(Literal[0, 1], flow), self._floor()
+        message.decoded = flow
+        if flow not in self._forwards:  # A sink sends no DATA that could say so.
+            message.floor = self._floor()
 
     def _queue(self, flow: int, packet: Packet, now: int, record: RadioRecord) -> bool:
         """Return whether the packet found space."""
@@ -311,9 +312,21 @@ class Station(Node[StationState]):
 
     # Sending
 
+    def _tend_queues(self, now: int, record: RadioRecord) -> None:
+        state = self.state
+        if now >= self.drain_at:
+            self._drain(now)
+        elif now >= self._own_due:
+            self._catch_up(now, record)
+        if not (state.held or state.has_given_up) and any(state.queued_at):
+            self._choose(now)
+        while state.announcements and state.announcements[0][0] == now:
+            self._say(now).injections += (state.announcements.pop(0)[1],)
+        self._own_due = self.next_own_step()
+
     def _choose(self, now: int) -> None:
         state, world = self.state, self.conditions
-        left, right = self.queued
+        left, right = map(len, state.queued_at)
         if self.scheduler.turn is not None:
             left, right = cast(Uncoded, self.scheduler.policy).split(left, right, 1)
         elif not (left and right) and self._keeps(LEFT if left else RIGHT, now):
@@ -326,14 +339,14 @@ class Station(Node[StationState]):
                 queued_at[flow] = state.queued_at[flow].popleft()
         frame = encode(*packets)
         state.held = Held(frame, queued_at, [not left, not right])
-        radio, size = world.settings, len(frame.payload)
+        size = len(frame.payload)
         if left and right:
             to = self._neighbours[state.mac.draw(world, 2)]
-            size += radio.coded_header
-            rate = min(radio.link_rate(self.id, neighbour) for neighbour in self._neighbours)
+            size += world.settings.coded_header
+            rate = min(world.link_rates.values())
         else:
             to = self._neighbours[RIGHT if left else LEFT]
-            rate = radio.link_rate(self.id, to)
+            rate = world.link_rates[to]
         state.mac.take(world, now, to, size, rate)
 
     def _transmit(self, frame: Transmission, now: int, record: RadioRecord) -> None:

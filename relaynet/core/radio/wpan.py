@@ -91,14 +91,12 @@ class Wpan(Mac, kw_only=True, tag="wpan"):
         frame, self.planned, self.planned_at = self.planned, None, NEVER
         if frame and frame.kind == "data":
             assert self.data
-            if is_off(world, now):
-                self.deaf_until, self.ready_at = now, next_slot(world, now)
-                self._attempt(world, now)
-                return None
             self.deadline, self.data.retry = frame.end + _ACK_WAIT, True
         return frame
 
     def next_step(self) -> int:
+        if not self.data:
+            return self.planned_at
         return min(self.planned_at, self.check_at, self.deadline, self.lets_go_at)
 
     def next_send(self, next_take: int) -> int:
@@ -120,6 +118,10 @@ class Wpan(Mac, kw_only=True, tag="wpan"):
     def _check(self, world: RadioConditions, now: int) -> bool:
         """Check the channel. Return False if that was the last chance."""
         self.check_at = NEVER
+        if is_off(world, now + TURNAROUND):
+            self.busy_checks = 0
+            self._back_off(world, next_slot(world, now + TURNAROUND))
+            return True
         if self.busy_until <= now:
             self._commit(now, self._data_from(now + TURNAROUND))
             return True

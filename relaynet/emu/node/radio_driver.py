@@ -7,6 +7,7 @@ from typing import Final
 from relaynet.core.messages import Injection
 from relaynet.core.radio.messages import NEVER
 from relaynet.core.radio.station import Station
+from relaynet.core.radio.wpan import TURNAROUND
 from relaynet.emu.node.checkpoints import Checkpoint
 from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
 from relaynet.emu.protocol.horizons import RadioLockStep
@@ -105,14 +106,14 @@ class RadioDriver(NodeDriver):
             tick = max(self._first_open_tick(), self.gateway.last_admitted + 1)
             self.gateway.admit(tick, is_draining=tick >= self.node.drain_at)
         if self.gateway:  # Its source may also have packets from the journal.
-            self.node.find_due()
+            self.node.wake()
 
     def _first_safe_slot(self, is_drain: bool) -> int:
         """Only a drain concerns other nodes, and word of it travels one hop a tick."""
         if is_drain:
             tick = self._first_open_tick() + len(self.scenario.node_ids)
         else:
-            tick = self._last_run_tick()
+            tick = self._last_run_tick() + TURNAROUND  # 802.15.4 commits to a frame this early.
         return tick // self._slot_ticks + 2
 
     def _apply(self, injection: Injection) -> None:
