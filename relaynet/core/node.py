@@ -121,13 +121,13 @@ class Node(Generic[S]):
         for injection in state.injections:
             self.conditions.inject(injection)
 
-    def _become_an_end(self) -> None:
+    def become_an_end(self) -> None:
         self.state.injected_bytes = 0
         self.state.delivery = Delivery(before_drain=0, bytes_before_drain=0)
 
     # Packets
 
-    def _inject(self, flow: int, born: int, payload: bytes) -> Packet:
+    def inject(self, flow: int, born: int, payload: bytes) -> Packet:
         """Number a new packet at its source."""
         state, incoming = self.state, self.state.incoming[flow]
         packet = Packet.new(incoming.expected, born, payload)
@@ -166,7 +166,7 @@ class Node(Generic[S]):
             outgoing.dropped_digest = digests.summed(outgoing.dropped_digest, packet)
         return dropped
 
-    def _count_delivery(self, packet: Packet, delay: int, is_draining: bool) -> None:
+    def count_delivery(self, packet: Packet, delay: int, is_draining: bool) -> None:
         delivery = self.state.delivery
         assert delivery
         delivery.count(delay, is_draining)
@@ -180,7 +180,7 @@ class Node(Generic[S]):
 
     # The end of a flow
 
-    def _end_own_flow(self, flow: int) -> None:
+    def end_own_flow(self, flow: int) -> None:
         self.state.ends[flow] = FlowEnd(self.state.incoming[flow].expected, self.state.digest)
 
     def _end_to_pass_on(self, flow: int) -> FlowEnd | None:
@@ -200,7 +200,7 @@ class Node(Generic[S]):
         outgoing = self.state.outgoing
         return all(self._has_taken_in(flow) and outgoing[flow].is_idle() for flow in FLOWS)
 
-    def _check_delivery(self, flow: int) -> None:
+    def check_delivery(self, flow: int) -> None:
         """At the flow's sink, compare what has arrived with what the flow's end says."""
         delivery, end = self.state.delivery, self.state.ends[flow]
         if delivery and end:

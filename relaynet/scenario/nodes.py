@@ -2,8 +2,8 @@
 
 from relaynet.core.line import flow_from
 from relaynet.core.node import AnyNode
-from relaynet.core.radio.end import EndStation
-from relaynet.core.radio.relay import RelayStation
+from relaynet.core.radio.end import EndRole
+from relaynet.core.radio.relay import RelayRole
 from relaynet.core.radio.station import Station
 from relaynet.core.slotted.end import EndNode
 from relaynet.core.slotted.node import AnySlotNode
@@ -28,10 +28,12 @@ def build_slot_node(scenario: Scenario, node: int) -> AnySlotNode:
 def build_station(scenario: Scenario, node: int) -> Station:
     conditions = StationConditions(scenario, node)
     if node not in scenario.relay_ids:
-        return EndStation(node, build_timed_source(scenario, flow_from(node)), conditions)
-    table = scenario.policy_table(node)
+        flow, longest = flow_from(node), conditions.settings.longest_packet
+        return Station(node, EndRole(flow, build_timed_source(scenario, flow), longest), conditions)
+    table, policy = scenario.policy_table(node), build_policy(scenario, node)
     hold = {"never-wait": 0, "timeout": table.get("hold")}.get(table["name"])
-    return RelayStation(node, build_policy(scenario, node), hold, scenario.prices(node), conditions)
+    role = RelayRole(policy, hold, scenario.prices(node), scenario.slot_ticks)
+    return Station(node, role, conditions)
 
 
 def build_line(scenario: Scenario) -> list[AnyNode]:

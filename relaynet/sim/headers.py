@@ -180,7 +180,7 @@ class _Node(SlotQueues[SlotState]):
             if before:
                 self.state.ends[flow] = before._told_ends[flow]
             else:
-                self._end_own_flow(flow)
+                self.end_own_flow(flow)
 
     def tell_ends(self) -> None:
         self._told_ends = [self._end_to_pass_on(flow) for flow in FLOWS]

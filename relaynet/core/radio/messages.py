@@ -10,6 +10,7 @@ from relaynet.core.messages import FlowEnd, Injection
 NEVER: Final = 2**62  # later than any tick
 
 Tick = Annotated[int, Meta(ge=0, le=NEVER)]
+Flow = Annotated[int, Meta(ge=0, le=1)]
 FrameKind = Literal["data", "ack", "rts", "cts"]
 
 
@@ -34,7 +35,7 @@ class RadioMessage(Struct, omit_defaults=True, gc=False):
     tick: Tick
     began: Transmission | None = None
     data: Frame | None = None  # what a DATA frame carries
-    decoded: Annotated[int, Meta(ge=0, le=1)] | None = None  # the flow whose packet it has just decoded
+    decoded: Flow | None = None  # the flow whose packet it has just decoded
     # With two-hop sensing, the end of a frame that the sender's other neighbour has just begun.
     busy: tuple[Tick, Tick] | None = None
     # The lowest sequence number that the sender may still transmit; None if it never will.

@@ -15,14 +15,17 @@ In tick t a station does these, in order:
 A station needs a step only at the tick `due`. Steps at other ticks change nothing.
 """
 
+from abc import ABC, abstractmethod
 from bisect import insort
 from collections import deque
 from typing import Final, cast
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from relaynet.core.drain import gives_up_in
 from relaynet.core.frames import Frame, Packet, encode
+from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
 from relaynet.core.messages import Injection
 from relaynet.core.node import Node, State
@@ -72,47 +75,57 @@ class StationState(State, kw_only=True):
     pieces: list[Packet] = field(default_factory=list)  # of a packet that is still arriving
 
 
-class Station(Node[StationState]):
-    """What relays and end nodes have in common.
+class Role(ABC):
+    """What a relay and an end node do differently.
 
-    A `side` is 0 for the left neighbour and 1 for the right, so flow f comes from side f.
+    These are not subclasses of `Station`, because Python runs code faster on a single class.
     """
+
+    flows: tuple[int, ...]  # that it sends
+    scheduler: Scheduler
+
+    @abstractmethod
+    def take_in(self, station: "Station", flow: int, packet: Packet, step: RadioStep) -> None:
+        """Deal with a new packet from a neighbour."""
+
+    @abstractmethod
+    def next_change(self, station: "Station") -> int:
+        """Before the drain, the first tick that may bring a packet, or end the wait of one."""
+
+    @abstractmethod
+    def catch_up(self, station: "Station", record: RadioRecord) -> None:
+        """Do what is due at `next_change`."""
+
+    def keeps(self, station: "Station", flow: int, now: int) -> bool:
+        """Whether the flow's first packet, which has no partner, should wait for one."""
+        return False
+
+    def note_costs(self, station: "Station", record: RadioRecord) -> None:  # noqa: B027
+        """Called with each DATA frame."""
+
+    def drain(self, station: "Station") -> None:  # noqa: B027
+        """Called in each step of the drain."""
+
+
+class Station(Node[StationState]):
+    """A `side` is 0 for the left neighbour and 1 for the right, so flow f comes from side f."""
 
     conditions: RadioConditions
     due: int
-    _own_due: int
     drain_at: int  # the first tick of the drain
+    _own_due: int  # for a reason above the MAC
 
-    def __init__(self, id: int, scheduler: Scheduler, conditions: RadioConditions) -> None:
-        radio = conditions.settings
+    def __init__(self, id: int, role: Role, conditions: RadioConditions) -> None:
+        radio, is_relay = conditions.settings, role.flows == FLOWS
+        self.role = role
         self._neighbours = upstream(id)
         self._slot_ticks = conditions.slot_ticks
-        self._forwards = [flow for flow in FLOWS if self._sends(flow)]
-        self._passes_on_busy = radio.sense_hops == 2 and len(self._forwards) == 2
+        self._passes_on_busy = is_relay and radio.sense_hops == 2
         self._message: RadioMessage | None = None  # of the tick under way
         mac = Dcf() if radio.standard == "802.11a" else Wpan()
-        super().__init__(id, StationState(mac=mac), scheduler, conditions)
-
-    # What a relay and an end node do differently
-
-    def _sends(self, flow: int) -> bool:
-        return True
-
-    def _take_in(self, flow: int, packet: Packet, now: int, step: RadioStep) -> None:
-        """Deal with a new packet from a neighbour."""
-        raise NotImplementedError
-
-    def _catch_up(self, now: int, record: RadioRecord) -> None:
-        """Do what is due at `_next_change`."""
-        raise NotImplementedError
-
-    def _next_change(self) -> int:
-        """Before the drain, the first tick that may bring a packet, or end the wait of one."""
-        raise NotImplementedError
-
-    def _keeps(self, flow: int, now: int) -> bool:
-        """Whether the flow's first packet, which has no partner, should wait for one."""
-        return False
+        super().__init__(id, StationState(mac=mac), role.scheduler, conditions)
+        if not is_relay:
+            self.become_an_end()
 
     # For the driver
 
@@ -175,7 +188,7 @@ class Station(Node[StationState]):
         """The next tick that is due for a reason above the MAC."""
         state = self.state
         if state.tick < self.drain_at:
-            due = self._next_change()
+            due = self.role.next_change(self)
             due = due if due < self.drain_at else self.drain_at
         else:
             due = self._gives_up_at()
@@ -197,10 +210,13 @@ class Station(Node[StationState]):
         state.tick = max(state.active_until, self.drain_at)  # whatever idle steps it has run
         state.slot = state.tick // self._slot_ticks + 1
 
+    def ledger(self) -> Ledger:
+        self.state.ledger.holding = self.state.waited / self._slot_ticks
+        return self.state.ledger
+
     def totals(self) -> NodeTotals:
-        state = self.state
-        state.ledger.holding = state.waited / self._slot_ticks
-        totals = super().totals()
+        state, totals = self.state, super().totals()
+        totals.ledger = replace(self.ledger())
         totals.airtime = Airtime(max(state.tick, 0), state.sending, state.receiver.ticks)
         return totals
 
@@ -296,18 +312,18 @@ class Station(Node[StationState]):
             record.received = ((FLOW_NAMES[flow], packet.seq),)
             state.incoming[flow].accept(packet)  # One frame at a time keeps the packets in order.
             state.moved_at = now
-            self._take_in(flow, packet, now, step)
+            self.role.take_in(self, flow, packet, step)
         message = self._say(now)
         message.decoded = flow
-        if flow not in self._forwards:  # A sink sends no DATA that could say so.
+        if flow not in self.role.flows:  # A sink sends no DATA that could say so.
             message.floor = self._floor()
 
-    def _queue(self, flow: int, packet: Packet, now: int, record: RadioRecord) -> bool:
+    def queue(self, flow: int, packet: Packet, record: RadioRecord) -> bool:
         """Return whether the packet found space."""
         if self._admit(flow, [packet]):
             record.dropped += ((FLOW_NAMES[flow], packet.seq),)
             return False
-        self.state.queued_at[flow].append(now)
+        self.state.queued_at[flow].append(record.tick)
         return True
 
     # Sending
@@ -317,7 +333,7 @@ class Station(Node[StationState]):
         if now >= self.drain_at:
             self._drain(now)
         elif now >= self._own_due:
-            self._catch_up(now, record)
+            self.role.catch_up(self, record)
         if not (state.held or state.has_given_up) and any(state.queued_at):
             self._choose(now)
         while state.announcements and state.announcements[0][0] == now:
@@ -329,7 +345,7 @@ class Station(Node[StationState]):
         left, right = map(len, state.queued_at)
         if self.scheduler.turn is not None:
             left, right = cast(Uncoded, self.scheduler.policy).split(left, right, 1)
-        elif not (left and right) and self._keeps(LEFT if left else RIGHT, now):
+        elif not (left and right) and self.role.keeps(self, LEFT if left else RIGHT, now):
             return
         packets: list[Packet | None] = [None, None]
         queued_at = [0, 0]
@@ -375,6 +391,7 @@ class Station(Node[StationState]):
                 state.repeats += header.seq < state.unaired[flow]
                 state.unaired[flow] = header.seq + 1
         record.sent = ((left.seq if left else None, right.seq if right else None),)
+        self.role.note_costs(self, record)
 
     def _let_go(self) -> None:
         state, held = self.state, self.state.held
@@ -389,15 +406,16 @@ class Station(Node[StationState]):
     def _floor(self) -> tuple[int | None, int | None]:
         left, right = self.state.outgoing
         return (
-            left.floor() if LEFT in self._forwards else None,
-            right.floor() if RIGHT in self._forwards else None,
+            left.floor() if LEFT in self.role.flows else None,
+            right.floor() if RIGHT in self.role.flows else None,
         )
 
     # The drain
 
     def _drain(self, now: int) -> None:
         state = self.state
-        for flow in self._forwards:
+        self.role.drain(self)
+        for flow in self.role.flows:
             if not state.has_told_end[flow] and (end := self._end_to_pass_on(flow)):
                 state.has_told_end[flow], message = True, self._say(now)
                 left, right = message.ends or (None, None)

@@ -39,7 +39,7 @@ class EndState(SlotState, kw_only=True):
 class EndNode(SlotNode[EndState]):
     def __init__(self, id: int, source: Source, conditions: SlotConditions) -> None:
         super().__init__(id, EndState(), Scheduler(SendAll()), conditions)
-        self._become_an_end()
+        self.become_an_end()
         self.source = source
         self.flow = flow_from(id)
 
@@ -83,10 +83,10 @@ class EndNode(SlotNode[EndState]):
         incoming, packets = self.state.incoming[flow], []
         if slot <= self.conditions.last_slot:
             for payload in self.source.payloads(slot, incoming.expected):
-                packets.append(self._inject(flow, slot, payload))
+                packets.append(self.inject(flow, slot, payload))
                 record.sizes.append(len(payload))
         if slot >= self.conditions.last_slot:
-            self._end_own_flow(flow)
+            self.end_own_flow(flow)
         record.injected = incoming.expected
         arrivals = requeued + (self._queue(flow, packets, record) if packets else 0)
         record.a1, record.a2 = (arrivals, 0) if flow == LEFT else (0, arrivals)
@@ -102,9 +102,9 @@ class EndNode(SlotNode[EndState]):
         delivery, is_draining = self.state.delivery, record.slot > self.conditions.last_slot
         assert delivery
         for packet in packets:
-            self._count_delivery(packet, record.slot - packet.born, is_draining)
+            self.count_delivery(packet, record.slot - packet.born, is_draining)
         if is_draining:
-            self._check_delivery(OPPOSITE[self.flow])
+            self.check_delivery(OPPOSITE[self.flow])
         else:
             delivery.before_drain = delivery.packets  # None in a resumed run of format 1
         record.delivered = delivery.packets

@@ -9,9 +9,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from relaynet.core.frames import Packet
-from relaynet.core.line import LEFT
+from relaynet.core.line import LEFT_END
 from relaynet.core.node import AnyNode
-from relaynet.core.radio.end import EndStation
+from relaynet.core.radio.end import EndRole
+from relaynet.core.radio.station import Station
 from relaynet.core.slotted.end import EndNode
 from relaynet.emu.node.live.journal import Journal
 from relaynet.emu.node.live.port import Offer, Port
@@ -28,24 +29,24 @@ class Gateway:
     """On a real radio, what is said here of slots holds for ticks."""
 
     def __init__(
-        self, traffic: Udp | Tun, node: EndNode | EndStation, journal: Path, stats: ProcessStats
+        self, traffic: Udp | Tun, node: AnyNode, journal: Path, stats: ProcessStats
     ) -> None:
-        assert isinstance(node.source, FedSource)
+        source, injected = _source_of(node)
+        assert isinstance(source, FedSource)
         self.on_offer: Callable[[], None] = lambda: None
         self._node = node
-        self._source = node.source
+        self._source = source
         self._limit = traffic.inlet
         self._stats = stats
         self._waiting: list[bytes] = []
         self._journal = Journal(journal)
-        injected = node.sent_through if isinstance(node, EndNode) else node.state.tick
         self._source.pending |= {
             slot: list(packets)
             for slot, packets in self._journal.admitted.items()
             if slot > injected
         }
         self.last_admitted = max(self._journal.admitted, default=-1)
-        self.port = _open_port(traffic, node.flow == LEFT, self._offer)
+        self.port = _open_port(traffic, node.id == LEFT_END, self._offer)
 
     @property
     def has_waiting(self) -> bool:
@@ -87,7 +88,7 @@ class Gateway:
 def open_gateway(
     scenario: Scenario, node: AnyNode, directory: RunDirectory, stats: ProcessStats
 ) -> Iterator[Gateway]:
-    assert isinstance(scenario.traffic, Udp | Tun) and isinstance(node, EndNode | EndStation)
+    assert isinstance(scenario.traffic, Udp | Tun)
     journal = directory.node_file(node.id, "journal")
     with closing(Gateway(scenario.traffic, node, journal, stats)) as gateway:
         yield gateway
@@ -97,6 +98,14 @@ async def check_ports(traffic: Udp | Tun) -> None:
     """Raise now what an end node would raise when it starts."""
     for is_left in (True, False):
         _open_port(traffic, is_left, lambda _: None).close()
+
+
+def _source_of(node: AnyNode) -> tuple[object, int]:
+    """An end node's source, and the last slot whose packets it has injected."""
+    if isinstance(node, EndNode):
+        return node.source, node.sent_through
+    assert isinstance(node, Station) and isinstance(node.role, EndRole)
+    return node.role.source, node.state.tick
 
 
 def _open_port(traffic: Udp | Tun, is_left: bool, offer: Offer) -> Port:
