@@ -6,6 +6,7 @@ from relaynet.core.line import LEFT, RIGHT, Line
 from relaynet.core.messages import Ending
 from relaynet.core.node import AnyNode
 from relaynet.core.radio.records import RadioRecord
+from relaynet.core.radio.station import Station
 from relaynet.core.records import Record
 from relaynet.scenario.schema import Scenario
 
@@ -39,17 +40,13 @@ class Status(Struct):
 def status_of(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord | None) -> Status:
     state, last_slot = node.state, node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
-    is_off = isinstance(latest, Record) and latest.room == 0
-    # On a shared medium, a room of 0 may only mean that the node had no turn.
-    if (is_off and scenario.mac) or (isinstance(latest, RadioRecord) and not state.ending):
-        is_off = node.conditions.is_off(state.slot)
     return Status(
         node=node.id,
         relays=scenario.relays,
         slots=None if is_open_ended else last_slot,
         slot=state.slot,
         ending=state.ending,
-        off=is_off,
+        off=latest is not None and _is_off(node, scenario, latest),
         q1=node.queued[LEFT],
         q2=node.queued[RIGHT],
         coded=state.ledger.coded,
@@ -61,3 +58,11 @@ def status_of(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord | 
         collisions=state.lost.get("collision", 0),
         delivered=state.delivery.packets if state.delivery else 0,
     )
+
+
+def _is_off(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord) -> bool:
+    if isinstance(latest, Record):
+        # On a shared medium, a room of 0 may only mean that the node had no turn.
+        return latest.room == 0 and (not scenario.mac or node.conditions.is_off(latest.slot))
+    assert isinstance(node, Station)
+    return node.state.mac.is_off(node.conditions, latest.tick)

@@ -11,7 +11,7 @@
 from functools import cache
 from typing import ClassVar, Final
 
-from relaynet.core.radio.mac import Mac, RadioConditions, is_off, next_slot
+from relaynet.core.radio.mac import Mac, RadioConditions
 from relaynet.core.radio.messages import NEVER, FrameKind, Transmission
 
 SIFS: Final = 16
@@ -110,9 +110,9 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
         self.planned, self.planned_at = None, NEVER
         if frame.kind in ("data", "rts"):
             assert self.data
-            if is_off(world, now):
+            if self.is_off(world, now):
                 # As after a busy medium, so that nodes which come back together need not collide.
-                self._defer(now, next_slot(world, now))
+                self._defer(now, self._end_of_off_slot(world, now))
                 self.backoff = self.draw(world, self.window + 1)
                 return None
             if frame.kind == "rts":

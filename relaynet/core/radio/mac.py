@@ -29,6 +29,7 @@ class Mac(Struct, kw_only=True):
 
     # By the kind of a frame that is for this node, the fewest ticks from its end to any it prompts.
     ANSWER_TICKS: ClassVar[dict[FrameKind, int]]
+    LEAD_TICKS: ClassVar[int] = 0  # from its decision to send DATA to the frame's first tick
 
     data: Transmission | None = None  # the held frame, with its airtime in place of its end
     taken: int = 0  # frames so far
@@ -86,6 +87,13 @@ class Mac(Struct, kw_only=True):
         self.draws += 1
         return int(world.draw(self.draws) * choices)
 
+    def is_off(self, world: RadioConditions, now: int) -> bool:
+        """Whether DATA that it decided on now would begin in an OFF slot."""
+        return world.is_off((now + self.LEAD_TICKS) // world.slot_ticks + 1)
+
+    def _end_of_off_slot(self, world: RadioConditions, now: int) -> int:
+        return ((now + self.LEAD_TICKS) // world.slot_ticks + 1) * world.slot_ticks
+
     def _plan(self, start: int, frame: Transmission) -> None:
         self.planned, self.planned_at = frame, start
 
@@ -97,12 +105,3 @@ class Mac(Struct, kw_only=True):
         return Transmission(
             "data", data.to, end, data.size, data.rate, data.reserves, data.seq, data.retry
         )
-
-
-def is_off(world: RadioConditions, now: int) -> bool:
-    return world.is_off(now // world.slot_ticks + 1)
-
-
-def next_slot(world: RadioConditions, now: int) -> int:
-    """The first tick of the next slot."""
-    return (now // world.slot_ticks + 1) * world.slot_ticks

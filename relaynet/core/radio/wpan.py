@@ -13,7 +13,7 @@ and a check is judged by its last tick alone.
 
 from typing import ClassVar, Final
 
-from relaynet.core.radio.mac import Mac, RadioConditions, is_off, next_slot
+from relaynet.core.radio.mac import Mac, RadioConditions
 from relaynet.core.radio.messages import NEVER, FrameKind, Transmission
 
 BYTE: Final = 32
@@ -38,6 +38,7 @@ _FASTEST_ACCESS: Final = CHECK + TURNAROUND
 
 class Wpan(Mac, kw_only=True, tag="wpan"):
     ANSWER_TICKS: ClassVar[dict[FrameKind, int]] = {"ack": _FASTEST_ACCESS}
+    LEAD_TICKS: ClassVar[int] = TURNAROUND
 
     busy_checks: int = 0
     check_at: int = NEVER  # when the next check of the channel ends
@@ -118,9 +119,9 @@ class Wpan(Mac, kw_only=True, tag="wpan"):
     def _check(self, world: RadioConditions, now: int) -> bool:
         """Check the channel. Return False if that was the last chance."""
         self.check_at = NEVER
-        if is_off(world, now + TURNAROUND):
+        if self.is_off(world, now):
             self.busy_checks = 0
-            self._back_off(world, next_slot(world, now + TURNAROUND))
+            self._back_off(world, self._end_of_off_slot(world, now))
             return True
         if self.busy_until <= now:
             self._commit(now, self._data_from(now + TURNAROUND))

@@ -7,7 +7,6 @@ from typing import Final
 from relaynet.core.messages import Injection
 from relaynet.core.radio.messages import NEVER
 from relaynet.core.radio.station import Station
-from relaynet.core.radio.wpan import TURNAROUND
 from relaynet.emu.node.checkpoints import Checkpoint
 from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
 from relaynet.emu.protocol.horizons import RadioLockStep
@@ -113,7 +112,7 @@ class RadioDriver(NodeDriver):
         if is_drain:
             tick = self._first_open_tick() + len(self.scenario.node_ids)
         else:
-            tick = self._last_run_tick() + TURNAROUND  # 802.15.4 commits to a frame this early.
+            tick = self._last_run_tick() + self.node.state.mac.LEAD_TICKS
         return tick // self._slot_ticks + 2
 
     def _apply(self, injection: Injection) -> None:
