@@ -119,7 +119,7 @@ def _run(
             break
         if time.monotonic() >= next_update:
             next_update = time.monotonic() + _UPDATE_SECONDS
-            for node, step in steps:
+            for node, step in dict(steps).items():  # each node's latest
                 progress.update(status_of(nodes[node], scenario, step.record))
 
 

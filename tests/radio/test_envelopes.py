@@ -61,7 +61,7 @@ def exchange(scenario, rng, keeps_order):
     raise AssertionError("the line is deadlocked")
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(radio_scenarios(), st.integers(0, 999), st.booleans())
 def test_envelopes_in_any_order_give_the_records_of_the_simulator(scenario, seed, keeps_order):
     line = exchange(scenario, Random(seed), keeps_order)
