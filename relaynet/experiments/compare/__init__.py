@@ -140,7 +140,7 @@ def _budget_json(answer: Answer, rows: list[Row]) -> dict[str, Any]:
         (row,) = (row for row in rows if row["policy"] == name)
         found = row | {"name": name, "policy": dict(line.policy), "cost": tidy(line.cost)}
         found["seeds_over"] = seeds_over(answer.results, name, answer.budget)
-    if found and answer.is_met:
+    if found and answer.within_budget:
         return {"met": True, **found, "searched": searched}
     return {"met": False, "policy": None, "cost": None, "nearest": found, "searched": searched}
 

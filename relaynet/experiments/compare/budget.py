@@ -86,7 +86,7 @@ class Ladder:
 class Answer(NamedTuple):
     results: Results  # of no-coding, never-wait and `name`
     name: str | None  # the best line, or else the nearest; None if no line delivers
-    is_met: bool
+    within_budget: list[str]  # of the lines of `results`
     budget: float  # in slots
     ladders: Sequence[Ladder]
 
@@ -177,13 +177,13 @@ class Search:
 
     def _answer(self, results: Results) -> Answer:
         """The lines go from no coding to waiting. A later one must save more, beyond the noise."""
-        best = None
-        for name in (name for name in results.lines if self._passes(results, name)):
+        best, within = None, [name for name in results.lines if self._passes(results, name)]
+        for name in within:
             if best is None or _uses_less(results, name, best):
                 best = name
         fair = (name for name in results.lines if _delivers_enough(results, name))
         nearest = min(fair, key=lambda name: results.mean(name, "flow_p99_delay"), default=None)
-        return Answer(results, best or nearest, best is not None, self._budget, self.ladders)
+        return Answer(results, best or nearest, within, self._budget, self.ladders)
 
     def _passes(self, results: Results, name: str) -> bool:
         return (

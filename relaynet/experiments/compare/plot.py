@@ -30,7 +30,9 @@ class _Plot(NamedTuple):
             self.axes.plot(*zip(*map(self.point, rows), strict=True), style, **keys)
 
     def cross_out(self, rows: Sequence[Row], label: str) -> None:
-        self.points(rows, "x", color="black", markersize=8, markeredgewidth=0.8, label=label)
+        self.points(
+            rows, "x", color="black", markersize=12, markeredgewidth=0.8, label=label, zorder=4
+        )
 
     def with_intervals(self, row: Row, marker: str, colour: str, label: str) -> None:
         errors = margin(row, self.y_key) * 100, margin(row, self.x_key) * self.x_scale
@@ -44,6 +46,9 @@ def plot_policies(findings: Findings, curve: Mapping[int, Row]) -> bytes:
     json, saving = findings.json, findings.results.main_saving
     rows = [row for row in json["policies"] if row[saving] is not None]
     curve = {hold: row for hold, row in curve.items() if row[saving] is not None}
+    # Holds far past the last ranked one only drop more, and would squash the rest of the plot.
+    if ranked := [hold for hold, row in curve.items() if row["ranked"]]:
+        curve = {hold: row for hold, row in curve.items() if hold <= max(2 * ranked[-1], 1)}
     image = io.BytesIO()
     with _plot(image, findings, "mean_delay", "mean delay") as plot:
         plot.points(list(curve.values()), ".-", color="grey", label="timeout, marked with its hold")

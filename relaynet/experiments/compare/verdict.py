@@ -103,10 +103,10 @@ class Verdict:
 
     def _budget(self, answer: Answer, name: str) -> Iterator[str]:
         results = self._results
-        budget = self._delay.with_unit(f"{answer.budget * self._delay.scale:,.6g}")
+        budget = self._delay.with_unit(f"{answer.budget * self._delay.scale:,.10g}")
         mean = results.mean(name, "flow_p99_delay")
         p99, _ = distinct(mean * self._delay.scale, answer.budget * self._delay.scale)
-        if not answer.is_met:
+        if not answer.within_budget:
             unless = " on a line that is not overloaded" * self._is_overloaded(name)
             yield f"Nothing meets a p99 delay of {budget}{unless}; the nearest is {name}."
         elif name == NO_CODING:
@@ -121,6 +121,10 @@ class Verdict:
             found += f" on average, and within the budget on {within:,} of {seeds}"
             found += " that the search did not use"
         yield f"{found}."
+        saving = results.main_saving
+        for other in answer.within_budget:
+            if results.mean(other, saving) > results.mean(name, saving):
+                yield f"What {other} saves beyond that is within the noise."
 
     def _coding_gain(self, name: str | None) -> Iterator[str]:
         if name is None:
@@ -174,7 +178,8 @@ class Verdict:
             return
         own, plain = distinct(*(results.mean(n, "energy_per_packet_mj") for n in (name, NO_CODING)))
         has_baseline = name != NO_CODING and results.delivers(NO_CODING)
-        against = f", against {plain} without coding" if has_baseline else ""
+        theirs = "about as much as" if own == plain else f"against {plain}"
+        against = f", {theirs} without coding" if has_baseline else ""
         node, energy = top_energy_node(results, name)
         share = percent(energy / results.mean(name, "energy_mj"))
         yield (

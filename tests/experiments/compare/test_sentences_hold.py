@@ -208,7 +208,8 @@ def _cheapest(f, worth, unit, claim):
 
 
 @reads(
-    rf"Under (.+) a delivered packet takes ({NUMBER}) mJ(?:, against ({NUMBER}) without coding)?; "
+    rf"Under (.+) a delivered packet takes ({NUMBER}) mJ"
+    rf"(?:, (?:against ({NUMBER})|about as much as) without coding)?; "
     rf"node (\d+) uses the most energy, ({SHARE}) of the line's"
 )
 def _energy(f, name, own, plain, node, share):
@@ -296,6 +297,11 @@ def _confirmed(f, name, p99, within, seeds):
         assert int(within) == sum(p99 <= f.result["budget"]["budget_ms"] for p99 in p99s)
     else:
         assert len(set(p99s)) == 1
+
+
+@reads(r"What (\S+) saves beyond that is within the noise")
+def _no_better(f, name):
+    assert f.rows[name][f.main] > f.result["budget"][f.main]
 
 
 @reads(r"Savings and delays leave out (\d+) seeds? with no packets")
