@@ -34,6 +34,14 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     return result, time.process_time() - start
 
 
+def peak_kilobytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1000
+
+
 def line(relays: int, **keys: Any) -> Scenario:
     return build_scenario({"relays": relays, "slots": SLOTS} | keys)
 
@@ -103,11 +111,7 @@ def _seconds(slots: int) -> float:
 
 
 def _kilobytes(slots: int) -> float:
-    tracemalloc.start()
-    _sweep(slots)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak / 1000
+    return peak_kilobytes(partial(_sweep, slots))
 
 
 def _rates_row(

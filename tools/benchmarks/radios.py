@@ -7,8 +7,6 @@ The two sides of each row take turns, and every figure is a median. Times are CP
 
 import resource
 import sys
-import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
@@ -19,6 +17,7 @@ from msgspec.structs import replace
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.memory import run_in_memory
+from tools.benchmarks.counts import peak_kilobytes, timed
 from tools.ns3 import programs
 from tools.ns3.cases import stored_cases
 
@@ -32,9 +31,9 @@ CASES: Final = (17, 3, 1, 27, 22, 35, 40)
 
 
 def seconds(scenario: Scenario) -> float:
-    start = time.process_time()
-    assert run_in_memory(scenario).status == "complete"
-    return time.process_time() - start
+    figures, taken = timed(partial(run_in_memory, scenario))
+    assert figures.status == "complete"
+    return taken
 
 
 def ns3_seconds(scenario: Scenario) -> float:
@@ -50,11 +49,7 @@ def ns3_seconds_after_start(scenario: Scenario) -> float:
 
 
 def kilobytes(scenario: Scenario) -> float:
-    tracemalloc.start()
-    seconds(scenario)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak / 1000
+    return peak_kilobytes(partial(seconds, scenario))
 
 
 def line(standard: str, per_second: float, packets: int = PACKETS, **keys: Any) -> Scenario:
@@ -93,7 +88,8 @@ def silence_rows() -> Iterator[Row]:
 def memory_rows() -> Iterator[Row]:
     """The peak of allocated memory, which does not vary between rounds."""
     for standard, rate in (("802.11a", 200), ("802.15.4", 10)):
-        lines = [line(standard, rate, n * PACKETS, policy="never-wait") for n in (30, 3)]
+        lines = [line(standard, rate, n * PACKETS, policy="never-wait") for n in (10, 1)]
+        seconds(lines[1])  # so that what is set up once counts on neither side
         sides = tuple(partial(kilobytes, scenario) for scenario in lines)
         yield row(f"{standard}: memory for ten times the traffic", sides, "kB", "flat", rounds=1)
 
