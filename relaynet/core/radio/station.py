@@ -17,10 +17,8 @@ A station needs a step only at the tick `due`. Steps at other ticks change nothi
 
 from abc import ABC, abstractmethod
 from bisect import insort
-from collections import deque
 from typing import Final, cast
 
-from msgspec import Struct, field
 from msgspec.structs import replace
 
 from relaynet.core.drain import gives_up_in
@@ -28,51 +26,19 @@ from relaynet.core.frames import Frame, Packet, encode
 from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
 from relaynet.core.messages import Injection
-from relaynet.core.node import Node, State
+from relaynet.core.node import Node
 from relaynet.core.radio.dcf import Dcf
 from relaynet.core.radio.mac import RadioConditions
 from relaynet.core.radio.messages import NEVER, RadioMessage, Transmission
-from relaynet.core.radio.receiver import Incoming, Receiver
+from relaynet.core.radio.receiver import Incoming
 from relaynet.core.radio.records import RadioRecord, RadioStep
-from relaynet.core.radio.waiting import PolicySlots
+from relaynet.core.radio.state import Held, StationState
 from relaynet.core.radio.wpan import Wpan
 from relaynet.core.records import Airtime, NodeTotals
 from relaynet.core.scheduler import Scheduler, Uncoded
 
 _HELD: Final = 0  # the key of the held packet among a queue's packets in flight
 _MOST_UNREAD: Final = 32  # messages that need no step of their own
-
-
-class Held(Struct, gc=False):
-    """The frame that the MAC holds. The lists are by flow."""
-
-    frame: Frame
-    queued_at: list[int]
-    is_decoded: list[bool]
-
-
-class StationState(State, kw_only=True):
-    mac: Dcf | Wpan
-    tick: int = -1  # that of its last step
-    receiver: Receiver = field(default_factory=Receiver)
-    unread: list[tuple[int, int, RadioMessage]] = field(default_factory=list)  # tick, side, message
-    messages: int = 0  # sent so far
-    held: Held | None = None
-    # When each packet in the queues was queued.
-    queued_at: tuple[deque[int], deque[int]] = field(default_factory=lambda: (deque(), deque()))
-    unaired: list[int] = field(
-        default_factory=lambda: [0, 0]
-    )  # the first number not yet on the air
-    moved_at: int = 0  # when a packet last got across, to or from this node
-    has_told_end: list[bool] = field(default_factory=lambda: [False, False])
-    announcements: list[tuple[int, Injection]] = field(default_factory=list)  # by tick
-    waited: int = 0  # ticks that packets have spent in the queues
-    sending: int = 0  # ticks
-    active_until: int = 0  # the end of the last frame that it sent or heard, or when it gave up
-    policy_slots: PolicySlots = field(default_factory=PolicySlots)  # at a relay
-    # At an end node:
-    offered: int = 0  # packets taken from the source, before any splitting
-    pieces: list[Packet] = field(default_factory=list)  # of a packet that is still arriving
 
 
 class Role(ABC):
