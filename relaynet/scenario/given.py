@@ -37,8 +37,6 @@ def as_written(scenario: Scenario, for_other_relays: bool) -> Table:
     They are then derived afresh when those other keys change.
     """
     table = radio.without_defaults(to_table(scenario))
-    if scenario.capacity == Scenario().capacity:
-        table.pop("capacity", None)
     if scenario.slots == sources.default_slots(scenario):
         table.pop("slots", None)
     if scenario.payload == DEFAULT_PAYLOAD:

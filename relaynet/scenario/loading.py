@@ -46,6 +46,8 @@ def load_recorded(
     """A scenario whose inputs are read as the run in the directory `run` read them."""
     file = scenario_file(path)
     table, stored = read_table(file), legacy.format_of(run) if run else None
+    if file != path and {"radio", "radio.standard"} & set(overrides or ()):
+        table = radio.for_replay(table)
     try:
         return _build(override(table, overrides or {}, file.parent), file.parent, stored)
     except InputError as error:

@@ -1,11 +1,12 @@
 """The defaults that `radio.standard` brings, and the keys that it rules out."""
 
+from collections.abc import Mapping
 from typing import Final
 
 from relaynet.core.radio.settings import STANDARDS, Radio
 from relaynet.errors import InputError
 from relaynet.models.faults import Mahimahi
-from relaynet.scenario.schema import RADIO_SLOT_MS, Scenario
+from relaynet.scenario.schema import DEFAULT_SLOT_MS, RADIO_SLOT_MS, Scenario
 from relaynet.scenario.tables import Table
 from relaynet.scenario.values import as_word
 
@@ -56,15 +57,21 @@ def _check_without_standard(radio: Table) -> None:
 
 
 def without_defaults(table: Table) -> Table:
-    """The keys of a loaded scenario, less those that `with_defaults` would put back."""
-    if (name := table.get("radio", {}).get("standard")) is None:
-        return table
-    defaults = STANDARDS[name].defaults
-    radio = {key: value for key, value in table["radio"].items() if value != defaults.get(key)}
-    kept = {
-        key: value for key, value in table.items() if (key, value) != ("slot_ms", RADIO_SLOT_MS)
-    }
-    return kept | {"radio": radio}
+    """A stored scenario's keys, less the defaults that another radio would refuse or replace."""
+    standard = STANDARDS.get(table.get("radio", {}).get("standard"))
+    if standard is None:
+        return _without(table, {"capacity": Scenario().capacity})
+    radio = _without(table["radio"], standard.defaults)
+    return _without(table, {"slot_ms": RADIO_SLOT_MS}) | {"radio": radio}
+
+
+def for_replay(table: Table) -> Table:
+    """A run's keys, ready for another radio. The slot keeps its length."""
+    return without_defaults(table) | {"slot_ms": table.get("slot_ms", DEFAULT_SLOT_MS)}
+
+
+def _without(table: Table, defaults: Mapping[str, object]) -> Table:
+    return {key: value for key, value in table.items() if value != defaults.get(key)}
 
 
 def check(scenario: Scenario) -> None:

@@ -116,3 +116,10 @@ def test_a_run_directory_replays_to_the_same_run(radio):
     assert first.summary["delivered"] > 5
     assert (first.relays, first.flows) == (again.relays, again.flows)
     assert list(first.log(1)) == list(again.log(1))
+
+
+@pytest.mark.parametrize(("keys", "slot_ms"), [({}, 10), ({"radio": "802.11a"}, 1)])
+def test_a_run_replays_on_another_radio_at_the_same_pace(keys, slot_ms):
+    simulate({"relays": 1, "slots": 3} | keys, "run")
+    replay = load_scenario("run", {"radio.standard": "802.15.4"})
+    assert (replay.radio.bit_rate, replay.slot_ms, replay.slots) == (250_000, slot_ms, 3)
