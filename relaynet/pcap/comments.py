@@ -25,7 +25,7 @@ def _fate(frame: AirFrame, node: int, hearing: Hearing | None) -> str:
     if hearing is None:
         return f"no record at node {node}, whose log stops first"
     if hearing.spoilt_by == "collision":
-        rivals = " and ".join(_rival(frame, rival) for rival in hearing.rivals)
+        rivals = " and ".join(map(_name, hearing.rivals))
         return f"collision at node {node}" + (f" with {rivals}" if rivals else "")
     if hearing.spoilt_by:
         return f"{_FAULTS[hearing.spoilt_by]} at node {node}"
@@ -34,6 +34,5 @@ def _fate(frame: AirFrame, node: int, hearing: Hearing | None) -> str:
     return f"decoded by node {node}" + ", which dropped it at a full buffer" * hearing.is_dropped
 
 
-def _rival(frame: AirFrame, rival: Rival) -> str:
-    name = f"node {rival.sender}'s {rival.header.kind.upper()} of {rival.start / 1e6:.6f} s"
-    return name if rival.header.end > frame.start else f"the turnaround after {name}"
+def _name(rival: Rival) -> str:
+    return f"node {rival.sender}'s {rival.header.kind.upper()} of {rival.start / 1e6:.6f} s"

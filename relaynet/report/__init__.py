@@ -1,7 +1,7 @@
 """`relaynet report`: one HTML file that shows a run, or compares several, and works offline.
 
 Python writes the words and tables (page.py), and packs the numbers (history.py) that the scripts
-in assets/ draw.
+in assets/ draw. What differs on a real radio is in radio/ and assets/radio/.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from relaynet.report.destination import choose_destination, signature
 from relaynet.report.history import Allowance, read_history
 from relaynet.report.overview import RunOverview, gather
 from relaynet.report.page import render
+from relaynet.report.radio.history import read_air
 from relaynet.rundir.disk import replace_file
 from relaynet.rundir.run import Run
 
@@ -53,7 +54,11 @@ def _check_is_logged(slot: int, overviews: Sequence[RunOverview]) -> None:
 def _fit(overviews: Sequence[RunOverview], first: int, signed: str) -> bytes:
     allowance = _ALLOWANCE.split(len(overviews))
     while True:
-        page = render(overviews, [read_history(run, first, allowance) for run in overviews], signed)
+        histories = [
+            (read_air if one.run.scenario.standard else read_history)(one, first, allowance)
+            for one in overviews
+        ]
+        page = render(overviews, histories, signed)
         if len(page) <= MAX_BYTES:
             return page
         if not allowance.detail:

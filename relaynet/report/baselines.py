@@ -9,16 +9,23 @@ from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, with_polic
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.runs import Run
 from relaynet.experiments.compare.verdict import Verdict
-from relaynet.rundir.summarise import line_figures
+from relaynet.rundir.results import Result
+from relaynet.rundir.summarise import line_figures, summarise
 from relaynet.rundir.summary import LineFigures, Summary
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.memory import totals_in_memory
+
+
+class OtherLine(NamedTuple):
+    summary: Summary
+    totals: Sequence[NodeTotals]
 
 
 class Baselines(NamedTuple):
     never_wait: LineFigures | None  # None if its packets get stuck
     extra_drops: int  # the run's, less those of never-wait
     verdict: str
+    lines: dict[str, OtherLine]  # no-coding and never-wait, but not the run's own policy
 
 
 def run_baselines(
@@ -31,16 +38,23 @@ def run_baselines(
     own = line_figures(scenario, nodes)
     if summary.status != "complete" or scenario.is_live or own.total_cost != summary.total_cost:
         return None
-    lines = {name: with_policy(scenario, name) for name in (NO_CODING, NEVER_WAIT)}
-    runs = {name: [Run.of(line, totals_in_memory(line))] for name, line in lines.items()}
-    never_wait = runs[NEVER_WAIT][0].figures
-    if never_wait.injected != own.injected:
-        return None
     own_name = " + ".join(dict.fromkeys(relay.policy for relay in summary.relays))
+    lines = {name: with_policy(scenario, name) for name in (NO_CODING, NEVER_WAIT)}
     lines.setdefault(own_name, scenario)
-    runs.setdefault(own_name, [Run.of(scenario, nodes)])
+    totals = {
+        name: nodes if name == own_name else totals_in_memory(line) for name, line in lines.items()
+    }
+    runs = {name: [Run.of(line, totals[name])] for name, line in lines.items()}
+    if any(run.figures.injected != own.injected for (run,) in runs.values()):
+        return None
+    others = {
+        name: OtherLine(summarise(line, list(map(Result, totals[name]))), totals[name])
+        for name, line in lines.items()
+        if name != own_name
+    }
+    never_wait = runs[NEVER_WAIT][0].figures
     sentence = " ".join(Verdict(Results(lines, runs), known_slot_ms(scenario)).on_policies())
     is_complete = never_wait.status == "complete"
     return Baselines(
-        never_wait if is_complete else None, own.dropped - never_wait.dropped, sentence
+        never_wait if is_complete else None, own.dropped - never_wait.dropped, sentence, others
     )

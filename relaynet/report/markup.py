@@ -1,6 +1,6 @@
 """Pieces of HTML, in which a string is always text and never markup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 
@@ -26,6 +26,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
 
     body = tag("tbody", *(line("td", row) for row in rows))
     return tag("div", tag("table", tag("thead", line("th", header)), body), css="scroll")
+
+
+def table_of(
+    rows: Sequence[Mapping[str, object]], optional: Sequence[str] = (), text_columns: int = 1
+) -> Html:
+    """Each row maps titles to cells. An `optional` column is left out if it has nothing to show."""
+    header = [t for t in rows[0] if t not in optional or any(row[t] for row in rows)]
+    return table(header, ([row[title] for title in header] for row in rows), text_columns)
 
 
 def show(value: object) -> str:

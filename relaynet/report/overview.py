@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -12,15 +12,20 @@ from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.line import FLOWS
 from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
-from relaynet.report.baselines import Baselines, run_baselines
+from relaynet.experiments.compare.lines import NO_CODING
+from relaynet.report.baselines import Baselines, OtherLine, run_baselines
 from relaynet.report.totals import Counts
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.log import last_record
+from relaynet.rundir.log import last_record, read_log
 from relaynet.rundir.results import read_result
 from relaynet.rundir.run import Run, summary_of
 from relaynet.rundir.summary import RelaySummary, Summary
+from relaynet.scenario.schema import Scenario
 
 _MOST_BARS: Final = 200
+
+# For each flow, the packets that had each delay: in slots, or on a real radio in ticks.
+Delays = tuple[dict[int, int] | None, ...]
 
 
 class Cost(NamedTuple):
@@ -49,13 +54,22 @@ class Cost(NamedTuple):
 class RunOverview:
     run: Run
     summary: Summary
+    totals: Sequence[NodeTotals]  # by node
     slots: int
     logged: dict[int, int]  # the last slot of each node that left a log
     ledgers: dict[int, Ledger]  # by relay, as are the costs
     costs: dict[int, Cost]
     no_optimum: str  # why, if there is none
-    delays: tuple[dict[int, int] | None, ...]  # by flow: slots -> packets
     baselines: Baselines | None
+
+    @property
+    def delays(self) -> Delays:
+        return delays_of(self.run.scenario, self.totals)
+
+    @property
+    def no_coding(self) -> OtherLine | None:
+        """The same line without coding, unless this run is that line."""
+        return self.baselines.lines.get(NO_CODING) if self.baselines else None
 
     @property
     def line_cost(self) -> Cost:
@@ -84,18 +98,20 @@ def gather(run: Run) -> RunOverview:
     latest = {k: record for k in scenario.node_ids if (record := _last_record(directory.log(k)))}
     logged = {node: max(record.slot, totals[node].slot) for node, record in latest.items()}
     slots = max([summary.slots_run, *logged.values()])
+    if scenario.standard and slots > summary.slots_run:
+        # A station logs its ledger only with a DATA frame, which need not be its last line.
+        for relay in latest.keys() & scenario.relay_ids:
+            lines = read_log(directory.log(relay), Counts)
+            latest[relay] = max(lines, key=lambda c: c.coded + c.uncoded, default=latest[relay])
     ledgers = {relay.id: _ledger(relay, latest.get(relay.id)) for relay in summary.relays}
     audited, no_optimum = _audit(run, logged)
     costs = {
         k: Cost(ledger.transmission_cost(scenario.prices(k)), ledger.holding, *audited.get(k, ()))
         for k, ledger in ledgers.items()
     }
-    sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
-    ticks = scenario.slot_ticks if scenario.standard else 1
-    delays = tuple(_in_slots(sink.delays, ticks) if sink else None for sink in sinks)
     baselines = run_baselines(scenario, summary, totals)
     return RunOverview(
-        run, summary, slots, logged if slots else {}, ledgers, costs, no_optimum, delays, baselines
+        run, summary, totals, slots, logged if slots else {}, ledgers, costs, no_optimum, baselines
     )
 
 
@@ -114,11 +130,9 @@ def delay_bars(delays: Iterable[dict[int, int] | None]) -> dict[str, Any]:
     return {"first": first, "width": width, "counts": counts}
 
 
-def _in_slots(delays: dict[int, int], slot_ticks: int) -> dict[int, int]:
-    slots: Counter[int] = Counter()
-    for delay, packets in delays.items():
-        slots[math.ceil(delay / slot_ticks)] += packets
-    return slots
+def delays_of(scenario: Scenario, totals: Sequence[NodeTotals]) -> Delays:
+    sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
+    return tuple(sink.delays if sink else None for sink in sinks)
 
 
 def _totals(directory: RunDirectory, node: int) -> NodeTotals:
@@ -139,6 +153,8 @@ def _ledger(summed: RelaySummary, latest: Counts | None) -> Ledger:
 
 def _audit(run: Run, logged: dict[int, int]) -> tuple[dict[int, list[float | None]], str]:
     """For each relay the last three fields of a `Cost`, or else the reason that there are none."""
+    if run.scenario.standard:
+        return {}, ""  # Nothing is missing: a real radio has no optimum.
     if not logged.keys() >= set(run.scenario.relay_ids):
         return {}, "they are worked out from the relays' logs"
     try:

@@ -16,10 +16,16 @@ from relaynet.report.events import KINDS
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, tag
 from relaynet.report.overview import Cost, RunOverview, delay_bars
+from relaynet.report.radio import charts, words
+from relaynet.report.radio.history import AirHistory
 from relaynet.rundir.caveats import caveats
 
 # Each may use those before it.
-_SCRIPTS: Final = ("plot", "history", "packets", "summary", "timeline", "traces", "diagram", "main")
+_SCRIPTS: Final = (
+    *("plot", "history", "packets", "summary", "timeline", "traces", "diagram"),
+    *("radio/run", "radio/air", "radio/drawing", "radio/stories", "radio/diagram", "radio/charts"),
+    "main",
+)
 
 
 def render(overviews: Sequence[RunOverview], histories: Sequence[History], signature: str) -> bytes:
@@ -60,6 +66,7 @@ def _comparison(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
     return _fill(
         "comparison.html",
         warnings=join(*notes, *lacks),
+        on_the_air=words.runs(overviews, names),
         runs=tables.runs(overviews, names),
         differences=tables.differences(overviews, names),
         options=join(*(tag("option", name) for name in names)),
@@ -67,31 +74,49 @@ def _comparison(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
 
 
 def _section(overview: RunOverview, history: History) -> Html:
+    warnings = (tag("p", warning, css="note") for warning in sentences.warnings(overview))
+    shared = {
+        "verdict": overview.baselines.verdict if overview.baselines else "",
+        "warnings": join(*warnings),
+        "relays": tables.relays(overview),
+        "scenario": tables.scenario(overview),
+    }
+    if isinstance(history, AirHistory):
+        return _fill(
+            "radio/run.html",
+            setting=words.setting(overview),
+            answer=words.answer(overview),
+            lines=words.lines(overview),
+            left_out=words.left_out(overview, history),
+            nodes=words.nodes(overview, history),
+            flows=words.flows(overview),
+            slot=f"{overview.run.scenario.slot_length_ms:g}",
+            **shared,
+        )
     return _fill(
         "run.html",
         setting=sentences.setting(overview),
         answer=sentences.answer(overview),
-        verdict=overview.baselines.verdict if overview.baselines else "",
-        warnings=join(*(tag("p", warning, css="note") for warning in sentences.warnings(overview))),
-        relays=tables.relays(overview),
         left_out=sentences.left_out(overview, history),
         flows=tables.flows(overview),
         medium=tables.medium(overview),
-        scenario=tables.scenario(overview),
+        **shared,
     )
 
 
 def _numbers(overview: RunOverview, history: History, name: str) -> dict[str, Any]:
-    return {
+    shared = {
         "name": name,
         "slots": overview.slots,
         "costs": [_cost(cost) for cost in overview.costs.values()],
         "lineCost": _cost(overview.line_cost),
-        "delays": delay_bars(overview.delays),
         "detail": [history.window.start, history.window.stop] if history.window else None,
         "edges": history.edges,
         "nodes": history.nodes,
     }
+    if isinstance(history, AirHistory):
+        return shared | charts.numbers(overview, history)
+    return shared | {"delays": delay_bars(overview.delays)}
 
 
 def _cost(cost: Cost) -> dict[str, Any]:

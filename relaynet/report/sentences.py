@@ -10,6 +10,7 @@ from relaynet.models.faults import Mahimahi
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
 from relaynet.report.overview import RunOverview
+from relaynet.rundir.caveats import caveats
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import NO_LOGS
 
@@ -93,9 +94,10 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     if RunLayout(overview.run.path).logs() == "none":
         yield f"There is no space-time diagram, nor costs and queues over time: this {NO_LOGS}."
     elif overview.slots and unlogged:
+        log, where = ("log", "") if overview.run.scenario.standard else ("per-slot log", " there")
         yield (
-            f"This directory has no per-slot log of {_nodes(unlogged)}, so the space-time diagram "
-            "is missing, as are costs and queues over time there. To add them, copy the other "
+            f"This directory has no {log} of {_nodes(unlogged)}, so the space-time diagram "
+            f"is missing, as are costs and queues over time{where}. To add them, copy the other "
             "hosts' directories and run: relaynet collect DIR OTHER_DIR"
         )
     if overview.slots and overview.no_optimum:
@@ -103,13 +105,14 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     for name, delays in zip(FLOW_NAMES, overview.delays, strict=True):
         if delays is None and overview.summary.flows[name].delivered:
             yield f"The {name} flow's delay distribution is missing: its sink's result is not here."
-    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in audit_caveats(overview.run))
+    stated = caveats(summary) if overview.run.scenario.standard else audit_caveats(overview.run)
+    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in stated)
     yield from summary.warnings
 
 
 def left_out(overview: RunOverview, history: History) -> Html:
     window = history.window
-    if not history.nodes or len(window) == overview.slots:
+    if not overview.logged or len(window) == overview.slots:
         return join()
     kept = f"only for slots {window[0]:,} to {window[-1]:,}" if window else "for none"
     command = f"relaynet report {shlex.quote(str(overview.run.path))} --detail-from SLOT"

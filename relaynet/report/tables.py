@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final
 
-from relaynet.report.markup import Html, join, show, table, tag
+from relaynet.report.markup import Html, join, show, table, table_of, tag
 from relaynet.report.overview import Cost, RunOverview
 from relaynet.report.sentences import policies
 from relaynet.rundir.caveats import turned_away
@@ -32,6 +32,8 @@ def relays(overview: RunOverview) -> Html:
     if len(rows) > 1:
         sums = {title: sum(row[title] for row in rows) for title in _COUNTS}
         rows.append({"Relay": "all", "Policy": ""} | _costs(overview.line_cost) | sums)
+    if overview.run.scenario.standard:  # Its never-wait is in the table of lines.
+        rows = [{title: row[title] for title in row if title != "Never-wait"} for row in rows]
     return _cost_table(rows, overview.costs.values(), text_columns=2)
 
 
@@ -62,7 +64,7 @@ def flows(overview: RunOverview) -> Html:
             "Throughput": None if flow.throughput is None else f"{flow.throughput:.3f}",
         }
         rows.append(row)
-    return _table_without_empty(rows, ("Turned away", "Dropped", "Throughput"))
+    return table_of(rows, ("Turned away", "Dropped", "Throughput"))
 
 
 def medium(overview: RunOverview) -> Html:
@@ -75,11 +77,6 @@ def medium(overview: RunOverview) -> Html:
     rows = [[n.id, *(getattr(n, key) for key in keys)] for n in sorted(nodes, key=lambda n: n.id)]
     rows.append(["all", *(getattr(summary, key) for key in keys)])
     return join(tag("h2", "The medium"), table(["Node", *(_MEDIUM[key] for key in keys)], rows))
-
-
-def _table_without_empty(rows: Sequence[Mapping[str, object]], optional: Sequence[str]) -> Html:
-    header = [t for t in rows[0] if t not in optional or any(row[t] for row in rows)]
-    return table(header, ([row[title] for title in header] for row in rows))
 
 
 def scenario(overview: RunOverview) -> Html:
@@ -110,10 +107,9 @@ def _costs(cost: Cost) -> dict[str, Any]:
 
 
 def _cost_table(rows: list[dict[str, Any]], costs: Iterable[Cost], text_columns: int) -> Html:
-    header = [t for t in rows[0] if t not in _WHEN_ANY or any(row[t] for row in rows)]
-    if not any(cost.is_partly_audited for cost in costs):
-        header.remove("Audited")  # It would repeat the total.
-    return table(header, ([row[title] for title in header] for row in rows), text_columns)
+    if not any(cost.is_partly_audited for cost in costs):  # It would repeat the total.
+        rows = [{title: cell for title, cell in row.items() if title != "Audited"} for row in rows]
+    return table_of(rows, _WHEN_ANY, text_columns)
 
 
 def _keys(overview: RunOverview) -> dict[str, str]:

@@ -31,7 +31,7 @@ class Counts(Struct, gc=False):
     q2: int = 0
     coded: int = 0
     uncoded: int = 0
-    holding: float = 0
+    holding: float = 0  # a whole number, except in a station's log
 
 
 def logged_totals(records: Iterable[Counts], edges: Sequence[int]) -> Columns:

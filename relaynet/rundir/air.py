@@ -15,7 +15,6 @@ from msgspec import Struct, field
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, RIGHT, upstream
 from relaynet.core.radio.messages import Transmission
 from relaynet.core.radio.records import RadioRecord
-from relaynet.core.radio.wpan import TURNAROUND
 from relaynet.core.records import Cause
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import read_log
@@ -96,7 +95,7 @@ def frames_in(lines: Iterable[LogLine], nodes: Collection[int]) -> Iterator[AirF
             frame = AirFrame(line.node, line.tick, line.began, packets, line.contended)
             unfinished.append(frame)
             own = recent[line.node]
-            while own and own[0].header.end + TURNAROUND < unfinished[0].start:
+            while own and own[0].header.end <= unfinished[0].start:
                 own.popleft()  # It can be the rival of no frame that is still to end.
             own.append(frame)
     yield from unfinished
@@ -129,12 +128,14 @@ def _hearing(
 def _rivals(frame: AirFrame, hearer: int, recent: dict[int, deque[AirFrame]]) -> tuple[Rival, ...]:
     """The frames that overlap this one at the hearer.
 
-    If none does, an 802.15.4 radio may still have been turning round after a frame of its own.
-    An 802.11a radio has no such pause, so in whole logs it always has an overlap.
+    There may be none: a log may stop early, and an 802.15.4 radio is deaf while it turns round
+    for a frame that it then cannot send, because it is OFF.
     """
-    senders = (k for k in (hearer, *upstream(hearer)) if k != frame.sender)
-    near = [f for k in senders for f in recent.get(k, ()) if f.start < frame.header.end]
-    found = [f for f in near if f.header.end > frame.start] or [
-        f for f in near if f.sender == hearer and f.header.end + TURNAROUND > frame.start
-    ]
-    return tuple(Rival(f.sender, f.start, f.header) for f in sorted(found, key=lambda f: f.start))
+    senders = (node for node in (hearer, *upstream(hearer)) if node != frame.sender)
+    rivals = (
+        Rival(other.sender, other.start, other.header)
+        for sender in senders
+        for other in recent.get(sender, ())
+        if other.start < frame.header.end and other.header.end > frame.start
+    )
+    return tuple(sorted(rivals, key=lambda rival: rival.start))

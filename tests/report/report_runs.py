@@ -1,5 +1,12 @@
 """The runs that the report's tests share."""
 
+import base64
+import gzip
+import json
+import re
+from html import unescape
+from itertools import accumulate, pairwise
+
 from relaynet import build_scenario
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.progress import Progress
@@ -18,6 +25,34 @@ STUCK = {
     "drain_limit": 10,
     "channel": [{"node": 2, "kind": "schedule", "off": [[40, 1000]]}],
 }
+
+
+class Page:
+    def __init__(self, path):
+        html, packed = re.search(
+            r'<body(.*?)<script id="data"[^>]*>([^<]*)<', path.read_text(), re.DOTALL
+        ).groups()
+        self.text = unescape(re.sub(r"<[^>]*>", "", html))
+        self.rows = [
+            [unescape(re.sub(r"<[^>]*>", "", cell)) for cell in row.split("</td>")[:-1]]
+            for row in re.findall(r"<tr>(<td.*?)</tr>", html)
+        ]
+        data = json.loads(gzip.decompress(base64.b64decode(packed)))
+        self.kinds, self.data = data["kinds"], data["runs"][0]
+        self.edges = list(accumulate(self.data["edges"]))
+
+    def by_step(self, node, name):
+        """The steps in which a total grew: (first slot, last slot) -> by how much."""
+        grown = zip(pairwise(self.edges), self.data["nodes"][node]["totals"][name][1:], strict=True)
+        return {(before + 1, last): amount for (before, last), amount in grown if amount}
+
+    def slots_with(self, node, fault):
+        return [first for first, _ in self.by_step(node, fault)]
+
+    def events(self, node, flow, *kinds):
+        table = self.data["nodes"][node]["events"][flow]
+        rows = zip(*(accumulate(table[name]) for name in ("kind", "slot", "seq")), strict=True)
+        return [(slot, seq) for kind, slot, seq in rows if self.kinds[kind] in kinds]
 
 
 def run_of(keys, out):

@@ -1,13 +1,7 @@
 """The report as a file: what it says, what it packs, and where it goes."""
 
-import base64
-import gzip
-import json
-import re
 import shutil
 import sys
-from html import unescape
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 import pytest
@@ -19,7 +13,7 @@ from relaynet.report.overview import delay_bars
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.results import ProcessStats, read_result, write_result
-from tests.report.report_runs import FAULTED, STUCK, run_of, without_logs
+from tests.report.report_runs import FAULTED, STUCK, Page, run_of, without_logs
 from tests.support import bernoulli, pattern, relaynet
 
 
@@ -31,34 +25,6 @@ def original(tmp_path_factory):
 @pytest.fixture
 def run(original):
     return read_run(shutil.copytree(original.path, "run"))
-
-
-class Page:
-    def __init__(self, path):
-        html, packed = re.search(
-            r'<body(.*?)<script id="data"[^>]*>([^<]*)<', path.read_text(), re.DOTALL
-        ).groups()
-        self.text = unescape(re.sub(r"<[^>]*>", "", html))
-        self.rows = [
-            [unescape(re.sub(r"<[^>]*>", "", cell)) for cell in row.split("</td>")[:-1]]
-            for row in re.findall(r"<tr>(<td.*?)</tr>", html)
-        ]
-        data = json.loads(gzip.decompress(base64.b64decode(packed)))
-        self.kinds, self.data = data["kinds"], data["runs"][0]
-        self.edges = list(accumulate(self.data["edges"]))
-
-    def by_step(self, node, name):
-        """The steps in which a total grew: (first slot, last slot) -> by how much."""
-        grown = zip(pairwise(self.edges), self.data["nodes"][node]["totals"][name][1:], strict=True)
-        return {(before + 1, last): amount for (before, last), amount in grown if amount}
-
-    def slots_with(self, node, fault):
-        return [first for first, _ in self.by_step(node, fault)]
-
-    def events(self, node, flow, *kinds):
-        table = self.data["nodes"][node]["events"][flow]
-        rows = zip(*(accumulate(table[name]) for name in ("kind", "slot", "seq")), strict=True)
-        return [(slot, seq) for kind, slot, seq in rows if self.kinds[kind] in kinds]
 
 
 def test_it_opens_with_each_relays_cost_beside_the_optimum_and_never_wait(run):

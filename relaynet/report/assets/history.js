@@ -25,6 +25,7 @@ class Run {
     this.whole = [1, this.slots + 1];
     this.edges = unpack(packed.edges).map((slot) => slot + 1); // where each slot ends
     this.nodes = packed.nodes.map((node) => ({ ...node, totals: unpackAll(node.totals) }));
+    this.queueNames = { title: "packets queued", lines: FLOWS.map(({ name }, flow) => `Q${flow + 1}, ${name} flow`) };
   }
 
   isRelay(id) {
@@ -45,6 +46,31 @@ class Run {
     const span = clamp(Math.ceil(to) - Math.floor(from), 1, end - start);
     const first = clamp(Math.floor(from), start, end - span);
     return [first, first + span];
+  }
+
+  timeAxis(view, more) {
+    return slotAxis(view, more);
+  }
+
+  lengthOf(slots) {
+    return counted(Math.max(2, slots), "slot");
+  }
+
+  runningCost() {
+    const relays = this.nodes.filter((node) => this.isRelay(node.id));
+    if (relays.length < this.relays) return { x: [], y: [] };
+    // A relay that ends early keeps the cost that it ended with.
+    const series = relays.map((relay) => this.steps({ ...relay, last: this.slots }, this.whole, 400));
+    const total = (i) => series.reduce((sum, steps) => sum + steps[i].transmission + steps[i].holding, 0);
+    return { x: series[0].map((step) => step.to - 1), y: series[0].map((_, i) => total(i)) };
+  }
+
+  deliveredWithin() {
+    const { first, width, counts } = this.delays;
+    const sums = unpack(counts[0].map((left, i) => left + counts[1][i]));
+    if (!sums.at(-1)) return { x: [], y: [] };
+    const x = [...sums.keys()].map((i) => first + (i + 1) * width - 1);
+    return { x: [first - 1, ...x], y: [0, ...sums.map((sum) => sum / sums.at(-1))] };
   }
 
   // About `most` steps that cover the view. Each has the node's mean queues and its share of slots
@@ -71,7 +97,7 @@ class Run {
       holding: totals.holding[end],
       transmission: totals.coded[end] * prices.coded + totals.uncoded[end] * prices.uncoded,
     };
-    for (const name of ["q1", "q2", ...Object.keys(FAULTS)]) {
+    for (const name of ["q1", "q2", "sending", "collisions", ...Object.keys(FAULTS)]) {
       step[name] = totals[name] ? (totals[name][end] - totals[name][start]) / (to - from) : 0;
     }
     return step;

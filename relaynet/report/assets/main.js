@@ -12,7 +12,7 @@ async function drawRun(article, run, kinds) {
 
 async function main() {
   const { kinds, runs: packed } = await readData();
-  const runs = packed.map((run) => new Run(run));
+  const runs = packed.map((run) => (run.standard ? new RadioRun(run) : new Run(run)));
   const articles = [...document.querySelectorAll("article.run")];
   const drawn = new Set();
   const choose = async (chosen) => {
@@ -20,7 +20,7 @@ async function main() {
     if (drawn.has(chosen)) return;
     drawn.add(chosen);
     document.body.ariaBusy = true;
-    await drawRun(articles[chosen], runs[chosen], kinds);
+    await (runs[chosen].standard ? drawRadioRun : drawRun)(articles[chosen], runs[chosen], kinds);
     document.body.ariaBusy = false;
   };
   const comparison = document.querySelector(".comparison");

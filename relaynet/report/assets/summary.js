@@ -95,27 +95,13 @@ function drawComparison(section, runs) {
   const layout = (x, y) => ({
     height: 320, xaxis: axis(x, FIXED), yaxis: { ...y, ...FIXED, rangemode: "tozero" },
   });
+  const inMs = runs.every((run) => run.standard);
   const names = runs.map((run) => run.name);
   return Promise.all([
     drawCosts(section.querySelector(".costs"), names, runs.map((run) => run.lineCost)),
-    draw(section.querySelector(".running-costs"), curves(runningCost, "linear"), layout("slot", axis("cost"))),
-    draw(section.querySelector(".delays"), curves(deliveredWithin, "hv"),
-      layout("delay in slots", axis("share of delivered packets", { tickformat: ".0%" }))),
+    draw(section.querySelector(".running-costs"), curves((run) => run.runningCost(inMs), "linear"),
+      layout(inMs ? "time (ms)" : "slot", axis("cost"))),
+    draw(section.querySelector(".delays"), curves((run) => run.deliveredWithin(inMs), "hv"),
+      layout(inMs ? "delay (ms)" : "delay in slots", axis("share of delivered packets", { tickformat: ".0%" }))),
   ]);
-}
-
-function runningCost(run) {
-  const relays = run.nodes.filter((node) => run.isRelay(node.id));
-  if (relays.length < run.relays) return { x: [], y: [] };
-  // A relay that ends early keeps the cost that it ended with.
-  const series = relays.map((relay) => run.steps({ ...relay, last: run.slots }, run.whole, 400));
-  const total = (i) => series.reduce((sum, steps) => sum + steps[i].transmission + steps[i].holding, 0);
-  return { x: series[0].map((step) => step.to - 1), y: series[0].map((_, i) => total(i)) };
-}
-
-function deliveredWithin({ delays: { first, width, counts } }) {
-  const sums = unpack(counts[0].map((left, i) => left + counts[1][i]));
-  if (!sums.at(-1)) return { x: [], y: [] };
-  const x = [...sums.keys()].map((i) => first + (i + 1) * width - 1);
-  return { x: [first - 1, ...x], y: [0, ...sums.map((sum) => sum / sums.at(-1))] };
 }

@@ -42,11 +42,12 @@ class Timeline {
     };
     const traces = nodes.flatMap((node, row) => {
       const steps = this.run.steps(node, view, TIMELINE_STEPS);
-      const place = { view, row, rows: nodes.length, steps };
+      const place = { run: this.run, view, row, rows: nodes.length, steps };
       const name = `<b>${this.run.nodeName(node.id)}</b>`;
-      const isMean = steps.some((step) => step.to - step.from > 1);
-      const queued = `${name}: packets queued${isMean ? meanOf(steps) : ""}`;
-      const queues = addPanel(layout, place, 1, queued, queueLines(steps));
+      const { title, lines } = this.run.queueNames;
+      const isMean = steps.some((step) => this.run.standard || step.to - step.from > 1);
+      const queued = `${name}: ${title}${isMean ? meanOf(this.run, steps) : ""}`;
+      const queues = addPanel(layout, place, 1, queued, queueLines(steps, lines));
       if (!this.run.isRelay(node.id)) return queues;
       return [...addPanel(layout, place, 0, `${name}: cost so far`, costLines(steps)), ...queues];
     });
@@ -54,19 +55,19 @@ class Timeline {
   }
 }
 
-function meanOf(steps) {
+function meanOf(run, steps) {
   const widths = steps.map((step) => step.to - step.from).sort((a, b) => a - b);
-  return `, mean over about ${counted(Math.max(2, widths[widths.length >> 1]), "slot")}`;
+  return `, mean over about ${run.lengthOf(widths[widths.length >> 1])}`;
 }
 
 // Give the layout a panel in a row and column, and return the lines and shading that go in it.
-function addPanel(layout, { view, row, rows, steps }, column, title, lines) {
+function addPanel(layout, { run, view, row, rows, steps }, column, title, lines) {
   const number = 2 * row + column + 1;
   const [x, y] = ["x", "y"].map((letter) => (number === 1 ? letter : letter + number));
   const across = [[0, 0.33], [0.39, 1]][column];
   const up = [1 - (row + 0.68) / (rows - 0.32), 1 - row / (rows - 0.32)].map((v) => clamp(v, 0, 1));
   const high = 1.08 * Math.max(1, ...lines.flatMap((line) => line.y));
-  layout[x.replace("x", "xaxis")] = slotAxis(view, {
+  layout[x.replace("x", "xaxis")] = run.timeAxis(view, {
     domain: across, anchor: y, nticks: column ? 8 : 4, ...(row < rows - 1 && { title: {} }),
   });
   layout[y.replace("y", "yaxis")] = axis("", {
@@ -98,7 +99,6 @@ function costLines(steps) {
   ];
 }
 
-function queueLines(steps) {
-  return FLOWS.map(({ name, colour }, flow) =>
-    stepLine(`Q${flow + 1}, ${name} flow`, steps, (step) => step[`q${flow + 1}`], colour));
+function queueLines(steps, names) {
+  return FLOWS.map(({ colour }, flow) => stepLine(names[flow], steps, (step) => step[`q${flow + 1}`], colour));
 }

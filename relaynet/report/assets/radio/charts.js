@@ -1,0 +1,80 @@
+// A radio run's charts that do not zoom: each node's time and energy, and each flow's delays.
+
+const filled = (color, shape = "") => ({ color, pattern: { shape, fgcolor: "white", bgcolor: color, size: 6, solidity: 0.25 } });
+const SENDING = filled(COLOURS.transmission), RECEIVING = filled("#8fcdb4"), LISTENING = filled("#dde2e8");
+const USES = {
+  uncoded: ["uncoded DATA", SENDING],
+  coded: ["coded DATA", filled(COLOURS.coded, "/")],
+  retries: ["retries", filled(COLOURS.lost, "x")],
+  control: ["control frames", filled("#7c8796", "|")],
+};
+
+function drawTime(chart, run) {
+  const { spent, spentWithoutCoding: plain } = run;
+  const share = (ticks) => (node) => (node.elapsed ? ticks(node) / node.elapsed : 0);
+  const sending = spent.every((node) => node.uses)
+    ? Object.entries(USES).map(([use, [name, marker]]) => [name, marker, share((node) => node.uses[use])])
+    : [["sending", SENDING, share((node) => node.sending)]];
+  const parts = [...sending, ["receiving", RECEIVING, share((node) => node.receiving)]];
+  const busy = share((node) => node.sending + node.receiving);
+  return drawStacks(chart, run, parts, plain?.map(busy), ".2%", axis("share of the run; for the rest it listens", { tickformat: "~%" }));
+}
+
+function drawEnergy(chart, run) {
+  const parts = [["sending", SENDING, "transmit_mj"], ["receiving", RECEIVING, "receive_mj"], ["listening", LISTENING, "idle_mj"]];
+  const plain = run.spentWithoutCoding?.map((node) => node.energy_mj);
+  return drawStacks(chart, run, parts.map(([name, marker, key]) => [name, marker, (node) => node[key]]), plain, ",.2f", axis("energy (mJ)"));
+}
+
+// A bar for each node, in `parts`, with a mark where it would end without coding.
+function drawStacks(chart, run, parts, withoutCoding, format, xaxis) {
+  const y = run.spent.map((_, id) => run.nodeName(id));
+  const hover = (name) => ({ name, y, hovertemplate: `%{y}, ${name}: %{x:${format}}<extra></extra>` });
+  const traces = parts.map(([name, marker, value]) => ({
+    type: "bar", orientation: "h", marker, x: run.spent.map(value), ...hover(name),
+  }));
+  if (withoutCoding) {
+    const marker = { symbol: "diamond", size: 10, color: "white", line: { color: COLOURS.ink, width: 2 } };
+    traces.push({ mode: "markers", marker, x: withoutCoding, ...hover("total without coding") });
+  }
+  return draw(chart, traces, {
+    height: 130 + 36 * y.length, barmode: "stack", bargap: 0.35, margin: { l: 84, r: 16, t: 64, b: 44 },
+    xaxis: { ...xaxis, ...FIXED, rangemode: "tozero" },
+    yaxis: axis("", { ...FIXED, range: [y.length - 0.5, -0.5], showgrid: false, ticksuffix: " " }),
+  });
+}
+
+// Both flows have the same axes.
+function drawDelayCurves(charts, run, showsTail) {
+  const curves = [...run.delays, ...(run.delaysWithoutCoding ?? [])];
+  const longest = Math.max(1, ...curves.map(({ ticks }) => ticks.at(-1) ?? 0)) / 1000;
+  const yaxis = showsTail
+    ? axis("share that took longer", { type: "log", dtick: 1, tickformat: "~%" })
+    : axis("share delivered within the delay", { type: "linear", tickformat: ".0%", range: [0, 1.02] });
+  return Promise.all(FLOWS.map(({ name, colour }, flow) => {
+    const trace = (title, curve, line) => {
+      const { x, y } = shareWithin(curve, 1000);
+      return {
+        name: title, mode: "lines", line: { shape: "hv", ...line }, x, y: showsTail ? y.map((share) => 1 - share || null) : y,
+        hovertemplate: `${title}: %{y:.2%} ${showsTail ? "over" : "within"} %{x:,.3~f} ms<extra></extra>`,
+      };
+    };
+    const traces = [trace(`${name} flow, this run`, run.delays[flow], { color: colour, width: 2.5 })];
+    if (run.delaysWithoutCoding) traces.push(trace("without coding", run.delaysWithoutCoding[flow], { color: COLOURS.ink, width: 1.5, dash: "dot" }));
+    return draw(charts[flow], traces, {
+      height: 300, xaxis: axis("delay (ms)", { ...FIXED, range: [0, 1.03 * longest] }), yaxis: { ...yaxis, ...FIXED },
+    });
+  }));
+}
+
+async function drawRadioRun(article, run) {
+  const diagram = new AirDiagram(article.querySelector(".air"), run);
+  diagram.open();
+  await new Promise((resume) => setTimeout(resume)); // so that the diagram shows before the rest is drawn
+  await drawTime(article.querySelector(".time"), run);
+  await drawEnergy(article.querySelector(".energy"), run);
+  const tail = article.querySelector("[name=tail]");
+  tail.onchange = () => drawDelayCurves(article.querySelectorAll(".delays"), run, tail.checked);
+  await tail.onchange();
+  await new Timeline(article.querySelector(".timeline"), run, (view) => diagram.show(view)).open();
+}

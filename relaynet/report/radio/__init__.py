@@ -1,0 +1,1 @@
+"""The parts of a report that only a run on a real radio has."""
