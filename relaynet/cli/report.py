@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from relaynet.cli.batch import progress_bar
 from relaynet.report import write_report
 from relaynet.rundir.run import read_run
 
@@ -20,7 +21,7 @@ from relaynet.rundir.run import read_run
     "--detail-from",
     type=click.IntRange(min=1),
     metavar="SLOT",
-    help="Where a long run's window of single packets and slots begins.  [default: 1]",
+    help="Where a long run's window of single packets or frames begins.  [default: 1]",
 )
 @click.option("--force", is_flag=True, help="Replace a file that is not a report of these runs.")
 def command(
@@ -31,4 +32,6 @@ def command(
     The report is one HTML file that works offline.
     """
     runs = [read_run(directory) for directory in directories]
-    click.echo(click.format_filename(write_report(runs, out, detail_from=detail_from, force=force)))
+    with progress_bar("writing the report") as advance:
+        path = write_report(runs, out, detail_from=detail_from, force=force, advance=advance)
+    click.echo(click.format_filename(path))

@@ -4,7 +4,7 @@ Python writes the words and tables (page.py), and packs the numbers (history.py)
 in assets/ draw. What differs on a real radio is in radio/ and assets/radio/.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Final
 
@@ -28,16 +28,19 @@ def write_report(
     *,
     detail_from: int | None = None,
     force: bool = False,
+    advance: Callable[[float], None] = lambda share: None,
 ) -> Path:
     """Write the report, and return where: by default DIR/report.html, or ./comparison.html.
 
     Single slots and packets are kept from slot `detail_from` for as long as they fit. Only with
-    `force` does it replace a file that is not an earlier report of the same runs.
+    `force` does it replace a file that is not an earlier report of the same runs. `advance` is
+    told each further share of the work, roughly.
     """
     if not runs:
         raise InputError("a report needs at least one run")
     path = choose_destination(runs, out, force)
-    overviews = [gather(run) for run in runs]
+    # A run takes about three like stages: two other lines, and then its own logs.
+    overviews = [gather(run, lambda: advance(1 / (3 * len(runs)))) for run in runs]
     if detail_from is not None:
         _check_is_logged(detail_from, overviews)
     replace_file(path, _fit(overviews, detail_from or 1, signature(runs)))

@@ -1,6 +1,6 @@
 """Other whole lines on a run's own traffic, faults and seed, for the report's headline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
@@ -29,7 +29,10 @@ class Baselines(NamedTuple):
 
 
 def run_baselines(
-    scenario: Scenario, summary: Summary, nodes: Sequence[NodeTotals]
+    scenario: Scenario,
+    summary: Summary,
+    nodes: Sequence[NodeTotals],
+    after_each: Callable[[], None],
 ) -> Baselines | None:
     """None for a run that is not complete, or whose traffic cannot be played again as it was.
 
@@ -41,9 +44,10 @@ def run_baselines(
     own_name = " + ".join(dict.fromkeys(relay.policy for relay in summary.relays))
     lines = {name: with_policy(scenario, name) for name in (NO_CODING, NEVER_WAIT)}
     lines.setdefault(own_name, scenario)
-    totals = {
-        name: nodes if name == own_name else totals_in_memory(line) for name, line in lines.items()
-    }
+    totals = {own_name: nodes}
+    for name in (name for name in lines if name != own_name):
+        totals[name] = totals_in_memory(lines[name])
+        after_each()
     runs = {name: [Run.of(line, totals[name])] for name, line in lines.items()}
     if any(run.figures.injected != own.injected for (run,) in runs.values()):
         return None

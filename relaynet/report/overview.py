@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -92,7 +92,7 @@ class RunOverview:
         return self.slots > self.summary.slots_run
 
 
-def gather(run: Run) -> RunOverview:
+def gather(run: Run, after_each_line: Callable[[], None]) -> RunOverview:
     directory, scenario, summary = RunDirectory(run.path), run.scenario, summary_of(run)
     totals = [_totals(directory, node) for node in scenario.node_ids]
     latest = {k: record for k in scenario.node_ids if (record := _last_record(directory.log(k)))}
@@ -109,7 +109,7 @@ def gather(run: Run) -> RunOverview:
         k: Cost(ledger.transmission_cost(scenario.prices(k)), ledger.holding, *audited.get(k, ()))
         for k, ledger in ledgers.items()
     }
-    baselines = run_baselines(scenario, summary, totals)
+    baselines = run_baselines(scenario, summary, totals, after_each_line)
     return RunOverview(
         run, summary, totals, slots, logged if slots else {}, ledgers, costs, no_optimum, baselines
     )

@@ -47,7 +47,7 @@ def assert_is_a_collision(run, story):
         assert f"{frame['tick'] / 1000:,.3f} ms to {frame['end'] / 1000:,.3f} ms" in story
         assert frame["node"] == node or [frame["node"], frame["tick"]] in spoilt
     overlap = min(frame["end"] for frame in pair) - pair[1]["tick"]
-    assert (f"for {overlap:,} µs" if overlap > 0 else f"began {-overlap} µs after the end") in story
+    assert overlap > 0 and f"for {overlap:,} µs" in story
     return pair
 
 
@@ -77,9 +77,8 @@ def test_next_collision_names_the_two_frames_and_the_node(browser, wifi):
         story = press(browser, "collision")
         assert story.startswith(f"Collision {number} of")
         first, last = view(browser)
-        assert all(
-            first <= f["tick"] < f["end"] <= last for f in assert_is_a_collision(wifi, story)
-        )
+        for frame in assert_is_a_collision(wifi, story):
+            assert first <= frame["tick"] < frame["end"] <= last
         assert len(browser.texts(".chart .ring")) == 2
     assert press(browser, "previous").startswith("Collision 3 of")
 
@@ -96,7 +95,7 @@ def test_every_collision_on_802_15_4_is_explained(browser):
         return stories""")
     for story in stories:
         assert_is_a_collision(run, story)
-    for reason in ("hidden from each other", "was an answer", "still turning its radio round"):
+    for reason in ("hidden from each other", "was an answer", "to turn its radio round"):
         assert any(reason in story for story in stories), reason
 
 
@@ -122,7 +121,7 @@ def test_the_mouse_zooms_and_chooses(browser, wifi):
     drag = browser.mouse().move_to_element_with_offset(row, -quarter, 0).click_and_hold()
     drag.move_by_offset(quarter, 0).release().perform()
     assert view(browser) == pytest.approx([10_000, 20_000], abs=100)
-    browser.mouse().click(browser.find(".chart .bar.left")).perform()
+    browser.mouse().click(browser.find(".chart text.on.left")).perform()
     assert "DATA" in browser.texts(".story h3")[0]
     chart = webdriver.common.actions.wheel_input.ScrollOrigin(browser.find(".air .chart"), 0, 0)
     control = webdriver.Keys.CONTROL

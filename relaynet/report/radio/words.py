@@ -101,9 +101,8 @@ def _line_columns(scenario: Scenario, figures: LineFigures) -> dict[str, object]
 def nodes(overview: RunOverview, history: AirHistory) -> Html:
     scenario, rows = overview.run.scenario, []
     for node, spent in enumerate(time_and_energy(scenario, overview.totals)):
-        row: dict[str, Any] = {
-            "Node": f"{'relay' if node in scenario.relay_ids else 'node'} {node}"
-        }
+        noun = "relay" if node in scenario.relay_ids else "node"
+        row: dict[str, Any] = {"Node": f"{noun} {node}"}
         if history.tallies:
             tally = history.tallies[node]
             row |= {
