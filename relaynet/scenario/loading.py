@@ -37,7 +37,7 @@ def load_scenario(
     file = scenario_file(Path(path))
     # A run's nodes load this file, and must read the inputs as they did when the run began.
     is_started = file.parts[-2:] == ("state", "started.toml")
-    return load_recorded(file, file.parent.parent if is_started else None, overrides)
+    return load_recorded(Path(path), file.parent.parent if is_started else None, overrides)
 
 
 def load_recorded(
