@@ -92,7 +92,7 @@ class RunOverview:
         return self.slots > self.summary.slots_run
 
 
-def gather(run: Run, after_each_line: Callable[[], None]) -> RunOverview:
+def gather(run: Run, after_each_line: Callable[[], None] = lambda: None) -> RunOverview:
     directory, scenario, summary = RunDirectory(run.path), run.scenario, summary_of(run)
     totals = [_totals(directory, node) for node in scenario.node_ids]
     latest = {k: record for k in scenario.node_ids if (record := _last_record(directory.log(k)))}
