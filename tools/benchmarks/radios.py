@@ -25,7 +25,6 @@ Row = tuple[str, str, str, str, str]
 Side = Callable[[], float]
 
 ROUNDS: Final = 5
-PACKETS: Final = 1000  # in each flow
 # 802.11a at light load and overloaded, each with and without RTS; and then 802.15.4.
 CASES: Final = (17, 3, 1, 27, 22, 35, 40)
 
@@ -52,7 +51,8 @@ def kilobytes(scenario: Scenario) -> float:
     return peak_kilobytes(partial(seconds, scenario))
 
 
-def line(standard: str, per_second: float, packets: int = PACKETS, **keys: Any) -> Scenario:
+def line(standard: str, per_second: float, packets: int, **keys: Any) -> Scenario:
+    """Each flow has about that many `packets`."""
     source = {"kind": "poisson", "per_second": per_second, "payload": 100}
     traffic = {"left": source, "right": source}
     keys |= {"radio": standard, "relays": 2, "seconds": packets / per_second, "traffic": traffic}
@@ -75,20 +75,23 @@ def ns3_rows() -> Iterator[Row]:
 
 
 def silence_rows() -> Iterator[Row]:
-    """The same packets, 100 times as far apart."""
-    for standard, policy in (
-        ("802.11a", "never-wait"),
-        ("802.11a", "primal-dual"),
-        ("802.15.4", "never-wait"),
+    """The same packets, 100 times as far apart. A policy is told of a silence up to a limit."""
+    for standard, policy, busy in (
+        ("802.11a", "never-wait", 100),
+        ("802.15.4", "never-wait", 1),
+        ("802.11a", "primal-dual", 100),
+        ("802.11a", "primal-dual", 1),
     ):
-        sides = tuple(partial(seconds, line(standard, rate, policy=policy)) for rate in (0.02, 2))
-        yield row(f"{standard}, {policy}: 100 times the silence", sides, "s", "about 1")
+        rates = busy / 100, busy
+        sides = tuple(partial(seconds, line(standard, rate, 500, policy=policy)) for rate in rates)
+        name = f"{standard}, {policy}: {rates[0]:g} packets a second against {busy}"
+        yield row(name, sides, "s", "about 1")
 
 
 def memory_rows() -> Iterator[Row]:
     """The peak of allocated memory, which does not vary between rounds."""
     for standard, rate in (("802.11a", 200), ("802.15.4", 10)):
-        lines = [line(standard, rate, n * PACKETS, policy="never-wait") for n in (10, 1)]
+        lines = [line(standard, rate, packets, policy="never-wait") for packets in (10_000, 1000)]
         seconds(lines[1])  # so that what is set up once counts on neither side
         sides = tuple(partial(kilobytes, scenario) for scenario in lines)
         yield row(f"{standard}: memory for ten times the traffic", sides, "kB", "flat", rounds=1)
