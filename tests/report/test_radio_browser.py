@@ -1,6 +1,7 @@
 """The report of a run on a real radio as its reader meets it, in headless Chromium."""
 
 import re
+from itertools import islice
 
 import pytest
 
@@ -153,3 +154,15 @@ def test_runs_of_every_sort_can_be_compared(browser, wifi):
         browser.choose_run(number)
         assert browser.find(DIAGRAM).is_displayed() == has_diagram
     assert browser.texts(".comparison .xtitle")[-1] == "delay in slots"
+
+
+def test_drops_at_a_source_are_found_one_after_another(browser):
+    run = run_of(hidden_terminals("802.11a") | {"loss": [], "relay": {"1": {"buffer": 99}}}, "run")
+    browser.open(write_report([run]))
+    ends = sorted((line for k in (0, 3) for line in run.log(k)), key=lambda line: line["tick"])
+    drops = [drop for line in ends for drop in line.get("dropped", ())]
+    assert len(drops) > 3
+    titles = (press(browser, "lost").splitlines()[0] for _ in range(20))
+    found = islice((title for title in titles if "DATA" not in title), 3)
+    wanted = (f"{flow.title()} packet {seq}: dropped at a full buffer" for flow, seq in drops[:3])
+    assert list(found) == list(wanted)

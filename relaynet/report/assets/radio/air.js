@@ -115,6 +115,15 @@ class Air {
     return firsts.sort(byStart)[0] ?? null;
   }
 
+  // The first packet after a tick that found its source's buffer full, or else null.
+  nextSourceDrop(after) {
+    const firsts = [this.lanes[0], this.lanes.at(-1)].flatMap(({ arrivals: { tick, seq, dropped } }, flow) => {
+      const i = dropped.indexOf(1, search(tick.length, (k) => tick[k] > after));
+      return i < 0 ? [] : [{ flow, seq: seq[i], start: tick[i] }];
+    });
+    return firsts.sort((a, b) => a.start - b.start)[0] ?? null;
+  }
+
   has(test) {
     return this.lanes.some((lane) => lane.shapes.some(test));
   }

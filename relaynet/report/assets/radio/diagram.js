@@ -2,6 +2,8 @@
 
 const MOST_FRAMES = 1200; // More than these are a blur, and slow to draw.
 const FIRST_FRAMES = 24; // in the first view
+const DROP_MARGIN = 5000; // ticks on each side of a packet that no frame carried
+const BEGINNING = { start: -1, sender: -1 }; // a place before every frame
 const NOTHING = { chosen: [], dims: false };
 
 class AirDiagram {
@@ -23,7 +25,7 @@ class AirDiagram {
     const { collision, previous, coded, lost } = this.forms.find;
     collision.disabled = previous.disabled = !air.collisions.length;
     coded.disabled = !air.has((shape) => shape.isCoded);
-    lost.hidden = !air.has(isLostOrDropped);
+    lost.hidden = !air.has(isLostOrDropped) && !air.nextSourceDrop(-1);
     this.show(this.#firstView());
     this.#listenToForms();
     this.#listenToPointer();
@@ -102,8 +104,9 @@ class AirDiagram {
       const others = known.length ? `packets ${known[0]} to ${known.at(-1)}` : "no packets";
       return this.#tell([element("p", `There is no ${packetName(flow, seq)} in this file, where ${others} of that flow arrive.`)], NOTHING);
     }
-    const view = this.#around(frames, 0.08, ...(arrival ? [arrival.tick] : []));
-    this.#tell(this.stories.journey(journey), { chosen: frames, dims: true }, view);
+    const ticks = frames.length ? [arrival?.tick ?? frames[0].start] : [arrival.tick - DROP_MARGIN, arrival.tick + DROP_MARGIN];
+    const focus = { chosen: frames, dims: frames.length > 0, arrival };
+    this.#tell(this.stories.journey(journey), focus, this.#around(frames, 0.08, ...ticks));
   }
 
   #tell(story, focus, view) {
@@ -125,9 +128,22 @@ class AirDiagram {
     this.showCollision((index + collisions.length) % collisions.length);
   }
 
+  #searchFrom() {
+    const [from, to] = this.scale.span, { arrival } = this.focus;
+    if (arrival?.isDropped && arrival.tick >= from && arrival.tick < to) return { start: arrival.tick, sender: -1 };
+    return this.#chosenInView() ?? { start: from, sender: -1 };
+  }
+
   #chooseNext(test) {
-    const after = this.#chosenInView() ?? { start: this.scale.span[0], sender: -1 };
-    this.choose(this.air.next(after, test) ?? this.air.next({ start: 0, sender: -1 }, test));
+    this.choose(this.air.next(this.#searchFrom(), test) ?? this.air.next(BEGINNING, test));
+  }
+
+  // Return whether there was one.
+  #showNextLoss(after) {
+    const frame = this.air.next(after, isLostOrDropped), drop = this.air.nextSourceDrop(after.start);
+    if (drop && !(frame && frame.start < drop.start)) this.follow(drop.flow, drop.seq);
+    else if (frame) this.choose(frame);
+    return Boolean(frame || drop);
   }
 
   // Move each edge of the view by a share of its width.
@@ -148,7 +164,7 @@ class AirDiagram {
     find.collision.onclick = () => this.#stepCollision(1);
     find.previous.onclick = () => this.#stepCollision(-1);
     find.coded.onclick = () => this.#chooseNext((shape) => shape.isCoded);
-    find.lost.onclick = () => this.#chooseNext(isLostOrDropped);
+    find.lost.onclick = () => this.#showNextLoss(this.#searchFrom()) || this.#showNextLoss(BEGINNING);
   }
 
   #listenToPointer() {

@@ -250,7 +250,7 @@ function legendMarks(air) {
   const bar = (css, height = BAR_HEIGHT - 6) => box(`bar ${css}`, 2, 26, 12, height);
   const strip = (css, height = STRIP_HEIGHT) => box(css, 2, 26, 12, height);
   const hasFate = (...fates) => air.has(({ hearings }) => hearings.some(({ fate }) => fates.includes(fate)));
-  const hasDrops = hasFate("dropped") || air.lanes.some((lane) => lane.arrivals.dropped.includes(1));
+  const hasDrops = hasFate("dropped") || Boolean(air.nextSourceDrop(-1));
   const entries = [
     [bar("left"), "L: left flow ↓"],
     [bar("right"), "R: right flow ↑"],
