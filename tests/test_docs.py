@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 import shutil
@@ -73,6 +74,13 @@ def test_the_tutorial_runs_as_it_stands_and_prints_what_it_shows(clone):
     (shown,) = blocks(TUTORIAL, "")
     assert " ".join(shown.split()) in " ".join(printed)
     assert "Next lost or dropped packet" in Path("runs/faulty/report.html").read_text()
+    hidden, rts = (
+        json.loads(Path(f"runs/{r}/summary.json").read_text()) for r in ("hidden", "rts")
+    )
+    assert (
+        f"collide {rts['collisions']} times instead of {hidden['collisions']:,}, and the mean "
+        f"delay falls from {hidden['mean_delay']:.0f} ms to {rts['mean_delay']:.0f}."
+    ) in TUTORIAL.read_text()
     costs = pd.read_csv("runs/keep/sweep.csv").groupby("policy.keep")["total_cost"].mean()
     assert 0 < costs.idxmin() < 8
     load = pd.read_csv("runs/load/sweep.csv").query("offered_bits_per_second > 4e6")
