@@ -108,7 +108,8 @@ class Verdict:
         p99, _ = distinct(mean * self._delay.scale, answer.budget * self._delay.scale)
         if not answer.within_budget:
             unless = " on a line that is not overloaded" * self._is_overloaded(name)
-            yield f"Nothing meets a p99 delay of {budget}{unless}; the nearest is {name}."
+            unmet = f"Nothing that was tried meets a p99 delay of {budget}{unless}"
+            yield f"{unmet}; the nearest is {name}."
         elif name == NO_CODING:
             yield f"Within a p99 delay of {budget}, no coding line was found to save anything."
         else:
@@ -120,6 +121,8 @@ class Verdict:
             seeds = counted(f"{results.seeds:,}", "seed")
             found += f" on average, and within the budget on {within:,} of {seeds}"
             found += " that the search did not use"
+            if not answer.within_budget and 0 < within < results.seeds:
+                found += ", where 95% are needed"
         yield f"{found}."
         saving = results.main_saving
         for other in answer.within_budget:

@@ -31,7 +31,7 @@ def test_a_budget_that_nothing_meets_names_the_nearest():
     result = compare(KEYS, ["timeout"], budget_ms=0.1)
     assert (result["budget"]["met"], result["budget"]["policy"]) == (False, None)
     assert result["budget"]["nearest"]["flow_p99_delay"] == 2
-    assert result["verdict"].startswith("Nothing meets a p99 delay of 0.1 ms; the nearest is")
+    assert result["verdict"].startswith("Nothing that was tried meets a p99 delay of 0.1 ms; the")
 
 
 def test_a_line_that_delivers_less_than_never_wait_is_passed_over():

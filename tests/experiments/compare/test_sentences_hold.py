@@ -272,7 +272,8 @@ def _no_saving(f, budget):
 
 
 @reads(
-    rf"Nothing meets a p99 delay of ({NUMBER}) ms(?: on a line that is not overloaded)?; "
+    rf"Nothing that was tried meets a p99 delay of ({NUMBER}) ms"
+    r"(?: on a line that is not overloaded)?; "
     r"the nearest is (\S+)"
 )
 def _unmet(f, budget, name):
@@ -285,6 +286,7 @@ def _unmet(f, budget, name):
 @reads(
     rf"Under (\S+), the slower flow's p99 is ({NUMBER}) ms"
     r"(?: on average, and within the budget on (\d+) of (\d+) seeds? that the search did not use)?"
+    r"(?:, where 95% are needed)?"
 )
 def _confirmed(f, name, p99, within, seeds):
     found = f.result["budget"].get("nearest") or f.result["budget"]
