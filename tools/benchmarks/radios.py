@@ -84,7 +84,7 @@ def silence_rows() -> Iterator[Row]:
     ):
         rates = busy / 100, busy
         sides = tuple(partial(seconds, line(standard, rate, 500, policy=policy)) for rate in rates)
-        name = f"{standard}, {policy}: {rates[0]:g} packets a second against {busy}"
+        name = f"{standard}, {policy}: {rates[0]:g} against {busy} packets a second"
         yield row(name, sides, "s", "about 1")
 
 
