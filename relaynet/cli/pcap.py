@@ -1,8 +1,10 @@
 from pathlib import Path
+from typing import get_args
 
 import click
 
 from relaynet.cli.batch import progress_bar
+from relaynet.core.radio.messages import FrameKind
 from relaynet.errors import InputError
 from relaynet.pcap import Capture
 from relaynet.rundir.disk import check_is_writable, replacing
@@ -37,7 +39,7 @@ def command(directory: Path, out: Path, node: int | None, force: bool) -> None:
     if run.status != "complete":
         note = f"the run did not complete ({run.status}); these are its frames so far"
         click.echo(f"relaynet: {note}", err=True)
-    kinds = ", ".join(f"{count:,} {kind.upper()}" for kind, count in counts.items())
+    kinds = ", ".join(f"{counts[k]:,} {k.upper()}" for k in get_args(FrameKind) if counts[k])
     click.echo(f"{click.format_filename(out)}: {kinds or 'no frames'}")
 
 

@@ -39,7 +39,7 @@ def write_report(
     if not runs:
         raise InputError("a report needs at least one run")
     path = choose_destination(runs, out, force)
-    # A run takes about three like stages: two other lines, and then its own logs.
+    # Each of a run's two baselines is counted as a third of its work.
     overviews = [gather(run, lambda: advance(1 / (3 * len(runs)))) for run in runs]
     if detail_from is not None:
         _check_is_logged(detail_from, overviews)

@@ -29,7 +29,7 @@ Event = tuple[int, str, int, int]
 
 
 class Events:
-    """A table for each flow, in order of time. Arrays, because there may be a million rows."""
+    """A table for each flow, in order of time. The columns are arrays, to save memory."""
 
     def __init__(self) -> None:
         names = ("slot", "kind", "seq", "partner")

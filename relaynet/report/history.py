@@ -19,8 +19,10 @@ _MOST_STEPS: Final = 4000
 
 
 class Allowance(NamedTuple):
-    detail: int  # packet events, and slots of one node
-    overview: int  # steps of one node
+    """How much a report may hold, summed over its nodes."""
+
+    detail: int  # packet events and single slots; on a real radio, frames and packets
+    overview: int  # steps
 
     def split(self, ways: int) -> "Allowance":
         return Allowance(self.detail // ways, self.overview // ways)
@@ -67,5 +69,5 @@ def pack_all(columns: Mapping[str, Sequence[int]]) -> dict[str, Raw]:
 
 
 def pack(column: Sequence[int]) -> Raw:
-    """Each value less the one before it, which is small and compresses well."""
+    """Store the differences between neighbouring values, which are small and compress well."""
     return Raw(json.encode(np.diff(np.array(column, dtype=np.int64), prepend=0).tolist()))

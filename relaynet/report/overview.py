@@ -152,7 +152,7 @@ def _ledger(summed: RelaySummary, latest: Counts | None) -> Ledger:
 
 
 def _audit(run: Run, logged: dict[int, int]) -> tuple[dict[int, list[float | None]], str]:
-    """For each relay the last three fields of a `Cost`, or else the reason that there are none."""
+    """Each relay's audited cost, optimum and never-wait cost. If there are none, also why."""
     if run.scenario.standard:
         return {}, ""  # Nothing is missing: a real radio has no optimum.
     if not logged.keys() >= set(run.scenario.relay_ids):

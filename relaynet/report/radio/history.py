@@ -22,7 +22,7 @@ class AirHistory(History):
     """Here `window` is in ticks. All is empty unless every node left a log."""
 
     tallies: Sequence[Tally] = ()  # by node
-    frames_before: int = 0  # those that begin before the window's first
+    frames_before: int = 0  # how many frames of the run come before the window
     is_whole: bool = True  # The window has the whole run.
 
 
@@ -92,7 +92,10 @@ def _has_faults(scenario: Scenario) -> bool:
 
 
 def _off_spans(scenario: Scenario, slots: range, most: int) -> tuple[list[list[int]], int]:
-    """For each node, the ticks at which it goes OFF and ON by turns; and how far all are known."""
+    """For each node, the ticks at which it goes OFF and ON by turns, for at most `most` spans.
+
+    Also returns the tick up to which those lists are complete.
+    """
     spans, stop = [], (slots.stop - 1) * scenario.slot_ticks
     for node in scenario.node_ids:
         changes = _off_changes(scenario, node, slots) if _has_faults(scenario) else iter(())

@@ -14,7 +14,7 @@ USES: Final = ("uncoded", "coded", "retries", "control")
 
 
 class Steps:
-    """Step i ends at tick `edges[i]`. The first edge is 0, and all but the last are even."""
+    """Step i ends at tick `edges[i]`, and `edges[0]` is 0. Only the last step may be shorter."""
 
     def __init__(self, edges: Sequence[int]) -> None:
         self.edges = edges

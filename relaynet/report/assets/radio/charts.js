@@ -1,6 +1,8 @@
 // A radio run's charts that do not zoom: each node's time and energy, and each flow's delays.
 
-const filled = (color, shape = "") => ({ color, pattern: { shape, fgcolor: "white", bgcolor: color, size: 6, solidity: 0.25 } });
+const filled = (color, shape = "") => ({
+  color, pattern: { shape, fgcolor: "white", bgcolor: color, size: 6, solidity: 0.25 },
+});
 const SENDING = filled(COLOURS.transmission), RECEIVING = filled("#8fcdb4"), LISTENING = filled("#dde2e8");
 const USES = {
   uncoded: ["uncoded DATA", SENDING],
@@ -17,13 +19,18 @@ function drawTime(chart, run) {
     : [["sending", SENDING, share((node) => node.sending)]];
   const parts = [...sending, ["receiving", RECEIVING, share((node) => node.receiving)]];
   const busy = share((node) => node.sending + node.receiving);
-  return drawStacks(chart, run, parts, plain?.map(busy), ".2%", axis("share of the run; for the rest it listens", { tickformat: "~%" }));
+  const xaxis = axis("share of the run; for the rest it listens", { tickformat: "~%" });
+  return drawStacks(chart, run, parts, plain?.map(busy), ".2%", xaxis);
 }
 
 function drawEnergy(chart, run) {
-  const parts = [["sending", SENDING, "transmit_mj"], ["receiving", RECEIVING, "receive_mj"], ["listening", LISTENING, "idle_mj"]];
+  const parts = [
+    ["sending", SENDING, (node) => node.transmit_mj],
+    ["receiving", RECEIVING, (node) => node.receive_mj],
+    ["listening", LISTENING, (node) => node.idle_mj],
+  ];
   const plain = run.spentWithoutCoding?.map((node) => node.energy_mj);
-  return drawStacks(chart, run, parts.map(([name, marker, key]) => [name, marker, (node) => node[key]]), plain, ",.2f", axis("energy (mJ)"));
+  return drawStacks(chart, run, parts, plain, ",.2f", axis("energy (mJ)"));
 }
 
 // A bar for each node, in `parts`, with a mark where it would end without coding.
@@ -55,12 +62,14 @@ function drawDelayCurves(charts, run, showsTail) {
     const trace = (title, curve, line) => {
       const { x, y } = shareWithin(curve, 1000);
       return {
-        name: title, mode: "lines", line: { shape: "hv", ...line }, x, y: showsTail ? y.map((share) => 1 - share || null) : y,
+        name: title, mode: "lines", line: { shape: "hv", ...line },
+        x, y: showsTail ? y.map((share) => 1 - share || null) : y,
         hovertemplate: `${title}: %{y:.2%} ${showsTail ? "over" : "within"} %{x:,.3~f} ms<extra></extra>`,
       };
     };
     const traces = [trace(`${name} flow, this run`, run.delays[flow], { color: colour, width: 2.5 })];
-    if (run.delaysWithoutCoding) traces.push(trace("without coding", run.delaysWithoutCoding[flow], { color: COLOURS.ink, width: 1.5, dash: "dot" }));
+    const plain = run.delaysWithoutCoding?.[flow];
+    if (plain) traces.push(trace("without coding", plain, { color: COLOURS.ink, width: 1.5, dash: "dot" }));
     return draw(charts[flow], traces, {
       height: 300, xaxis: axis("delay (ms)", { ...FIXED, range: [0, 1.03 * longest] }), yaxis: { ...yaxis, ...FIXED },
     });

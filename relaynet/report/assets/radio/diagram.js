@@ -9,7 +9,9 @@ const NOTHING = { chosen: [], dims: false };
 class AirDiagram {
   constructor(section, run) {
     Object.assign(this, { section, run, focus: NOTHING, collision: null });
-    for (const name of ["chart", "map", "caption", "legend", "story"]) this[name] = section.querySelector(`.${name}`);
+    for (const name of ["chart", "axis", "map", "caption", "legend", "story"]) {
+      this[name] = section.querySelector(`.${name}`);
+    }
     this.forms = Object.fromEntries([...section.querySelectorAll("form")].map((form) => [form.className, form]));
   }
 
@@ -17,7 +19,7 @@ class AirDiagram {
     if (!this.run.nodes.length) return;
     this.section.hidden = false;
     const air = (this.air = new Air(this.run));
-    this.stories = new Stories(air, { frame: (frame) => this.choose(frame), packet: (...packet) => this.follow(...packet) });
+    this.stories = new Stories(air, { frame: this.choose.bind(this), packet: this.follow.bind(this) });
     if (!document.getElementById("stripes")) {
       document.body.insertAdjacentHTML("beforeend", `<svg width="0" height="0" aria-hidden="true">${PATTERNS}</svg>`);
     }
@@ -29,7 +31,13 @@ class AirDiagram {
     this.show(this.#firstView());
     this.#listenToForms();
     this.#listenToPointer();
-    new ResizeObserver(() => this.chart.clientWidth && this.chart.clientWidth !== this.scale.width && this.show(this.view)).observe(this.section);
+    new ResizeObserver(() => this.#fitWidth()).observe(this.section);
+    this.#fitWidth(); // The first drawing may have brought a scroll bar.
+  }
+
+  #fitWidth() {
+    const width = this.chart.clientWidth; // 0 while another run is shown
+    if (width && width !== this.scale.width) this.show(this.view);
   }
 
   // The first few frames, or as many as leave each wide enough to read.
@@ -42,7 +50,7 @@ class AirDiagram {
   }
 
   #around(frames, margin, ...ticks) {
-    ticks.push(...frames.flatMap(({ start, end, airtime, contended }) => [start - Math.min(contended, 2 * airtime), end]));
+    for (const { start, end, airtime, contended } of frames) ticks.push(start - Math.min(contended, 2 * airtime), end);
     const [from, to] = [Math.min, Math.max].map((pick) => ticks.reduce((a, b) => pick(a, b)));
     const extra = Math.max(margin * (to - from), 60);
     return this.run.within([(from - extra) / 1000, (to + extra) / 1000], this.run.detail);
@@ -56,8 +64,9 @@ class AirDiagram {
     const isClose = run.hasDetail(view) && air.count(scale.span) <= MOST_FRAMES;
     this.caption.textContent = "";
     this.legend.hidden = !isClose;
-    chart.setAttribute("height", scale.bottom + MARGIN.bottom);
-    chart.innerHTML = inAxes(run, scale, isClose ? frameMarks(air, scale, this.focus) : this.#fromAfar());
+    chart.setAttribute("height", scale.bottom);
+    chart.innerHTML = inRows(run, scale, isClose ? frameMarks(air, scale, this.focus) : this.#fromAfar());
+    this.axis.innerHTML = axisMarks(scale);
     this.#showMap();
   }
 
@@ -68,10 +77,12 @@ class AirDiagram {
       ? air.lanes.map((lane) => columnsOf(air, lane, scale.span, count))
       : run.nodes.map((node) => run.steps(node, view, count));
     const { marks, mostSending, mostCollisions } = loadMarks(columns, scale);
-    const collisions = mostCollisions ? ` Bars downward are frames that collided there, up to ${figure(Math.round(1000 * mostCollisions))} a second.` : "";
-    const kept = run.detail ? `only from ${figure(run.detail[0])} to ${figure(run.detail[1])} ms` : "for no part of the run";
+    const rate = figure(Math.round(1000 * mostCollisions));
+    const sending = `Bars upward are the share of its time that a node sends, up to ${percent(mostSending)}.`;
+    const collisions = mostCollisions ? ` Bars downward are frames that collided there, up to ${rate} a second.` : "";
+    const kept = run.detail ? `only from ${run.detail.map(figure).join(" to ")} ms` : "for no part of the run";
     const advice = run.hasDetail(view) ? "Zoom in to see single frames." : `This file has single frames ${kept}.`;
-    this.caption.textContent = `Bars upward are the share of its time that a node sends, up to ${percent(mostSending)}.${collisions} ${advice}`;
+    this.caption.textContent = `${sending}${collisions} ${advice}`;
     return marks;
   }
 
@@ -102,9 +113,11 @@ class AirDiagram {
     if (!arrival && !frames.length) {
       const { seq: known } = this.air.lanes.at(flow ? -1 : 0).arrivals;
       const others = known.length ? `packets ${known[0]} to ${known.at(-1)}` : "no packets";
-      return this.#tell([element("p", `There is no ${packetName(flow, seq)} in this file, where ${others} of that flow arrive.`)], NOTHING);
+      const text = `There is no ${packetName(flow, seq)} in this file, where ${others} of that flow arrive.`;
+      return this.#tell([element("p", text)], NOTHING);
     }
-    const ticks = frames.length ? [arrival?.tick ?? frames[0].start] : [arrival.tick - DROP_MARGIN, arrival.tick + DROP_MARGIN];
+    const first = arrival?.tick ?? frames[0].start;
+    const ticks = frames.length ? [first] : [first - DROP_MARGIN, first + DROP_MARGIN];
     const focus = { chosen: frames, dims: frames.length > 0, arrival };
     this.#tell(this.stories.journey(journey), focus, this.#around(frames, 0.08, ...ticks));
   }
@@ -113,6 +126,8 @@ class AirDiagram {
     Object.assign(this, { focus, collision: null });
     this.story.replaceChildren(...story);
     this.show(view || this.view);
+    const rows = this.chart.parentNode, [first] = focus.chosen; // A long line's rows scroll.
+    if (view && first) rows.scrollTop = this.scale.y(first.sender) - rows.clientHeight / 2;
   }
 
   // A search goes on from what is chosen if that is in view, and otherwise from the view's start.
@@ -154,7 +169,10 @@ class AirDiagram {
 
   #listenToForms() {
     const { window: times, follow, find } = this.forms;
-    onSubmit(times, () => this.show(this.run.within([times.first.valueAsNumber, times.last.valueAsNumber].sort((a, b) => a - b))));
+    onSubmit(times, () => {
+      const ends = [times.first.valueAsNumber, times.last.valueAsNumber];
+      this.show(this.run.within([Math.min(...ends), Math.max(...ends)]));
+    });
     times.earlier.onclick = () => this.#move(-0.5, -0.5);
     times.later.onclick = () => this.#move(0.5, 0.5);
     times.closer.onclick = () => this.#move(0.25, -0.25);
@@ -169,7 +187,8 @@ class AirDiagram {
 
   #listenToPointer() {
     const { chart, map, run } = this;
-    onDrag(chart, (from, to) => this.show(run.within([from, to].map((x) => this.scale.msAt(x)))), (_, target) => this.#click(target));
+    const zoom = (from, to) => this.show(run.within([from, to].map((x) => this.scale.msAt(x))));
+    onDrag(chart, zoom, (_, target) => this.#click(target));
     onDrag(map, (from, to) => this.show(run.within([from, to].map((x) => this.mapScale.msAt(x)))), (x) => {
       const [middle, half] = [this.mapScale.msAt(x), (this.view[1] - this.view[0]) / 2];
       this.show(run.within([middle - half, middle + half]));

@@ -1,7 +1,7 @@
 // Draws a radio's space-time diagram as SVG. report.css has the colours of each class of mark.
 // No user's text ever goes into this markup.
 
-const MARGIN = { left: 70, right: 14, top: 6, bottom: 38 };
+const MARGIN = { left: 70, right: 14, top: 6 };
 const BAR_HEIGHT = 24, CONTROL_HEIGHT = 16, STRIP_HEIGHT = 9;
 const STRIP_OFFSET = 20; // from the middle of a row to the middle of a strip
 const LETTER_WIDTH = 6.6;
@@ -16,13 +16,15 @@ const PATTERNS = `<defs>
 
 const pixels = (value) => Math.round(value * 10) / 10;
 const box = (css, x, width, y, height, more = "") =>
-  `<rect class="${css}" x="${pixels(x)}" y="${pixels(y - height / 2)}" width="${pixels(Math.max(width, 1))}" height="${pixels(height)}" ${more}/>`;
+  `<rect class="${css}" x="${pixels(x)}" y="${pixels(y - height / 2)}" ` +
+  `width="${pixels(Math.max(width, 1))}" height="${pixels(height)}" ${more}/>`;
 const path = (css, d) => `<path class="${css}" d="${d}"/>`;
 const label = (css, x, y, text) => `<text class="${css}" x="${pixels(x)}" y="${pixels(y)}">${text}</text>`;
 
 // The marks that the legend shows too.
 const backoffMark = (x, width, y) => path("backoff", `M${x} ${y}h${width}`) + path("tick", `M${x} ${y - 4}v8`);
-const collisionMark = (x, y) => `<circle class="burst" cx="${x}" cy="${y}" r="7"/>` + path("cross", `M${x - 3} ${y - 3}l6 6m0-6l-6 6`);
+const collisionMark = (x, y) =>
+  `<circle class="burst" cx="${x}" cy="${y}" r="7"/>` + path("cross", `M${x - 3} ${y - 3}l6 6m0-6l-6 6`);
 const retryMark = (x, y) => path("flag", `M${x} ${y - BAR_HEIGHT / 2}h9l-9 9z`);
 const arrivalMark = (css, x, y) => path(`arrival ${css}`, `M${x} ${y - 5}l4 5l-4 5l-4-5z`);
 const dropMark = (x, y) => path("drop", `M${x - 6} ${y - 5}h12l-6 11z`);
@@ -60,19 +62,24 @@ class Scale {
   }
 }
 
-// The rows and the time axis, around `marks`, which are cut off at the edges.
-function inAxes(run, scale, marks) {
-  const { width, inner, bottom } = scale;
+// The nodes' rows, behind `marks`, which are cut off at the edges.
+function inRows(run, scale, marks) {
+  const { inner, bottom } = scale;
   const rows = run.nodes.map(({ id }) =>
     box("row", MARGIN.left, inner, scale.y(id), 2 * STRIP_OFFSET + STRIP_HEIGHT) +
     label("node", MARGIN.left - 8, scale.y(id), run.nodeName(id)));
+  const grid = timeTicks(scale).ticks.map((tick) => path("grid", `M${scale.x(tick)} 0V${bottom}`));
+  const place = `x="${MARGIN.left}" width="${inner}" height="${bottom}"`;
+  return [...rows, ...grid, `<svg ${place} viewBox="${MARGIN.left} 0 ${inner} ${bottom}">${marks}</svg>`].join("");
+}
+
+// The time axis is a drawing of its own, so that it stays in sight when a long line's rows scroll.
+function axisMarks(scale) {
   const { ticks, unit, text } = timeTicks(scale);
-  const grid = ticks.map((tick) =>
-    path("grid", `M${scale.x(tick)} 0V${bottom + 4}`) +
-    (scale.x(tick) + (text(tick).length * LETTER_WIDTH) / 2 < width ? label("", scale.x(tick), bottom + 13, text(tick)) : ""));
-  const inView = `x="${MARGIN.left}" width="${inner}" height="${bottom}" viewBox="${MARGIN.left} 0 ${inner} ${bottom}"`;
+  const fits = (tick) => scale.x(tick) + (text(tick).length * LETTER_WIDTH) / 2 < scale.width;
   const title = `time (${unit}); ${duration(scale.span[1] - scale.span[0])} in view`;
-  return [...rows, ...grid, label("", MARGIN.left + inner / 2, bottom + 30, title), `<svg ${inView}>${marks}</svg>`].join("");
+  const numbers = ticks.filter(fits).map((tick) => label("", scale.x(tick), 11, text(tick)));
+  return [...numbers, label("", MARGIN.left + scale.inner / 2, 28, title)].join("");
 }
 
 function timeTicks({ span: [from, to], inner }) {
@@ -96,7 +103,8 @@ function frameMarks(air, scale, { chosen, dims }) {
   return [
     ...air.lanes.map((lane) => offMarks(lane, scale)),
     ...layer((frame) => beamMarks(frame, scale)),
-    ...layer((frame) => (frame.contended ? backoffMark(...scale.across(frame.start - frame.contended, frame.start), scale.y(frame.sender)) : "")),
+    ...layer(({ sender, start, contended }) =>
+      contended ? backoffMark(...scale.across(start - contended, start), scale.y(sender)) : ""),
     ...layer((frame) => barMarks(frame, scale) + hearingMarks(frame, scale)),
     ...air.lanes.map((lane) => arrivalMarks(lane, scale)),
     ...frames.filter(isChosen).map((frame) => ringMark(frame, scale)),
@@ -108,7 +116,8 @@ function offMarks({ id, off }, scale) {
   const marks = [];
   for (let i = search(off.length, (k) => off[k] > scale.span[0]) & ~1; off[i] < scale.span[1]; i += 2) {
     const [x, width] = scale.across(off[i], off[i + 1]);
-    marks.push(box("off", x, width, scale.y(id), BAR_HEIGHT + 4), fittedLabel("small", x, width, scale.y(id) - 8, scale, ["OFF"]));
+    marks.push(box("off", x, width, scale.y(id), BAR_HEIGHT + 4));
+    marks.push(fittedLabel("small", x, width, scale.y(id) - 8, scale, ["OFF"]));
   }
   return marks.join("");
 }
@@ -185,7 +194,8 @@ function collisionMarks(air, scale) {
     const sender = frames.find((frame) => frame.sender !== node).sender;
     const isOwn = frames.some((frame) => frame.sender === node);
     const mark = collisionMark(x + width / 2, isOwn ? scale.stripY(node, sender) : scale.y(node));
-    return `<g data-collision="${first + i}">${box("overlap", x, width, scale.y(node), 2 * STRIP_OFFSET + STRIP_HEIGHT)}${mark}</g>`;
+    const overlap = box("overlap", x, width, scale.y(node), 2 * STRIP_OFFSET + STRIP_HEIGHT);
+    return `<g data-collision="${first + i}">${overlap}${mark}</g>`;
   });
 }
 
@@ -235,7 +245,9 @@ function columnsOf(air, lane, [from, to], count) {
 function mapMarks(run, scale) {
   const rows = run.nodes.map((node) => run.steps({ ...node, last: run.slots }, run.whole, scale.inner / 3));
   const sum = (i, key) => rows.reduce((total, steps) => total + steps[i][key], 0);
-  const columns = rows[0].map(({ from, to }, i) => ({ from, to, sending: sum(i, "sending"), collisions: sum(i, "collisions") }));
+  const columns = rows[0].map(({ from, to }, i) => ({
+    from, to, sending: sum(i, "sending"), collisions: sum(i, "collisions"),
+  }));
   const [sending, collisions] = ["sending", "collisions"].map((key) => highest(columns, key));
   return [
     box("row", MARGIN.left, scale.inner, MAP_HEIGHT / 2, MAP_HEIGHT - 4),
@@ -256,7 +268,7 @@ function legendMarks(air) {
     [bar("right"), "R: right flow ↑"],
     [bar("coded"), "coded", air.has((shape) => shape.isCoded)],
     [bar("left retry") + retryMark(2, 15), "retry", air.has((shape) => shape.retry)],
-    ...["ack", "rts", "cts"].map((kind) => [bar(kind, 12), kind.toUpperCase(), air.has((shape) => shape.kind === kind)]),
+    ...["ack", "rts", "cts"].map((kind) => [bar(kind, 12), kind.toUpperCase(), air.has((one) => one.kind === kind)]),
     [backoffMark(2, 26, 12), "backoff"],
     [arrivalMark("left", 15, 12), "a packet arrives"],
     [strip("heard"), "received"],

@@ -22,7 +22,10 @@ class Stories {
     const { start, end, airtime, size, rate, reserves, contended, packets } = frame;
     const numbering = this.run.standard === "802.11a" ? 4096 : 256;
     const facts = [
-      ["On the air", `${moment(start)} to ${moment(end)}: ${figure(airtime)} µs for ${figure(size)} bytes at ${bitRate(rate)}`],
+      [
+        "On the air", `${moment(start)} to ${moment(end)}: `,
+        `${figure(airtime)} µs for ${figure(size)} bytes at ${bitRate(rate)}`,
+      ],
       contended && ["Backoff", `${figure(contended)} µs since this try began`],
       reserves && ["Reserves", `${figure(reserves)} µs after its end`],
       packets.length && ["Carries", ...this.#packets(frame), `, with MAC sequence number ${frame.seq % numbering}`],
@@ -48,15 +51,17 @@ class Stories {
     const hearingOf = (frame) => frame.hearings.find(({ node }) => node === frame.sender + FLOWS[flow].direction);
     const rows = frames.map((frame) => {
       const hearing = hearingOf(frame), partner = frame.packets.find((packet) => packet.flow !== flow);
-      const fate = hearing ? [`${this.name(hearing.node)} `, ...this.#fate(frame, hearing)] : ["its fate is not on record"];
-      return [moment(frame.start), this.#link(frame), ...(partner ? [", with ", this.#packet(partner)] : []), ": ", ...fate];
+      const fate = hearing ? [`${this.name(hearing.node)} `, ...this.#fate(frame, hearing)] : ["no fate is on record"];
+      const codedWith = partner ? [", with ", this.#packet(partner)] : [];
+      return [moment(frame.start), this.#link(frame), ...codedWith, ": ", ...fate];
     });
     if (arrival) rows.unshift([moment(arrival.tick), `arrives at ${this.name(arrival.node)}`]);
     const sink = flow ? 0 : this.run.relays + 1;
     const delivery = frames.find((frame) => hearingOf(frame)?.node === sink && hearingOf(frame).fate === "received");
     let outcome = "not seen to arrive";
     if (delivery) outcome = arrival ? `delivered after ${duration(delivery.end - arrival.tick)}` : "delivered";
-    if (arrival?.isDropped || frames.some((frame) => hearingOf(frame)?.fate === "dropped")) outcome = "dropped at a full buffer";
+    const isDropped = arrival?.isDropped || frames.some((frame) => hearingOf(frame)?.fate === "dropped");
+    if (isDropped) outcome = "dropped at a full buffer";
     return [element("h3", `${capital(packetName(flow, seq))}: ${outcome}`), storyLines(rows)];
   }
 
@@ -71,19 +76,22 @@ class Stories {
   #reasons(node, first, second) {
     const [earlier, later] = [first, second].map((frame) => this.name(frame.sender));
     const lag = second.start - first.start, isOwn = [first.sender, second.sender].includes(node);
-    const reasons = [lag ? `${capital(later)} began ${figure(lag)} µs after ${earlier}.` : "They began in the same microsecond."];
+    const began = `${capital(later)} began ${figure(lag)} µs after ${earlier}.`;
+    const reasons = [lag ? began : "They began in the same microsecond."];
     if (!second.contended) {
       reasons.push(`${capital(later)}'s ${second.kind.toUpperCase()} was an answer, which is sent without sensing.`);
     } else if (!isOwn && this.run.senseHops === 1) {
       reasons.push("The two are hidden from each other.");
     } else if (this.run.turnaround && lag <= this.run.turnaround) {
-      reasons.push(`${capital(later)} had found the channel clear, and then taken ${this.run.turnaround} µs to turn its radio round.`);
+      const turning = `taken ${this.run.turnaround} µs to turn its radio round`;
+      reasons.push(`${capital(later)} had found the channel clear, and then ${turning}.`);
     }
     return isOwn ? [...reasons, `${capital(this.name(node))} cannot receive while it sends.`] : reasons;
   }
 
   #fate(frame, { node, fate, isMeant }) {
-    if (fate !== "collision") return [isMeant ? FATES[fate] : fate === "received" ? "overheard it" : `${FATES[fate]}, and did not need it`];
+    if (fate === "received" && !isMeant) return ["overheard it"];
+    if (fate !== "collision") return [FATES[fate], isMeant ? "" : ", but did not need it"];
     const rivals = this.air.rivalsOf(frame, node).flatMap((rival, i) => [i ? " and " : " with ", this.#link(rival)]);
     return ["lost it in a collision", ...rivals, isMeant ? "" : ", but did not need it"];
   }
