@@ -57,7 +57,7 @@ def _of_primal_dual(scenario: Scenario, relay: int) -> Iterator[str]:
 
 def _of_two_sided(scenario: Scenario, relay: int, draw: str) -> Iterator[str]:
     if any(_delay_feeds_back(scenario, relay, flow) for flow in FLOWS):
-        yield f"another relay lets the arrivals depend on the {draw}"
+        yield f"delays feed back through another relay, so the arrivals depend on the {draw}"
     prices = scenario.prices(relay)
     if prices.coded < prices.uncoded:
         yield "a coded frame costs less than an uncoded one"

@@ -98,22 +98,26 @@ def _parts(result: Json) -> Iterator[Table | str]:
     if any(relay["repeats"] or relay["held_back"] for relay in relays):
         yield _UNDER_LOSS
     if "line" in result:
-        yield _line(**result["line"])
+        all_code = all(relay["policy"] != "no-coding" for relay in relays)
+        yield _line(all_code, **result["line"])
 
 
-def _line(total_cost: float, lower: float, upper: float) -> str:
+def _line(all_code: bool, total_cost: float, lower: float, upper: float) -> str:
+    """The bounds are for relays that code. Where coding loses, no-coding can pay less than both."""
     paid = f"The whole line paid {total_cost:,}"
+    optimum = "its optimum" if all_code else "the optimum of a line that codes"
+    schedule = "schedule" if all_code else "schedule of such a line"
     if lower == upper:
         times = f": {total_cost / upper:.3f} times" if upper else ", against"
-        return f"{paid}{times} its optimum, which is {upper:,}."
+        return f"{paid}{times} {optimum}, which is {upper:,}."
     # The ratios are rounded outwards, so that the range is still true.
     least = f"{math.floor(1000 * total_cost / upper) / 1000:.3f}"
     times = f"at least {least}"
     if lower:
         times = f"between {least} and {math.ceil(1000 * total_cost / lower) / 1000:.3f}"
     return (
-        f"{paid}: {times} times its optimum.\n"
-        f"No schedule costs less than {lower:,}, and one costs {upper:,}. "
+        f"{paid}: {times} times {optimum}.\n"
+        f"No {schedule} costs less than {lower:,}, and one costs {upper:,}. "
         "A longer --time-limit may narrow that."
     )
 

@@ -119,7 +119,7 @@ def _print(findings: Findings, scenario: Scenario) -> None:
         )
         also = ", and remove the policies and costs under [relay]" * overrides
         out.print(f"\nTo use {budget['name']}, put these in place of the scenario's own{also}:\n")
-        click.echo(tomli_w.dumps({key: budget[key] for key in ("cost", "policy")}), nl=False)
+        click.echo(tomli_w.dumps({key: budget[key] for key in ("cost", "policy")}))
 
 
 def _table(result: dict[str, Any]) -> Table:

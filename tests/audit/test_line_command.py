@@ -45,6 +45,13 @@ def test_with_no_time_for_the_solver_true_bounds_are_still_printed():
     assert "No schedule costs less than 11, and one costs 18." in text
 
 
+def test_a_line_that_does_not_code_is_not_told_that_nothing_costs_less():
+    both = {"left": pattern(1), "right": pattern(1)}
+    keys = {"relays": 1, "capacity": 2, "coded_cost": 35, "traffic": both}
+    run(NEAR_MISS | keys | {"policy": "no-coding", "cost": 10})
+    assert "times the optimum of a line that codes" in printed("--line", "--time-limit=1e-9")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
@@ -91,6 +98,7 @@ def test_if_the_solver_dies_it_says_so_and_gives_the_bounds_so_far():
         ({"outage": [{"node": 1, "off": [[2, 3]]}]}, "by loss in an outage$"),
         ({"relay": {"2": {"buffer": 5}}}, "by buffers$"),
         ({"mac": "tdma", "buffer": 5}, "by a shared medium and buffers$"),
+        ({"mac": "tdma", "buffer": 5, "loss": 0.1}, "by a shared medium, buffers and loss$"),
     ],
 )
 def test_it_says_what_rules_it_out(keys, reason):

@@ -60,13 +60,11 @@ class Program:
                 rules.append(({"d": one, sent: -one, empty: -room}, 0))
                 rules.append(({kept: one, empty: packets * one}, packets))
             rules += [({"e1": one, "e2": one}, 1), ({"d": one, "x": -one, "y": -one}, 0)]
-        excess = [
-            max(-saving, Fraction(0)) for saving in costs.savings
-        ]  # of x + y - d coded frames
-        by_relay = {"d": costs.savings, "x": excess, "y": excess}
-        by_relay |= {
-            name: [Fraction(name in ("p", "q"))] * relays for name in most if name not in "dxy"
-        }
+        # Where coding loses, each of a relay's x + y - d coded frames costs the excess.
+        excess = [max(-saving, Fraction(0)) for saving in costs.savings]
+        holding, free = [Fraction(1)] * relays, [Fraction(0)] * relays
+        by_relay = {"d": costs.savings, "x": excess, "y": excess, "p": holding, "q": holding}
+        by_relay |= {"e1": free, "e2": free}
 
         self._names = list(most)
         self.prices = [price for name in most for price in by_relay[name] * slots]

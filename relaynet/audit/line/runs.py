@@ -20,8 +20,9 @@ from relaynet.scenario.features import BASIC, LOST_FRAMES, OFF_SLOTS, features
 
 def check_line_is_covered(run: Run) -> None:
     check_is_slotted(run.scenario)
-    if reasons := " and ".join(_not_covered(run)):
-        raise InputError(f"--line: the optimum of a whole line is ruled out by {reasons}")
+    if reasons := list(_not_covered(run)):
+        causes = ", ".join([*reasons[:-2], " and ".join(reasons[-2:])])
+        raise InputError(f"--line: the optimum of a whole line is ruled out by {causes}")
 
 
 def audit_line(run: Run, seconds: float, advance: Advance = lambda share: None) -> Json:

@@ -73,7 +73,7 @@ class Comparison:
         choices = None if policies is None else listed_policies(policies)
         self._search = Search(scenario, choices, self._budget_ms) if self._budget_ms else None
         if self._search:
-            lines = [ladder.rungs[0][1] for ladder in self._search.ladders]
+            lines = [ladder.rungs[0].line for ladder in self._search.ladders]
         else:
             lines = [chosen_line(scenario, c) for c in choices or ()] or default_lines(scenario)
         for line in lines:
@@ -154,6 +154,8 @@ def _checked_seeds(given: object) -> int | None:
 
 def _checked_budget(given: object) -> float | None:
     budget = plain(given, "budget")
-    if budget is None or (type(budget) in (int, float) and 0 < budget < math.inf):
-        return budget and float(budget)
+    if budget is None:
+        return None
+    if type(budget) in (int, float) and 0 < budget < math.inf:
+        return float(budget)
     raise InputError("budget: expected a number of milliseconds above 0")

@@ -6,7 +6,7 @@ and if that misses the budget there, the next best is, and so on.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Final, NamedTuple
@@ -33,13 +33,17 @@ _IGNORE_COST: Final = frozenset({NO_CODING, NEVER_WAIT, "threshold", "timeout"})
 _FIRST_SEARCH_SEED: Final = 1_000_000  # as an offset; far beyond the seeds of any table
 _SEARCH_SEEDS: Final = (2, 3, 5, 10)  # The most that the work allows is taken.
 _CONFIRMING_SEEDS: Final = (5, 10, 20)  # likewise
+_LINES_TO_CONFIRM: Final = 5  # allowed for: no-coding, never-wait and three candidates
 _SEEDS_PER_MISS: Final = 20  # One seed in this many may be over the budget.
 _SEEDS_AT_A_TIME: Final = 4  # so that a line that misses is given up early
 _RUNG_RATIO: Final = 1.125
 _NEAR: Final = 6  # rungs, which is about a factor of two
 _COST_RANGE: Final = (100, 2000)  # of the top rung
 
-_Rung = tuple[str, Scenario]  # a line and its name
+
+class Rung(NamedTuple):
+    name: str
+    line: Scenario
 
 
 class Trial(NamedTuple):
@@ -56,7 +60,7 @@ class Trial(NamedTuple):
 @dataclass
 class Ladder:
     policy: str
-    rungs: Sequence[_Rung]
+    rungs: Sequence[Rung]
     trials: dict[int, Trial] = field(default_factory=dict)  # by rung
     ceiling: float = math.inf  # The rungs above it have been ruled out.
     misses: int = 0
@@ -77,7 +81,10 @@ class Ladder:
         return sorted(r for r, trial in self.trials.items() if trial.passes and r <= self.ceiling)
 
     def step_down(self, missed: int) -> int | None:
-        """Rule a rung out, and one more after each miss. Returns the new top rung, if any."""
+        """Rule out a rung that missed the budget, and return the new top rung, if any.
+
+        Each miss steps down further than the last, so that a long ladder is soon descended.
+        """
         self.misses += 1
         self.ceiling = top = max(missed - self.misses, 0) if missed else -1
         return top if missed else None
@@ -101,6 +108,7 @@ class Search:
         ladders = (_ladder(scenario, choice, self._budget) for choice in choices)
         by_policy = {ladder.policy: ladder for ladder in ladders}
         self.ladders = [ladder for name, ladder in by_policy.items() if name not in self._plain]
+        self._offsets = range(0)  # of the search's seeds; `run` decides how many
 
     def run(self, runner: Runner, seeds: int | None) -> Answer:
         """`seeds` is the number to confirm on."""
@@ -110,24 +118,23 @@ class Search:
         count = _most(_SEARCH_SEEDS, affordable // (sum(rounds) + len(self._plain)))
         self._offsets = range(_FIRST_SEARCH_SEED, _FIRST_SEARCH_SEED + count)
         self._explore(runner, max(rounds, default=0))
-        return self._confirm(runner, seeds or _most(_CONFIRMING_SEEDS, affordable // 5))
+        seeds = seeds or _most(_CONFIRMING_SEEDS, affordable // _LINES_TO_CONFIRM)
+        return self._confirm(runner, seeds)
 
     def _explore(self, runner: Runner, rounds: int) -> None:
         """Bisect every ladder, and spend the work that is left on the rungs around the best."""
         work_left = WORK_ALLOWED
         with runner.progress("searching", rounds) as advance:
-            while batch := [(ladder, ladder.next_by_bisection()) for ladder in self.ladders]:
-                if not (work := self._try(runner, batch)):
-                    break
+            while work := self._try_next(runner, Ladder.next_by_bisection):
                 work_left -= work
                 advance(1)
         with runner.progress("refining", max(work_left, 1)) as advance:
-            while work_left > 0:
-                batch = [(ladder, ladder.next_near_best()) for ladder in self.ladders]
-                if not (work := self._try(runner, batch)):
-                    break
+            while work_left > 0 and (work := self._try_next(runner, Ladder.next_near_best)):
                 work_left -= work
                 advance(work)
+
+    def _try_next(self, runner: Runner, next_rung: Callable[[Ladder], int | None]) -> int:
+        return self._try(runner, [(ladder, next_rung(ladder)) for ladder in self.ladders])
 
     def _try(self, runner: Runner, batch: Sequence[tuple[Ladder, int | None]]) -> int:
         """Run these rungs on the search's seeds, and return the work of that."""
@@ -233,15 +240,15 @@ def _ladder(scenario: Scenario, choice: Any, budget: float) -> Ladder:
         # A hold above the budget can still meet it, if nearly every packet finds a partner sooner.
         holds = _rungs(1, min(2 * budget, scenario.last_slot, MAX_CAPACITY))
         lines = [with_hold(scenario, hold) for hold in holds]
-        return Ladder("timeout", [(name_of(line), line) for line in lines])
+        return Ladder("timeout", [Rung(name_of(line), line) for line in lines])
     line = chosen_line(scenario, choice)
     name = name_of(line)
     if line.policy["name"] in _IGNORE_COST or "u" in line.policy:  # A given draw is for one C.
-        return Ladder(name, [(name, line)])
+        return Ladder(name, [Rung(name, line)])
     least, most = _COST_RANGE
     # On steady traffic, the best wait grows only with the square root of C.
     costs = _rungs(2, min(max(least, 4 * min(budget, most) ** 2), most))
-    return Ladder(name, [(f"{name} at C={cost}", _with_cost(line, cost)) for cost in costs])
+    return Ladder(name, [Rung(f"{name} at C={cost}", _with_cost(line, cost)) for cost in costs])
 
 
 def _rungs(first: int, top: float) -> list[int]:
@@ -252,7 +259,7 @@ def _rungs(first: int, top: float) -> list[int]:
 
 
 def _with_cost(line: Scenario, saving: int) -> Scenario:
-    """The line with C = `saving` at every relay. With a `coded_cost`, C is 2 * cost - that."""
+    """The line with C = `saving` at every relay. C is 2 * cost - coded_cost, where that is set."""
     cost = saving if line.coded_cost is None else min((saving + line.coded_cost) / 2, MAX_COST)
     relays = {key: replace(own, cost=None, coded_cost=None) for key, own in line.relay.items()}
     return replace(line, cost=tidy(cost), relay=relays)

@@ -16,11 +16,7 @@ from relaynet.experiments.compare.seeds import short_of_seeds
 from relaynet.experiments.estimates import Estimate
 from relaynet.experiments.wording import amount, bit_unit, counted, distinct, listed, percent
 
-_SAVED: Final = {
-    "saving": "the relays' frames",
-    "airtime_saving": "the airtime",
-    "energy_saving": "the energy",
-}
+_SAVED: Final = {"saving": "frames", "airtime_saving": "airtime", "energy_saving": "energy"}
 _NEGLIGIBLE: Final = 0.001  # A saving this near to 0 is only said to be under it.
 _TELLING_DROPS: Final = 0.01  # A line that drops this share is judged by its throughput first.
 
@@ -107,14 +103,17 @@ class Verdict:
         mean = results.mean(name, "flow_p99_delay")
         p99, _ = distinct(mean * self._delay.scale, answer.budget * self._delay.scale)
         if not answer.within_budget:
-            unless = " on a line that is not overloaded" * self._is_overloaded(name)
-            unmet = f"Nothing that was tried meets a p99 delay of {budget}{unless}"
+            keeps_up = "keeps up with the traffic and " if self._is_overloaded(name) else ""
+            unmet = f"Nothing that was tried {keeps_up}meets a p99 delay of {budget}"
             yield f"{unmet}; the nearest is {name}."
         elif name == NO_CODING:
-            yield f"Within a p99 delay of {budget}, no coding line was found to save anything."
+            yield f"Coding was not found to save anything within a p99 delay of {budget}."
         else:
-            saves = f", which saves {self._savings(name)}" if results.delivers(NO_CODING) else ""
-            yield f"The best within a p99 delay of {budget} is {name}{saves}{self._carried(name)}."
+            merits = [f"carries {self._carried(name)}"] if results.scenario.radio else []
+            if results.delivers(NO_CODING):
+                merits.append(f"saves {self._savings(name)}")
+            which = f", which {listed(merits)}" if merits else ""
+            yield f"The best within a p99 delay of {budget} is {name}{which}."
         found = f"Under {name}, the slower flow's p99 is {self._delay.with_unit(p99)}"
         if is_random(results.lines[name]):
             within = results.seeds - seeds_over(results, name, answer.budget)
@@ -127,20 +126,23 @@ class Verdict:
         saving = results.main_saving
         for other in answer.within_budget:
             if results.mean(other, saving) > results.mean(name, saving):
-                yield f"What {other} saves beyond that is within the noise."
+                yield f"The extra saving of {other} is within the noise."
 
     def _coding_gain(self, name: str | None) -> Iterator[str]:
         if name is None:
             return
         subject = "Coding without waiting" if name == NEVER_WAIT else f"Coding with {name}"
-        carried = self._carried(name)
+        saves, delay = f"saves {self._savings(name)}", self._delay_clause(NO_CODING, name)
         if self._is_strained(name):
             offered = amount(_offered(self._results) * self._throughput.scale)
             change = self._change(self._throughput, NO_CODING, name)
             yield f"{subject} {change}, of {offered} offered."
-            subject, carried = "It", ""
-        delay = self._delay_clause(NO_CODING, name)
-        yield f"{subject} saves {self._savings(name)}{carried}{delay}."
+            yield f"It {saves}{delay}."
+        elif self._results.scenario.radio:
+            yield f"{subject} {saves}."
+            yield f"It carries {self._carried(name)}{delay}."
+        else:
+            yield f"{subject} {saves}{delay}."
 
     def _waiting_gain(self, name: str | None) -> Iterator[str]:
         if name is None:
@@ -211,7 +213,7 @@ class Verdict:
             load = results.load(best).offered_and_carried(self._slot_ms)
             which = "every policy" if overloaded == self._names else listed(overloaded)
             at_best = " at best" * (len(overloaded) > 1)
-            yield (f"The line is overloaded under {which}: {load}{at_best}.")
+            yield f"The line is overloaded under {which}: {load}{at_best}."
             yield "Delay and cost then grow with the length of the run, so they are not compared."
         drops = {name: results.load(name).share_dropped for name in lines if name not in overloaded}
         if fewer := [f"{n} (drops {percent(drops[n])})" for n in drops if n not in self._ranked]:
@@ -242,16 +244,14 @@ class Verdict:
         by_share: dict[str, list[str]] = {}
         for key in keys:
             if saved := results.estimate(name, key):
-                by_share.setdefault(_share(saved), []).append(_SAVED[key])
-        text = listed([f"{share} of {listed(nouns)}" for share, nouns in by_share.items()])
+                by_share.setdefault(_share(saved), []).append(key)
+        text = listed([_share_of(share, alike) for share, alike in by_share.items()])
         if any(results.load(line).dropped for line in (name, NO_CODING)):
             text += " per packet delivered"
         return text
 
     def _carried(self, name: str) -> str:
-        if not self._results.scenario.radio:
-            return ""
-        return f" at {self._throughput.of(self._results.mean(name, self._throughput.key))}"
+        return self._throughput.of(self._results.mean(name, self._throughput.key))
 
     def _delay_clause(self, before: str, after: str) -> str:
         if self._is_overloaded(before) or self._is_overloaded(after):
@@ -307,6 +307,16 @@ def _share(saved: Estimate) -> str:
     if saved.sign < 0 or not saved.margin:
         return f"{amount(100 * saved.mean)}%"
     return f"{amount(100 * saved.mean)}% \N{PLUS-MINUS SIGN} {amount(100 * saved.margin)}%"
+
+
+def _share_of(share: str, keys: Sequence[str]) -> str:
+    """`keys` are the savings that have this share."""
+    nouns = [_SAVED[key] for key in keys]
+    if share == "0%":
+        return f"no {' or '.join(nouns)}"
+    if keys == ["saving"]:
+        return f"{share} of the relays' frames"
+    return f"{share} of {'both ' if len(nouns) > 1 else ''}the {' and the '.join(nouns)}"
 
 
 def _signed(value: float) -> str:

@@ -19,7 +19,7 @@ from tests.support import bernoulli, pattern
 POLICIES = ["never-wait", "primal-dual", "adaptive", "balanced", "c-threshold"]
 NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?"
 SHARE = rf"(?:under 0\.1|over 99|{NUMBER})%"
-SAVED = {"relays' frames": "saving", "airtime": "airtime_saving", "energy": "energy_saving"}
+SAVED = {"frames": "saving", "airtime": "airtime_saving", "energy": "energy_saving"}
 READERS = {}
 
 
@@ -101,22 +101,22 @@ def names(text):
     return re.split(", | and ", text)
 
 
+def check_carried(f, name, rate, unit):
+    assert_rounds_to(rate, f.rows[name]["bits_per_second"] * f.unit(unit)[1])
+
+
 def check_savings(f, name, text):
-    text, _, carried = text.partition(" at ")
-    if carried:
-        rate, unit = carried.split()
-        assert_rounds_to(rate, f.rows[name]["bits_per_second"] * f.unit(unit)[1])
-    claims = re.findall(rf"({SHARE})(?: ± ({SHARE}))? of the (.+?)(?= and [-\du]| per |$)", text)
+    claim = rf"(?:no|({SHARE})(?: ± ({SHARE}))? of) (.+?)(?= and [-\dnou]| per |$)"
     keys = []
-    for share, margin, nouns in claims:
-        for key in map(SAVED.get, nouns.split(" and the ")):
+    for share, margin, nouns in re.findall(claim, text):
+        for key in map(SAVED.get, re.findall("|".join(SAVED), nouns)):
             keys.append(key)
             mean = f.rows[name][key]
             low, high = f.rows[name]["intervals"][key] or (mean, mean)
             if share == "under 0.1%" and not margin:
                 assert -0.001 < low <= mean < 0.001
                 continue
-            assert_share(share, mean)
+            assert_share(share or "0%", mean)
             assert bool(margin) == (low < high and low <= 0 <= high)
             if margin:
                 assert_share(margin, high - mean)
@@ -159,8 +159,16 @@ def _throughput(f, name, change, offered):
 @reads(r"(It|Coding without waiting|Coding with \S+) saves (.+?)(?:, and (.+))?")
 def _coding(f, subject, savings, delay):
     name = f.subject if subject == "It" else subject.split()[-1].replace("waiting", "never-wait")
+    f.subject = name
     check_savings(f, name, savings)
-    check_delay(f, "no-coding", name, delay)
+    if subject == "It" or not f.scenario.radio:
+        check_delay(f, "no-coding", name, delay)
+
+
+@reads(rf"It carries ({NUMBER}) (\S+), and (.+)")
+def _carried(f, rate, unit, delay):
+    check_carried(f, f.subject, rate, unit)
+    check_delay(f, "no-coding", f.subject, delay)
 
 
 @reads(
@@ -257,24 +265,28 @@ def _ranked_drops(f, share):
     assert_share(share, max(map(f.dropped, f.ranked)))
 
 
-@reads(rf"The best within a p99 delay of ({NUMBER}) ms is (\S+), which saves (.+)")
-def _best(f, budget, name, savings):
+@reads(
+    rf"The best within a p99 delay of ({NUMBER}) ms is (\S+), "
+    rf"which (?:carries ({NUMBER}) (\S+) and )?saves (.+)"
+)
+def _best(f, budget, name, rate, unit, savings):
+    if f.scenario.radio:
+        check_carried(f, name, rate, unit)
     found = f.result["budget"]
     assert (found["met"], found["name"], found["budget_ms"]) == (True, name, number(budget))
     assert found["flow_p99_delay"] * f.slot_ms <= number(budget)
     check_savings(f, name, savings)
 
 
-@reads(rf"Within a p99 delay of ({NUMBER}) ms, no coding line was found to save anything")
+@reads(rf"Coding was not found to save anything within a p99 delay of ({NUMBER}) ms")
 def _no_saving(f, budget):
     assert f.result["budget"]["name"] == "no-coding"
     assert f.rows["no-coding"]["flow_p99_delay"] * f.slot_ms <= number(budget)
 
 
 @reads(
-    rf"Nothing that was tried meets a p99 delay of ({NUMBER}) ms"
-    r"(?: on a line that is not overloaded)?; "
-    r"the nearest is (\S+)"
+    r"Nothing that was tried (?:keeps up with the traffic and )?"
+    rf"meets a p99 delay of ({NUMBER}) ms; the nearest is (\S+)"
 )
 def _unmet(f, budget, name):
     found = f.result["budget"]
@@ -301,7 +313,7 @@ def _confirmed(f, name, p99, within, seeds):
         assert len(set(p99s)) == 1
 
 
-@reads(r"What (\S+) saves beyond that is within the noise")
+@reads(r"The extra saving of (\S+) is within the noise")
 def _no_better(f, name):
     assert f.rows[name][f.main] > f.result["budget"][f.main]
 

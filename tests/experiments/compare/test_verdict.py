@@ -67,7 +67,7 @@ def test_a_line_is_never_called_cheaper_because_it_dropped_more():
     ]
     throughput, saving, _ = sentences(no_coding=PLAIN, mine=[(50, 50, 1.0, 500)] * 3)
     assert throughput.startswith("Coding with mine lowers the throughput from 0.1 to 0.05")
-    assert saving.startswith("It saves 0% of the relays' frames per packet delivered")
+    assert saving.startswith("It saves no frames per packet delivered")
 
 
 def test_no_coding_can_be_the_cheapest_and_every_line_of_a_tie_is_named():
@@ -95,8 +95,14 @@ def test_a_radio_is_judged_by_airtime_and_not_by_frames(tmp_path):
     result = compare(keys, ["never-wait"])
     assert result["policies"][0]["saving"] == 0.5
     assert 0 < result["policies"][0]["airtime_saving"] < 0.1
-    assert "of the airtime" in result["verdict"]
+    assert "of both the airtime and the energy" in result["verdict"]
     assert "50%" not in result["verdict"].split(". ")[0]
+
+
+def test_a_saving_of_nothing_is_said_in_words():
+    keys = {"relays": 1, "slots": 40, "radio": RADIO, "traffic": bernoulli(0.2, 0)}
+    verdict = compare(keys, ["never-wait"], seeds=2)["verdict"]
+    assert verdict.startswith("Coding without waiting saves no airtime or energy. It carries ")
 
 
 def test_a_capture_with_no_radio_is_told_what_was_assumed():
