@@ -16,9 +16,9 @@ from relaynet.models.traffic import Tun, Udp
 from relaynet.rundir.directory import check_logs
 from relaynet.rundir.disk import replace_file
 from relaynet.rundir.layout import Logs
-from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.warnings import warnings_of
 
 
 @click.command()
@@ -94,7 +94,7 @@ def _write(out: Path, text: str, force: bool) -> None:
 
 
 def _notes(scenario: Scenario) -> Iterator[str]:
-    yield from sources.warnings(scenario)
+    yield from warnings_of(scenario)
     if layout.without_netns(scenario) != scenario:
         yield "each end's container takes the place of its `netns`"
     if not can_build():

@@ -26,8 +26,8 @@ from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.layout import Logs
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.status import Status
-from relaynet.scenario import sources
 from relaynet.scenario.nodes import build_node
+from relaynet.scenario.warnings import warnings_of
 
 _LINE_SECONDS: Final = 1.0
 
@@ -107,7 +107,7 @@ def command(
         if not supervised:
             build_node(scenario, node)  # Bad input shows before anything is written.
             directory.join(scenario, run_id, logs)
-            for warning in sources.warnings(scenario) if node == LEFT_END else ():
+            for warning in warnings_of(scenario) if node == LEFT_END else ():
                 lines.note(warning)
         setup = NodeSetup(scenario, node, address, run_id, directory, patience, not supervised)
         totals = run_node(setup, lines).totals

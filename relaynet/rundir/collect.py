@@ -18,9 +18,9 @@ from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise
 from relaynet.rundir.summary import RunStatus, Summary
-from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
+from relaynet.scenario.warnings import warnings_of
 
 
 def collect(
@@ -45,7 +45,7 @@ def collect(
     directory.write_listed(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
-    summary.warnings = sources.warnings(scenario) if warnings is None else warnings
+    summary.warnings = warnings_of(scenario) if warnings is None else warnings
     # Written last: a summary implies that the other files are complete.
     write_json(directory.summary, msgspec.to_builtins(summary))
     return Run(directory.path)

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, count, groupby, islice, repeat
+from itertools import count, groupby, islice, repeat
 from operator import itemgetter
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
 from relaynet.core.radio.end import TimedSource
 from relaynet.core.slotted.end import Source
 from relaynet.errors import InputError
-from relaynet.limits import MAX_PAYLOAD, MAX_SLOTS
+from relaynet.limits import MAX_SLOTS
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import (
     Bernoulli,
@@ -19,7 +19,6 @@ from relaynet.models.traffic import (
     File,
     Flow,
     Flows,
-    Live,
     Pattern,
     Pcap,
     PlannedSource,
@@ -27,12 +26,10 @@ from relaynet.models.traffic import (
     Poisson,
     Silent,
     Synthetic,
-    Tun,
 )
 from relaynet.readers.files import read_bytes
 from relaynet.readers.trace import SlotClock, Trace
-from relaynet.scenario import legacy, policies
-from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, RelayOverride, Scenario
+from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, Scenario
 
 LIVE_NEEDS_RUN = "live traffic needs `relaynet run`; the directory of that run can be replayed"
 
@@ -103,7 +100,7 @@ def makes_up_sizes(scenario: Scenario) -> bool:
         return False
     if trace := trace_of(scenario):
         return trace.sizes is None
-    if _files(scenario):
+    if sent_files(scenario):
         return not all(isinstance(flow_model(scenario, flow), File | Silent) for flow in FLOWS)
     return not scenario.is_live
 
@@ -113,81 +110,29 @@ def default_slots(scenario: Scenario) -> int | None:
         return None
     if trace := trace_of(scenario):
         return max(trace.last_slot, 1)
-    patterns = (len(pattern.counts) for pattern in _finite_patterns(scenario))
+    patterns = (len(pattern.counts) for pattern in finite_patterns(scenario))
     return max([slots_for_files(scenario) or DEFAULT_SLOTS, *patterns])
 
 
 def slots_for_files(scenario: Scenario) -> int:
-    return max(map(_length, _files(scenario)), default=0)
+    return max(map(_length, sent_files(scenario)), default=0)
 
 
-def warnings(scenario: Scenario) -> list[str]:
-    """What the user should know of traffic that will not be played, and keys that do nothing."""
-    trace = trace_of(scenario)
-    notes = legacy.warnings(scenario) + list(trace.warnings if trace else ())
-    cut = trace.packets_after(scenario.last_slot) if trace else 0
-    cut += sum(sum(pattern.counts[scenario.last_slot :]) for pattern in _finite_patterns(scenario))
-    if trace and not trace.last_slot:
-        notes.append("the table of traffic has no packets")
-    if cut:
-        key = f"seconds = {scenario.seconds:g}" if scenario.seconds else f"slots = {scenario.slots}"
-        notes.append(f"{key} cuts off {cut:,} packets of the traffic")
-    notes += _splits(scenario)
-    if _is_payload_shadowed(scenario):
-        notes.append("payload has no effect: every source has its own")
-    notes += policies.policy_warnings(scenario)
-    return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
-
-
-def _splits(scenario: Scenario) -> Iterator[str]:
-    radio, buffer = scenario.radio, scenario.buffer
-    if not (radio and radio.standard):
-        return
-    longest, trace = radio.longest_packet, trace_of(scenario)
-    known = list(chain(*trace.sizes)) if trace and trace.sizes else None
-    sizes = _largest_sizes(scenario) if known is None else known
-    if too_long := sum(size > longest for size in sizes):
-        packets = f"{too_long:,} packets" if known else "packets"
-        yield (
-            f"{packets} of over {longest:,} bytes do not fit a coded {radio.standard} frame; "
-            "they are split, and each piece counts as a packet"
-        )
-    if buffer and max(sizes, default=0) > buffer * longest:
-        yield (
-            f"no packet of over {buffer * longest:,} bytes can arrive whole: "
-            f"it has more pieces than buffer = {buffer:,} lets its source queue"
-        )
-
-
-def _largest_sizes(scenario: Scenario) -> list[int]:
-    """The largest packet that each source may offer, where no trace gives their sizes."""
-    if isinstance(traffic := scenario.traffic, Live):
-        return [traffic.mtu if isinstance(traffic, Tun) else MAX_PAYLOAD]
-    flows = [f for f in FLOWS if not isinstance(flow_model(scenario, f), File | Silent)]
-    chunks = [min(file.chunk, file.file.stat().st_size) for file in _files(scenario)]
-    return chunks + [_size_range(scenario, flow)[1] for flow in flows]
-
-
-def _is_payload_shadowed(scenario: Scenario) -> bool:
+def finite_patterns(scenario: Scenario) -> list[Pattern]:
     models = (flow_model(scenario, flow) for flow in FLOWS)
-    own = [model.payload for model in models if isinstance(model, Synthetic)]
-    return scenario.payload != DEFAULT_PAYLOAD and bool(own) and None not in own
+    return [model for model in models if isinstance(model, Pattern) and not model.repeat]
 
 
-def _shadowed(scenario: Scenario) -> list[str]:
-    """The top-level keys that are set, but that every relay overrides.
+def sent_files(scenario: Scenario) -> list[File]:
+    return [model for flow in FLOWS if isinstance(model := flow_model(scenario, flow), File)]
 
-    A stored scenario spells out its defaults, so a key counts as set only if it has another value.
-    """
-    if len(scenario.relay) < scenario.relays:
-        return []
-    defaults = Scenario(policy=policies.resolve({}, "policy"))
-    return [
-        key
-        for key in RelayOverride.__struct_fields__
-        if getattr(scenario, key) != getattr(defaults, key)
-        and all(getattr(own, key) is not None for own in scenario.relay.values())
-    ]
+
+def size_range(scenario: Scenario, flow: int) -> tuple[int, ...]:
+    """The smallest and the largest packet of a flow whose sizes are drawn."""
+    model = flow_model(scenario, flow)
+    given = (model.payload if isinstance(model, Synthetic) else None, scenario.payload)
+    payload = next((sizes for sizes in given if sizes is not None), DEFAULT_PAYLOAD)
+    return (payload, payload) if isinstance(payload, int) else payload
 
 
 def _stream(scenario: Scenario, flow: int) -> Stream:
@@ -224,15 +169,6 @@ def _length(model: Flow | None) -> int:
     return MAX_SLOTS
 
 
-def _finite_patterns(scenario: Scenario) -> list[Pattern]:
-    models = (flow_model(scenario, flow) for flow in FLOWS)
-    return [model for model in models if isinstance(model, Pattern) and not model.repeat]
-
-
-def _files(scenario: Scenario) -> list[File]:
-    return [model for flow in FLOWS if isinstance(model := flow_model(scenario, flow), File)]
-
-
 def _payloads(scenario: Scenario, flow: int) -> Callable[[int], bytes]:
     model = flow_model(scenario, flow)
     if isinstance(model, File):
@@ -247,12 +183,5 @@ def _sizes(scenario: Scenario, flow: int, stream: Stream) -> Callable[[int], int
     trace = trace_of(scenario)
     if trace and trace.sizes:
         return trace.sizes[flow].__getitem__
-    low, high = _size_range(scenario, flow)
+    low, high = size_range(scenario, flow)
     return lambda seq: low + int(stream.uniform(seq) * (high - low + 1)) if high > low else low
-
-
-def _size_range(scenario: Scenario, flow: int) -> tuple[int, ...]:
-    model = flow_model(scenario, flow)
-    given = (model.payload if isinstance(model, Synthetic) else None, scenario.payload)
-    payload = next((sizes for sizes in given if sizes is not None), DEFAULT_PAYLOAD)
-    return (payload, payload) if isinstance(payload, int) else payload

@@ -23,6 +23,7 @@ from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.warnings import warnings_of
 from relaynet.sim.line import run_line
 
 _UPDATE_SECONDS: Final = 0.1
@@ -58,7 +59,7 @@ def run_simulation(
     check_policies_are_current(scenario)
     run_id = new_run_id()
     directory = choose_directory(out, run_id)
-    warnings = sources.warnings(scenario)
+    warnings = warnings_of(scenario)
     if scenario.paced:
         warnings.append("a simulation does not keep to the wall clock; `paced` is for `run`")
     with Interrupts() as interrupts:

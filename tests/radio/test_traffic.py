@@ -11,6 +11,7 @@ from relaynet import build_scenario
 from relaynet.core.frames import Packet, encode
 from relaynet.core.line import LEFT, RIGHT
 from relaynet.scenario import sources
+from relaynet.scenario.warnings import warnings_of
 from tests.core.lines import play
 from tests.radio.bench import END, WIFI, WPAN, Bench, timed_table
 from tests.readers import captures
@@ -74,7 +75,7 @@ def test_random_traffic_has_the_same_slots_as_on_a_slotted_medium():
 def test_traffic_ends_with_the_last_slot():
     bench = Bench(END, arrivals=[1999, 2000], slots=2).run()
     assert bench.noted("sent") == [(0, None)]
-    assert "slots = 2 cuts off 1 packets of the traffic" in sources.warnings(bench.scenario)
+    assert "slots = 2 cuts off 1 packet of the traffic" in warnings_of(bench.scenario)
 
 
 # Poisson, `payload` and `seconds`
@@ -117,7 +118,7 @@ def test_a_sources_payload_takes_the_place_of_the_scenarios(medium, own, wanted)
 def test_a_payload_that_every_source_overrides_is_warned_of():
     def warnings(right, **keys):
         traffic = {"left": poisson(1, payload=7), "right": right}
-        return sources.warnings(build_scenario({"traffic": traffic} | keys))
+        return warnings_of(build_scenario({"traffic": traffic} | keys))
 
     assert warnings({"kind": "none"}, payload=50) == [
         "payload has no effect: every source has its own"
@@ -168,7 +169,7 @@ def test_a_packet_too_long_for_a_coded_frame_is_split_with_a_warning(radio, size
     assert nodes[-1].totals().delivery.packets == len(pieces)
     whole = sources.build_timed_source(scenario, LEFT).payload(0)
     assert [packet.payload for step in history[-1] for packet in step.delivered] == [whole]
-    assert ["split" in note for note in sources.warnings(scenario)] == [True] * (len(pieces) > 1)
+    assert ["split" in note for note in warnings_of(scenario)] == [True] * (len(pieces) > 1)
 
 
 @pytest.mark.parametrize(
@@ -208,5 +209,14 @@ def test_a_buffer_too_small_for_a_packets_pieces_is_warned_of(size, arrives):
     scenario = build_scenario({"radio": WPAN, "buffer": 3, "traffic": timed_table([0], size=size)})
     _, history = play(scenario)
     assert any(step.delivered for step in history[-1]) == arrives
-    notes = " ".join(sources.warnings(scenario))
+    notes = " ".join(warnings_of(scenario))
     assert ("no packet of over 336 bytes can arrive whole" in notes) != arrives
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [([0], "1 packet of over 112 bytes does not"), ([0, 9], "2 packets of over 112 bytes do not")],
+)
+def test_the_warning_counts_the_packets_that_are_split(times, words):
+    (note,) = warnings_of(build_scenario({"radio": WPAN, "traffic": timed_table(times, size=113)}))
+    assert note.startswith(words)

@@ -11,6 +11,7 @@ from relaynet.readers.capture_trace import conversation_trace
 from relaynet.readers.conversations import ELSEWHERE, REPEATS
 from relaynet.readers.csv_trace import read_csv_trace
 from relaynet.scenario import sources
+from relaynet.scenario.warnings import warnings_of
 from tests.readers.captures import pcap
 from tests.readers.frames import (
     ACCESS_POINT,
@@ -52,7 +53,7 @@ def test_each_file_gives_its_packets(name):
     if "bytes" in expected:
         assert [sum(flow) for flow in flows] == expected["bytes"]
     if expected["control"]:
-        assert sources.warnings(scenario) == []
+        assert warnings_of(scenario) == []
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_each_file_gives_its_packets(name):
     ],
 )
 def test_a_run_says_what_it_left_out_or_doubts(name, words):
-    assert words in sources.warnings(load(name))[0]
+    assert words in warnings_of(load(name))[0]
 
 
 def wpan(payload, sequence=1, source=1, to=2, control="4188"):

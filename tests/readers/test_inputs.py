@@ -10,6 +10,7 @@ from relaynet import InputError, build_scenario
 from relaynet.core.line import FLOWS
 from relaynet.scenario import sources
 from relaynet.scenario.conditions import NodeConditions
+from relaynet.scenario.warnings import warnings_of
 
 INPUTS = Path(__file__).parent / "inputs"
 CASES = {case["file"]: case for case in json.loads((INPUTS / "expected.json").read_text())}
@@ -36,7 +37,7 @@ def test_a_file_gives_the_slots_of_its_clean_twin(name):
 
 @pytest.mark.parametrize("name", [name for name in CASES if "same_as" in CASES[name]])
 def test_only_copies_doubtful_times_and_much_skipping_are_warned_of(name):
-    warnings = [note for note in sources.warnings(load(name)) if "are skipped" not in note]
+    warnings = [note for note in warnings_of(load(name)) if "are skipped" not in note]
     if name == "zero-tail.pcapng":
         assert "cut off" in warnings.pop()
     if name in ("any-interface.pcap", "any-interface-v1.pcap", "wifi-retries.pcap"):

@@ -16,6 +16,7 @@ from relaynet.cli.scenario_options import ScenarioChoice
 from relaynet.rundir.directory import RunDirectory
 from relaynet.scenario import sources
 from relaynet.scenario.storing import fingerprint
+from relaynet.scenario.warnings import warnings_of
 from tests.support import relaynet
 
 STORED = Path(__file__).parent / "stored"
@@ -81,7 +82,7 @@ def test_a_node_started_by_hand_rejoins_with_the_old_reading():
 def test_an_input_that_reads_the_same_is_left_alone():
     run = read_run(STORED.parent.parent / "rundir" / "stored" / "format-1-interrupted")
     assert run.scenario == load_scenario(run.path)
-    assert sources.warnings(run.scenario) == []
+    assert warnings_of(run.scenario) == []
 
 
 def test_unix_times_counted_from_0():

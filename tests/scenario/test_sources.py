@@ -7,6 +7,7 @@ from relaynet import build_scenario
 from relaynet.core.line import LEFT, RIGHT
 from relaynet.scenario import sources
 from relaynet.scenario.tables import override
+from relaynet.scenario.warnings import warnings_of
 from tests.scenario.samples import sample
 from tests.support import pattern
 
@@ -35,20 +36,20 @@ def packets(table, flow):
 )
 def test_slots_default_to_cover_the_traffic(table, slots):
     scenario = build_scenario(table)
-    assert (scenario.slots, sources.warnings(scenario)) == (slots, [])
+    assert (scenario.slots, warnings_of(scenario)) == (slots, [])
 
 
 @pytest.mark.parametrize(("table", "cut"), [(sample("csv"), "5"), (LONG_PATTERN, "1,461")])
 def test_traffic_that_is_cut_off_is_reported(table, cut):
-    notes = sources.warnings(build_scenario(table | {"slots": 39}))
+    notes = warnings_of(build_scenario(table | {"slots": 39}))
     assert notes == [f"slots = 39 cuts off {cut} packets of the traffic"]
 
 
 def test_a_key_that_every_relay_overrides_is_reported():
     table = {"relays": 1, "policy": "never-wait", "relay": {1: {"policy": {}, "cost": 3}}}
-    notes = sources.warnings(build_scenario(table))
+    notes = warnings_of(build_scenario(table))
     assert notes == ["policy has no effect: every relay has its own"]
-    assert sources.warnings(build_scenario(table | {"relays": 2})) == []
+    assert warnings_of(build_scenario(table | {"relays": 2})) == []
 
 
 @pytest.mark.parametrize(("payload", "sizes"), [(0, {0}), (7, {7}), ([2, 4], {2, 3, 4})])
@@ -83,4 +84,4 @@ def test_a_flow_depends_on_the_seed_and_its_own_keys_alone():
 def test_a_table_without_packets_gets_a_warning():
     Path("t.csv").write_text("time,flow,size\n")
     scenario = build_scenario({"traffic": {"kind": "csv", "file": "t.csv"}})
-    assert sources.warnings(scenario) == ["the table of traffic has no packets"]
+    assert warnings_of(scenario) == ["the table of traffic has no packets"]

@@ -21,8 +21,8 @@ from relaynet.readers.formats import traffic_kind
 from relaynet.scenario.features import BASIC, features
 from relaynet.scenario.loading import load_scenario
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.sources import warnings
 from relaynet.scenario.tables import parse_value
+from relaynet.scenario.warnings import warnings_of
 from relaynet.sim.counts import Source
 from relaynet.sim.memory import run_in_memory
 
@@ -140,7 +140,7 @@ def main(
             raise InputError(f"--set {min(taken)}: use --policy, --relays and --seeds")
         corpus = Corpus(conversations(folder), keys, seeds)
         for file in corpus.files:
-            for warning in warnings(corpus.scenario(file)):
+            for warning in warnings_of(corpus.scenario(file)):
                 click.echo(f"{file}: {warning}", err=True)
         for row in rows(corpus, policies, lines):
             click.echo(f"| {' | '.join(row)} |")

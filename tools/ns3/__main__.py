@@ -8,9 +8,9 @@ import click
 
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.errors import InputError
-from relaynet.scenario import sources
 from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import PolicyTable, Scenario
+from relaynet.scenario.warnings import warnings_of
 from tools.ns3 import programs
 from tools.ns3.cases import SEEDS, TOLERANCES, Case, measure, misses, run_relaynet, stored_cases
 
@@ -75,7 +75,7 @@ def _own_case(choice: ScenarioChoice, holds: Sequence[int]) -> Case:
         policies += [] if given.policy in policies else [given.policy]
     load = ScenarioChoice(choice.path, others).load
     programs.check(scenario := load({"policy": policies[0]}))
-    for warning in sources.warnings(scenario):
+    for warning in warnings_of(scenario):
         print(f"warning: {warning}", file=sys.stderr)
     return Case(choice.path.name if choice.path else "The line", load, policies)
 

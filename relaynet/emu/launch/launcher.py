@@ -21,10 +21,10 @@ from relaynet.rundir.layout import Logs
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.run import Run, checked, last_status
 from relaynet.rundir.summary import RunStatus
-from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.warnings import warnings_of
 
 
 def emulate(
@@ -79,7 +79,7 @@ class Launcher:
         build_line(scenario)
         if isinstance(scenario.traffic, Udp | Tun):
             run_async(check_ports(scenario.traffic))
-        self._warnings = sources.warnings(scenario)
+        self._warnings = warnings_of(scenario)
         self._rules = self.access.rules()
         self._outside: Address | None = None  # a broker that is not the launcher's own
         if self.broker in PRIVATE:

@@ -29,6 +29,7 @@ from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.values import plain
+from relaynet.scenario.warnings import warnings_of
 
 MAX_SEEDS: Final = 10_000
 
@@ -79,7 +80,7 @@ class Comparison:
         for line in lines:
             check(line)
         self._lines = {name_of(line): line for line in lines}
-        self.warnings = [*traffic_caveats(scenario), *sources.warnings(scenario)]  # of the input
+        self.warnings = [*traffic_caveats(scenario), *warnings_of(scenario)]  # of the input
 
     def run(self, runner: Runner) -> Findings:
         return self._within_budget(runner, self._search) if self._search else self._rank(runner)

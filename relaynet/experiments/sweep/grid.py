@@ -18,6 +18,7 @@ from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import Table, override
+from relaynet.scenario.warnings import warnings_of
 
 MAX_RUNS: Final = 1_000_000
 
@@ -100,7 +101,7 @@ def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:
 
 
 def warnings(points: Sequence[Point]) -> list[str]:
-    notes = [warning for point in points for warning in sources.warnings(point.scenario)]
+    notes = [warning for point in points for warning in warnings_of(point.scenario)]
     notes += (caveat for point in points for caveat in traffic_caveats(point.scenario))
     if any(point.scenario.paced for point in points):
         notes.append("a sweep does not keep to the wall clock; `paced` is for `run`")
