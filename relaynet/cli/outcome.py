@@ -10,6 +10,7 @@ from rich.table import Table
 
 from relaynet.cli import INTERRUPTED
 from relaynet.cli.terminal import console, table
+from relaynet.experiments.wording import bit_unit
 from relaynet.rundir.caveats import caveats, turned_away
 from relaynet.rundir.run import Run, summary_of
 from relaynet.rundir.summary import EndSummary, RelaySummary, Summary
@@ -48,7 +49,10 @@ def conclude(run: Run) -> int:
         out.print()
     for line in _remarks(summary):
         out.print(line, soft_wrap=True)
-    out.print(f"{run.status} after {summary.slots_run:,} slots: {run.path}", soft_wrap=True)
+    # A node that fails saves nothing more, so it may have run slots of which there is no result.
+    is_blank = run.status == "failed" and not summary.slots_run
+    extent = "with no figures" if is_blank else f"after {summary.slots_run:,} slots"
+    out.print(f"{run.status} {extent}: {run.path}", soft_wrap=True)
     if run.status == "complete":
         return 0
     resume = f"`relaynet run --resume {shlex.quote(str(run.path))}` finishes it"
@@ -113,7 +117,8 @@ def _remarks(summary: Summary) -> Iterator[str]:
 def _radio_remarks(summary: Summary) -> Iterator[str]:
     carried, offered = summary.bits_per_second, summary.offered_bits_per_second
     if carried is not UNSET and offered is not UNSET and offered:
-        rates = f"{carried / 1000:,.2f} of the {offered / 1000:,.2f} kbit/s offered"
+        scale, unit = bit_unit(offered)
+        rates = f"{carried * scale:,.2f} of the {offered * scale:,.2f} {unit} offered"
         yield f"throughput: {rates} arrived before the drain"
     if summary.coded:
         yield "frames: every try counts as one; `relaynet compare` measures what coding saves"

@@ -31,11 +31,11 @@ def check_windows(windows: Windows) -> None:
 def in_windows(windows: Windows) -> Iterator[bool]:
     """For slots 1, 2, and so on, whether any of the windows covers it."""
     done = 0
+    stretches: list[Iterator[bool]] = []
     for first, last in sorted(windows):
-        yield from repeat(False, first - 1 - done)
-        yield from repeat(True, last - max(done, first - 1))
+        stretches += repeat(False, first - 1 - done), repeat(True, last - max(done, first - 1))
         done = max(done, last)
-    yield from repeat(False)
+    return chain(*stretches, repeat(False))  # A cursor skips through this faster than a generator.
 
 
 class Schedule(Kind, frozen=True, tag="schedule"):

@@ -125,7 +125,8 @@ class Csv(Kind, frozen=True, tag="csv"):
     turned_away: tuple[Count, Count] | None = None  # by the live run that recorded it, by flow
 
     def read(self, slot_ms: float) -> Trace:
-        return _read_table(self.file, slot_ms, self.conversation, int(self.legacy or 0))
+        legacy, is_recorded = int(self.legacy or 0), self.turned_away is not None
+        return _read_table(self.file, slot_ms, self.conversation, legacy, is_recorded)
 
 
 class Pcap(Kind, frozen=True, tag="pcap"):
@@ -139,10 +140,12 @@ class Pcap(Kind, frozen=True, tag="pcap"):
 
 # These import their parsers only when used, so that the many nodes that read no trace start faster.
 @read_once(most=2)
-def _read_table(file: Path, slot_ms: float, conversation: Choice | None, legacy: int) -> Trace:
+def _read_table(
+    file: Path, slot_ms: float, conversation: Choice | None, legacy: int, is_recorded: bool
+) -> Trace:
     from relaynet.readers.csv_trace import read_csv_trace
 
-    return read_csv_trace(file, slot_ms, conversation, legacy)
+    return read_csv_trace(file, slot_ms, conversation, legacy, is_recorded)
 
 
 @read_once(most=2)

@@ -30,9 +30,16 @@ class _Packet(NamedTuple):
 
 
 def read_csv_trace(
-    path: Path, slot_ms: float, conversation: Choice | None = None, legacy: int = 0
+    path: Path,
+    slot_ms: float,
+    conversation: Choice | None = None,
+    legacy: int = 0,
+    is_recorded: bool = False,
 ) -> Trace:
-    """Rows may come in any order. Packets of the same slot or time keep the order of their rows."""
+    """Rows may come in any order. Packets of the same slot or time keep the order of their rows.
+
+    If a live run recorded the table, its silences were real, and get no warning.
+    """
     table = CsvTable(path, legacy == 1)
     if table.is_export:
         return conversation_trace(read_export(table, legacy == 2), slot_ms, conversation or 1)
@@ -43,7 +50,7 @@ def read_csv_trace(
     elif "slot" in table.columns:
         trace = _trace(table, _read_packets(table, lambda line, text: _slot(text)), int)
     else:
-        trace = _read_times(table, slot_ms, legacy == 1)
+        trace = _read_times(table, slot_ms, legacy == 1, is_recorded)
     notes = [*trace.warnings, *(f"the column {name!r} is not used" for name in table.unused)]
     return replace(trace, warnings=tuple(f"{path}: {note}" for note in notes))
 
@@ -81,7 +88,7 @@ def _trace(table: CsvTable, packets: list[_Packet], slot_of: Callable[[int], int
     return trace
 
 
-def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
+def _read_times(table: CsvTable, slot_ms: float, legacy: bool, is_recorded: bool) -> Trace:
     name, clock = table.columns[0], SlotClock(slot_ms, SECOND)
     column = TimeColumn(table.time_unit, table.decimal)
     packets = _read_packets(table, column.ticks)
@@ -90,8 +97,10 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool) -> Trace:
     first, last = packets[0].when, packets[-1].when
     start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
     trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
-    notes = list(_late_start(clock.slot(first - start), clock.slot(last - start)))
-    notes += clock_steps([packet.when for packet in packets], SECOND, slot_ms)
+    notes: list[str] = []
+    if not is_recorded:
+        notes += _late_start(clock.slot(first - start), clock.slot(last - start))
+        notes += clock_steps([packet.when for packet in packets], SECOND, slot_ms)
     has_no_unit = column.has_numbers and table.time_unit is None
     if has_no_unit and slot_ms < 1000 and _look_like_milliseconds([p.when for p in packets]):
         notes.append(

@@ -68,7 +68,8 @@ def _write_replay(
         table_of_arrivals = tabulate_arrivals(directory, scenario.line, bool(scenario.standard))
         directory.write_listed(directory.arrivals, table_of_arrivals)
         table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
-        if any(summary.turned_away.values()):
+        # The key also tells the reader of a timed table that a long silence in it was real.
+        if scenario.standard or any(summary.turned_away.values()):
             table["traffic"]["turned_away"] = [summary.turned_away[name] for name in FLOW_NAMES]
     directory.write_listed(directory.replay, tomli_w.dumps(table).encode())
 

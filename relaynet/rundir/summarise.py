@@ -204,23 +204,26 @@ def _throughput(scenario: Scenario, nodes: Nodes, flow: int) -> float | None:
 def _mean_delay(scenario: Scenario, deliveries: Sequence[Delivery]) -> float | None:
     packets = sum(sum(delivery.delays.values()) for delivery in deliveries)
     total = sum(sum(delay * n for delay, n in d.delays.items()) - d.rounding for d in deliveries)
-    return (
-        total / (packets * (scenario.slot_ticks if scenario.standard else 1)) if packets else None
-    )
+    return total / (packets * _units_per_slot(scenario)) if packets else None
+
+
+def _units_per_slot(scenario: Scenario) -> int:
+    """Nodes count delays in ticks on a real radio, and otherwise in slots."""
+    return scenario.slot_ticks if scenario.standard else 1
 
 
 def _delays(scenario: Scenario, deliveries: Sequence[Delivery]) -> dict[str, Any]:
-    """In slots. On a real radio the nodes count ticks."""
+    """In slots."""
     histogram = sum((Counter(delivery.delays) for delivery in deliveries), Counter[int]())
     mean, p99 = _mean_delay(scenario, deliveries), percentile(histogram, 0.99)
     if mean is None or p99 is None:
         return dict.fromkeys(("mean_delay", "p99_delay", "max_delay"))
     longest = max(d.longest or max(d.delays, default=0) for d in deliveries)
-    ticks = scenario.slot_ticks if scenario.standard else 1
+    units = _units_per_slot(scenario)
     return {
         "mean_delay": round(mean, 4),
-        "p99_delay": tidy(min(p99, longest) / ticks),
-        "max_delay": tidy(longest / ticks),
+        "p99_delay": tidy(min(p99, longest) / units),
+        "max_delay": tidy(longest / units),
     }
 
 

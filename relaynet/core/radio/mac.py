@@ -27,7 +27,7 @@ class RadioConditions(Conditions, Protocol):
 class Mac(Struct, kw_only=True):
     """The state that both MACs have."""
 
-    # By the kind of a frame that is for this node, the fewest ticks from its end to any it prompts.
+    # For each kind of frame sent to this node, the fewest ticks from its end until the node sends.
     ANSWER_TICKS: ClassVar[dict[FrameKind, int]]
     LEAD_TICKS: ClassVar[int] = 0  # from its decision to send DATA to the frame's first tick
 

@@ -37,8 +37,8 @@ from relaynet.core.radio.wpan import Wpan
 from relaynet.core.records import Airtime, NodeTotals
 from relaynet.core.scheduler import Scheduler, Uncoded
 
-_HELD: Final = 0  # the key of the held packet among a queue's packets in flight
-_MOST_UNREAD: Final = 32  # messages that need no step of their own
+_HELD: Final = 0  # A queue files its packets in flight by slot. The MAC's one packet goes here.
+_MOST_UNREAD: Final = 32  # With this many unread messages, a station steps just to read them.
 
 
 class Role(ABC):
@@ -115,7 +115,7 @@ class Station(Node[StationState]):
         return NEVER
 
     def step(self, now: int) -> RadioStep:
-        """Run a tick after the last, and no later than `due`.
+        """Run the tick `now`, which is later than the last step and no later than `due`.
 
         The station must have heard every message of the ticks before it.
         """

@@ -151,10 +151,10 @@ class NodeDriver(ABC):
             raise InputError(f"node {node.id} has finished")
         soonest = self._first_safe_slot(request.kind == "drain")
         first = request.first or soonest
+        if request.kind == "drain" and max(first, soonest) > node.conditions.last_slot:
+            raise InputError(f"the line drains from slot {node.conditions.last_slot + 1} already")
         if first < soonest:
             raise InputError(f"slot {first} is too soon; the first that is safe is {soonest}")
-        if request.kind == "drain" and first > node.conditions.last_slot:
-            raise InputError(f"the line drains from slot {node.conditions.last_slot + 1} already")
         if request.kind == "drain" and first <= slots_for_files(self.scenario):
             raise InputError("a drain now would cut a file short; interrupt the run instead")
         last = first + request.slots - 1 if request.slots else None

@@ -55,6 +55,13 @@ def driver_for(scenario: Scenario) -> type[SlotDriver | RadioDriver]:
     return RadioDriver if scenario.standard else SlotDriver
 
 
+def _falling_behind(scenario: Scenario) -> str:
+    if scenario.standard:  # Longer slots would not help: the work is in the frames.
+        return "the line cannot keep up with real time; most of this node's steps are late"
+    length = f"{scenario.slot_length_ms:g} ms"
+    return f"the line cannot keep to slots of {length}; most are beginning late"
+
+
 class _Process:
     def __init__(self, setup: NodeSetup, progress: Progress, interrupts: Interrupts) -> None:
         self._setup = setup
@@ -234,8 +241,7 @@ class _Process:
     def _warn(self) -> None:
         driver = self._driver
         if driver.pacer and driver.pacer.is_falling_behind():
-            length = f"{self._setup.scenario.slot_length_ms:g} ms"
-            self._note_once(f"the line cannot keep to slots of {length}; most are beginning late")
+            self._note_once(_falling_behind(self._setup.scenario))
         if driver.gateway and driver.gateway.port.warning:
             self._note_once(driver.gateway.port.warning)
         if self._connection.keeps_dropping:

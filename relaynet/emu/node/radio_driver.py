@@ -10,7 +10,7 @@ from relaynet.core.radio.station import Station
 from relaynet.emu.node.checkpoints import Checkpoint
 from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
 from relaynet.emu.protocol.horizons import RadioLockStep
-from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
+from relaynet.emu.protocol.lockstep import LockStepState, Neighbour, NodeIdentity
 
 # A live end cannot promise beyond the wall clock. It renews its promise this often, which bounds
 # the real delay that the emulator adds, and sets the envelopes that an idle live line needs.
@@ -29,7 +29,7 @@ class RadioDriver(NodeDriver):
         self._slot_ticks = self.scenario.slot_ticks
         self._lease = self._reached = saved.lease  # An earlier process may have got this far.
         self._wall = -1 if self.pacer else NEVER  # the tick that the wall clock shows
-        self._saved_at = self._position_of(saved)
+        self._saved_at = self._position(saved.lockstep)
         self.lockstep = RadioLockStep(
             me, saved.lockstep, self.node, self.stats, self.pacer, publish
         )
@@ -51,7 +51,7 @@ class RadioDriver(NodeDriver):
         return pause
 
     def has_unsaved(self) -> bool:
-        return self._saved_at != (self.node.state.tick, self.lockstep.state().unheard)
+        return self._saved_at != self._position(self.lockstep.state())
 
     def must_save_soon(self) -> bool:
         return self._lease < self._frontier() + self.stride * self._slot_ticks // 2 < NEVER
@@ -92,20 +92,21 @@ class RadioDriver(NodeDriver):
         return min((tick - self._wall for tick in ticks if tick > self._wall), default=NEVER) / 1e6
 
     def _limit(self) -> int:
-        """In the drain, no input can make the station speak sooner than it has promised."""
+        """The furthest that the station may promise: outside input may come at that tick."""
         if self.node.state.tick >= self.node.drain_at:
-            return NEVER
+            return NEVER  # In the drain, no input can make it speak sooner than it has promised.
         if not self.gateway:
             return self._lease + 1
         promised = max(self._wall // _LIVE_TICKS * _LIVE_TICKS, self._reached + 1)
         return min(promised, self._lease + 1)
 
     def _admit(self) -> None:
-        if self.gateway and self.gateway.has_waiting and self._wall > self._reached:
+        if not self.gateway:
+            return
+        if self.gateway.has_waiting and self._wall > self._reached:
             tick = max(self._first_open_tick(), self.gateway.last_admitted + 1)
             self.gateway.admit(tick, is_draining=tick >= self.node.drain_at)
-        if self.gateway:  # Its source may also have packets from the journal.
-            self.node.wake()
+        self.node.wake()  # Its source may also have packets from the journal.
 
     def _first_safe_slot(self, is_drain: bool) -> int:
         """Only a drain concerns other nodes, and word of it travels one hop a tick."""
@@ -133,7 +134,7 @@ class RadioDriver(NodeDriver):
         # Each lease in a silence doubles its length so far, so a long one takes few checkpoints.
         length = max(self.stride * self._slot_ticks, 0 if self.pacer else frontier - tick)
         checkpoint.lease = max(self._lease, frontier + length if frontier < NEVER else 0)
-        position = self._position_of(checkpoint)
+        position = self._position(checkpoint.lockstep)
 
         def written() -> None:
             self._lease, self._saved_at = checkpoint.lease, position
@@ -143,5 +144,6 @@ class RadioDriver(NodeDriver):
 
         return written
 
-    def _position_of(self, checkpoint: Checkpoint) -> tuple[int, tuple[int, int] | None]:
-        return self.node.state.tick, checkpoint.lockstep.unheard
+    def _position(self, lockstep: LockStepState) -> tuple[int, tuple[int, int] | None]:
+        """How far the station has run and heard. It can hear a message without running a tick."""
+        return self.node.state.tick, lockstep.unheard

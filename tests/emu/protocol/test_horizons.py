@@ -4,9 +4,10 @@ import random
 
 import pytest
 
-from relaynet import build_scenario, read_run
+from relaynet import InputError, build_scenario, load_scenario, read_run
 from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.rundir.collect import collect
+from relaynet.scenario.warnings import warnings_of
 from tests.core.lines import POLICIES
 from tests.emu.harness import OUT, assert_as_simulated
 from tests.emu.node.bench import Bench
@@ -94,3 +95,34 @@ def test_live_packets_survive_kills_and_the_run_replays(standard, monkeypatch):
     collect(line.directory)
     assert read_run(OUT).summary["delivered"] >= 6
     assert_as_simulated()
+
+
+def test_in_the_drain_a_second_drain_is_refused_and_on_frees_the_line(monkeypatch):
+    off = [{"node": 1, "kind": "schedule", "off": [[1, 10**9]]}]
+    keys = {"relays": 1, "radio": "802.11a", "slots": 5, "paced": True, "channel": off}
+    line = Bench(build_scenario(keys), monkeypatch)
+    line.run_until(lambda: line.drivers[1].node.state.slot > 20)
+    for first in (None, 10, 10**6):
+        with pytest.raises(InputError, match="the line drains from slot 6 already"):
+            line.drivers[0].inject(InjectionRequest("1", "drain", first=first))
+    line.drivers[1].inject(InjectionRequest("2", "on"))
+    line.save(1)
+    line.finish()
+    assert collect(line.directory).status == "complete"
+    assert_as_simulated()
+
+
+def test_the_replay_of_a_live_run_does_not_doubt_its_silence(monkeypatch):
+    traffic = {"kind": "udp", "listen": 5000, "target": 5001}
+    keys = {"relays": 1, "radio": "802.11a", "traffic": traffic, "slots": 2000, "slot_ms": 0.1}
+    line = Bench(build_scenario(keys), monkeypatch)
+    line.run_until(lambda: line.drivers[0].pacer.is_running)
+    line.now += 0.15
+    line.run_until(lambda: line.drivers[0].node.state.slot > 1000)
+    line.offer["left"](b"late")
+    line.finish()
+    assert collect(line.directory).summary["delivered"] == 1
+    assert warnings_of(load_scenario(OUT)) == []
+    (OUT.parent / "mine.csv").write_bytes(line.directory.arrivals.read_bytes())
+    (note,) = warnings_of(build_scenario(keys | {"traffic": {"kind": "csv", "file": "mine.csv"}}))
+    assert "empty slots" in note
