@@ -21,7 +21,7 @@ def python(*arguments):
 
 
 def test_damaged_files_are_read_or_refused():
-    outcomes, errors = python("-m", "tests.readers.fuzz", "1", "300")
+    outcomes, errors = python("-m", "tests.readers.fuzz", "1", "1000")
     assert not errors
     assert len(outcomes.splitlines()) == 4 * 2  # Each parser both read some and refused some.
 

@@ -19,9 +19,9 @@ def next_message(station: Station, side: int) -> int:
     for source, incoming in enumerate(state.receiver.on_air):
         if incoming:
             ticks.append(_answer(mac, station.id, source, incoming.frame, incoming.data))
-    for tick, source, message in state.unread:
+    for tick, source, due, message in state.unread:
         ticks.append(reaction(mac, station.id, source, message))
-        if source != side and station.step_for(source, message) == tick + 1:  # to pass it on
+        if source != side and due == tick + 1:  # to pass it on
             ticks.append(tick + 1)
     return max(min(ticks), state.tick + 1)
 

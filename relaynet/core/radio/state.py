@@ -26,7 +26,8 @@ class StationState(State, kw_only=True):
     mac: Dcf | Wpan
     tick: int = -1  # that of its last step
     receiver: Receiver = field(default_factory=Receiver)
-    unread: list[tuple[int, int, RadioMessage]] = field(default_factory=list)  # tick, side, message
+    # Each with its tick, its side, and the tick by which it needs a step.
+    unread: list[tuple[int, int, int, RadioMessage]] = field(default_factory=list)
     messages: int = 0  # sent so far
     held: Held | None = None
     # When each packet in the queues was queued.

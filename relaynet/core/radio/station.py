@@ -97,22 +97,20 @@ class Station(Node[StationState]):
 
     def hear(self, side: int, message: RadioMessage) -> None:
         """Take a neighbour's next message. It is read in the first step after its tick."""
-        if (due := self.step_for(side, message)) == NEVER:
-            if message.decoded != OPPOSITE[side] and not (message.busy and message.busy[side]):
-                return  # It is for the sender's other neighbour.
-            if len(self.state.unread) >= _MOST_UNREAD:
-                due = message.tick + 1
-        insort(self.state.unread, (message.tick, side, message))
+        unread, frame = self.state.unread, message.began
+        if message.injections or (message.ends and message.ends[side]):
+            due = message.tick + 1  # to pass the news on
+        elif frame:
+            due = message.tick + 1 if self._passes_on_busy else frame.end
+        elif message.decoded == OPPOSITE[side] or (message.busy and message.busy[side]):
+            due = NEVER  # It can lie unread until the station has a step anyway.
+        else:
+            return  # It is for the sender's other neighbour.
+        insort(unread, (message.tick, side, due, message))
+        if len(unread) > _MOST_UNREAD:
+            due = message.tick + 1
         if due < self.due:
             self.due = due
-
-    def step_for(self, side: int, message: RadioMessage) -> int:
-        """The tick in which the station must act on a message. Until then it can lie unread."""
-        if message.injections or (message.ends and message.ends[side]):
-            return message.tick + 1
-        if message.began:
-            return message.tick + 1 if self._passes_on_busy else message.began.end
-        return NEVER
 
     def step(self, now: int) -> RadioStep:
         """Run the tick `now`, which is later than the last step and no later than `due`.
@@ -197,8 +195,8 @@ class Station(Node[StationState]):
         if self._own_due < due:
             due = self._own_due
         self.due = due if due < state.receiver.next_end else state.receiver.next_end
-        for _, side, message in state.unread:  # of this tick or later
-            if (due := self.step_for(side, message)) < self.due:
+        for _, _, due, _ in state.unread:  # of this tick or later
+            if due < self.due:
                 self.due = due
 
     def _say(self, now: int) -> RadioMessage:
@@ -214,7 +212,7 @@ class Station(Node[StationState]):
         state, world = self.state, self.conditions
         unread, mac = state.unread, state.mac
         while unread and unread[0][0] < now:
-            tick, side, message = unread.pop(0)
+            tick, side, _, message = unread.pop(0)
             if frame := message.began:
                 mac.sense(world, tick, frame.end)
                 self._sense(side, tick, frame, message.data)
