@@ -14,9 +14,14 @@ def amount(value: float, digits: int = 2) -> str:
 
 
 def distinct(first: float, second: float) -> tuple[str, str]:
-    """Two amounts, with a digit or two more if they would otherwise look equal."""
-    digits = next((n for n in (2, 3, 4) if amount(first, n) != amount(second, n)), 2)
-    return amount(first, digits), amount(second, digits)
+    """Two amounts, with a digit or two more if rounding would hide their gap or exaggerate it."""
+    gap = first - second
+    for digits in (2, 3, 4):
+        texts = amount(first, digits), amount(second, digits)
+        shown_first, shown_second = (float(text.replace(",", "")) for text in texts)
+        if abs(shown_first - shown_second - gap) <= abs(gap) / 2:
+            break
+    return texts
 
 
 def counted(number: str, noun: str) -> str:

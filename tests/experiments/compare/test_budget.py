@@ -27,6 +27,17 @@ def test_the_budget_holds_for_each_flow_and_not_for_their_mix():
     assert compare(keys, left_waits, budget_ms=0.4)["budget"]["name"] == "no-coding"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [12, 23, 43])
+def test_the_search_does_as_well_as_trying_every_hold(budget):
+    capture = ROOT / "deploy" / "scenarios" / "data" / "synthetic-call.pcap"
+    keys = {"relays": 2, "slot_ms": 1, "traffic": {"kind": "pcap", "file": capture}}
+    holds = [{"name": "timeout", "hold": hold} for hold in range(1, budget + 1)]
+    rows = compare(keys, holds, seeds=1)["policies"]
+    best = max(row["saving"] for row in rows if row["flow_p99_delay"] <= budget)
+    assert compare(keys, ["timeout"], budget_ms=budget)["budget"]["saving"] == best
+
+
 def test_a_budget_that_nothing_meets_names_the_nearest():
     result = compare(KEYS, ["timeout"], budget_ms=0.1)
     assert (result["budget"]["met"], result["budget"]["policy"]) == (False, None)
