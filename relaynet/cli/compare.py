@@ -154,5 +154,5 @@ def _label(row: Row) -> str:
 
 def _basis(results: Results) -> str:
     scenario = results.scenario
-    line = f"{counted(str(scenario.relays), 'relay')}, {counted(f'{scenario.last_slot:,}', 'slot')}"
+    line = f"{counted(scenario.relays, 'relay')}, {counted(scenario.last_slot, 'slot')}"
     return f"{line}; {results.describe_seeds()}."

@@ -24,8 +24,10 @@ def distinct(first: float, second: float) -> tuple[str, str]:
     return texts
 
 
-def counted(number: str, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != '1')}"
+def counted(number: int | str, noun: str) -> str:
+    """`number` may already be text, as from `amount`."""
+    text = number if isinstance(number, str) else f"{number:,}"
+    return f"{text} {noun}{'s' * (text != '1')}"
 
 
 def bit_unit(bits_per_second: float) -> tuple[float, str]:

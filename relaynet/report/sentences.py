@@ -6,6 +6,7 @@ from itertools import groupby
 
 from relaynet.audit.caveats import audit_caveats
 from relaynet.core.line import FLOW_NAMES
+from relaynet.experiments.wording import counted
 from relaynet.models.faults import Mahimahi
 from relaynet.report.history import History
 from relaynet.report.markup import Html, join, show, tag
@@ -13,10 +14,6 @@ from relaynet.report.overview import RunOverview
 from relaynet.rundir.caveats import caveats
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import NO_LOGS
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def policies(overview: RunOverview) -> str:

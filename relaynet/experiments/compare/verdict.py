@@ -12,12 +12,10 @@ from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, is_random
 from relaynet.experiments.compare.ranking import extra_costs, lead, ranked
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.rows import top_energy_node
+from relaynet.experiments.compare.savings import describe_savings
 from relaynet.experiments.compare.seeds import short_of_seeds
-from relaynet.experiments.estimates import Estimate
 from relaynet.experiments.wording import amount, bit_unit, counted, distinct, listed, percent
 
-_SAVED: Final = {"saving": "frames", "airtime_saving": "airtime", "energy_saving": "energy"}
-_NEGLIGIBLE: Final = 0.001  # A saving this near to 0 is only said to be under it.
 _TELLING_DROPS: Final = 0.01  # A line that drops this share is judged by its throughput first.
 
 
@@ -111,13 +109,13 @@ class Verdict:
         else:
             merits = [f"carries {self._carried(name)}"] if results.scenario.radio else []
             if results.delivers(NO_CODING):
-                merits.append(f"saves {self._savings(name)}")
+                merits.append(self._savings(name))
             which = f", which {listed(merits)}" if merits else ""
             yield f"The best within a p99 delay of {budget} is {name}{which}."
         found = f"Under {name}, the slower flow's p99 is {self._delay.with_unit(p99)}"
         if is_random(results.lines[name]):
             within = results.seeds - seeds_over(results, name, answer.budget)
-            seeds = counted(f"{results.seeds:,}", "seed")
+            seeds = counted(results.seeds, "seed")
             found += f" on average, and within the budget on {within:,} of {seeds}"
             found += " that the search did not use"
             if not answer.within_budget and 0 < within < results.seeds:
@@ -132,7 +130,7 @@ class Verdict:
         if name is None:
             return
         subject = "Coding without waiting" if name == NEVER_WAIT else f"Coding with {name}"
-        saves, delay = f"saves {self._savings(name)}", self._delay_clause(NO_CODING, name)
+        saves, delay = self._savings(name), self._delay_clause(NO_CODING, name)
         if self._is_strained(name):
             offered = amount(_offered(self._results) * self._throughput.scale)
             change = self._change(self._throughput, NO_CODING, name)
@@ -157,10 +155,10 @@ class Verdict:
             ranking = "" if set(self._coding) <= set(self._ranked) else "ranked "
             yield f"No {ranking}line that waits saved more than {NEVER_WAIT}."
             return
-        claim = "raises the saving to" if gain.sign else "saves"
-        doubt = "" if gain.sign else f", which is within the noise of {NEVER_WAIT}"
         delay = self._delay_clause(NEVER_WAIT, name)
-        yield f"Waiting with {name} {claim} {self._savings(name)}{doubt}{delay}."
+        yield f"With waiting as well, {name} {self._savings(name)}{delay}."
+        if not gain.sign:
+            yield f"Its lead over {NEVER_WAIT} is within the noise."
 
     def _cheapest(self) -> Iterator[str]:
         extras = extra_costs(self._results)
@@ -228,7 +226,7 @@ class Verdict:
                 yield "This is one seed, which cannot show what is noise."
             return
         if empty := sum(not run.figures.injected for run in results.runs[NO_CODING]):
-            yield f"Savings and delays leave out {counted(f'{empty:,}', 'seed')} with no packets."
+            yield f"Savings and delays leave out {counted(empty, 'seed')} with no packets."
         if short := short_of_seeds(results):
             yield (
                 f"{results.seeds:,} seeds are too few to trust the intervals of {listed(short)}; "
@@ -238,14 +236,10 @@ class Verdict:
     # Parts of sentences
 
     def _savings(self, name: str) -> str:
-        """Such as "12% of the airtime and 3% of the energy"."""
         results = self._results
         keys = ["airtime_saving", "energy_saving"] if results.scenario.radio else ["saving"]
-        by_share: dict[str, list[str]] = {}
-        for key in keys:
-            if saved := results.estimate(name, key):
-                by_share.setdefault(_share(saved), []).append(key)
-        text = listed([_share_of(share, alike) for share, alike in by_share.items()])
+        estimates = {key: results.estimate(name, key) for key in keys}
+        text = describe_savings({key: saved for key, saved in estimates.items() if saved})
         if any(results.load(line).dropped for line in (name, NO_CODING)):
             text += " per packet delivered"
         return text
@@ -296,27 +290,6 @@ def _offered(results: Results) -> float:
     if results.scenario.radio:
         return results.mean(NO_CODING, "offered_bits_per_second")
     return results.load(NO_CODING).offered
-
-
-def _share(saved: Estimate) -> str:
-    """A saving that may be noise has its margin, and a loss its sign."""
-    if 0 < abs(saved.mean) + saved.margin < _NEGLIGIBLE:
-        return percent(abs(saved.mean) + saved.margin)
-    if saved.sign > 0:
-        return percent(saved.mean)
-    if saved.sign < 0 or not saved.margin:
-        return f"{amount(100 * saved.mean)}%"
-    return f"{amount(100 * saved.mean)}% \N{PLUS-MINUS SIGN} {amount(100 * saved.margin)}%"
-
-
-def _share_of(share: str, keys: Sequence[str]) -> str:
-    """`keys` are the savings that have this share."""
-    nouns = [_SAVED[key] for key in keys]
-    if share == "0%":
-        return f"no {' or '.join(nouns)}"
-    if keys == ["saving"]:
-        return f"{share} of the relays' frames"
-    return f"{share} of {'both ' if len(nouns) > 1 else ''}the {' and the '.join(nouns)}"
 
 
 def _signed(value: float) -> str:

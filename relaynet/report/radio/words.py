@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from relaynet.core.line import FLOW_NAMES, FLOWS
-from relaynet.experiments.wording import amount, bit_rate
+from relaynet.experiments.wording import amount, bit_rate, counted
 from relaynet.report.baselines import OtherLine
 from relaynet.report.markup import Html, join, table_of, tag
 from relaynet.report.overview import RunOverview, delays_of
 from relaynet.report.radio.charts import time_and_energy
 from relaynet.report.radio.history import AirHistory
-from relaynet.report.sentences import counted, policies
+from relaynet.report.sentences import policies
 from relaynet.rundir.caveats import turned_away
 from relaynet.rundir.summarise import percentile
 from relaynet.rundir.summary import LineFigures

@@ -106,17 +106,18 @@ def check_carried(f, name, rate, unit):
 
 
 def check_savings(f, name, text):
-    claim = rf"(?:no|({SHARE})(?: ± ({SHARE}))? of) (.+?)(?= and [-\dnou]| per |$)"
+    claim = rf"(?:no|({SHARE})(?: ± ({SHARE}))? (of|more)) (.+?)(?= and [\dnou]| but | per |$)"
     keys = []
-    for share, margin, nouns in re.findall(claim, text):
+    for share, margin, link, nouns in re.findall(claim, text):
         for key in map(SAVED.get, re.findall("|".join(SAVED), nouns)):
             keys.append(key)
             mean = f.rows[name][key]
             low, high = f.rows[name]["intervals"][key] or (mean, mean)
+            assert (link == "more") == (mean < 0)
             if share == "under 0.1%" and not margin:
-                assert -0.001 < low <= mean < 0.001
+                assert -0.001 < low <= mean < 0.001 or low * high > 0 < abs(mean) < 0.001
                 continue
-            assert_share(share or "0%", mean)
+            assert_share(share or "0%", abs(mean))
             assert bool(margin) == (low < high and low <= 0 <= high)
             if margin:
                 assert_share(margin, high - mean)
@@ -156,7 +157,7 @@ def _throughput(f, name, change, offered):
     assert_rounds_to(offered, f.rows["no-coding"][key] * scale)
 
 
-@reads(r"(It|Coding without waiting|Coding with \S+) saves (.+?)(?:, and (.+))?")
+@reads(r"(It|Coding without waiting|Coding with \S+) (?:saves|uses) (.+?)(?:, and (.+))?")
 def _coding(f, subject, savings, delay):
     name = f.subject if subject == "It" else subject.split()[-1].replace("waiting", "never-wait")
     f.subject = name
@@ -171,16 +172,19 @@ def _carried(f, rate, unit, delay):
     check_delay(f, "no-coding", f.subject, delay)
 
 
-@reads(
-    r"Waiting with (\S+) (raises the saving to|saves) (.+?)"
-    r"(, which is within the noise of never-wait)?(?:, and (.+))?"
-)
-def _waiting(f, name, claim, savings, doubt, delay):
-    assert (claim == "saves") == bool(doubt)
+@reads(r"With waiting as well, (\S+) (?:saves|uses) (.+?)(?:, and (.+))?")
+def _waiting(f, name, savings, delay):
+    f.subject = name
     others = [row[f.main] for n, row in f.ranked.items() if n != "no-coding"]
     assert f.ranked[name][f.main] == max(others) > f.rows["never-wait"][f.main]
     check_savings(f, name, savings)
     check_delay(f, "never-wait", name, delay)
+
+
+@reads("Its lead over never-wait is within the noise")
+def _doubtful_lead(f):
+    assert f.result["seeds"] > 1
+    assert f.rows[f.subject][f.main] > f.rows["never-wait"][f.main]
 
 
 @reads(r"Waiting, at its best with (\S+), (.+)")
@@ -267,7 +271,7 @@ def _ranked_drops(f, share):
 
 @reads(
     rf"The best within a p99 delay of ({NUMBER}) ms is (\S+), "
-    rf"which (?:carries ({NUMBER}) (\S+) and )?saves (.+)"
+    rf"which (?:carries ({NUMBER}) (\S+) and )?(?:saves|uses) (.+)"
 )
 def _best(f, budget, name, rate, unit, savings):
     if f.scenario.radio:

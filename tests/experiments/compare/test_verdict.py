@@ -5,7 +5,9 @@ import pytest
 from relaynet import build_scenario, compare
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.runs import Run
+from relaynet.experiments.compare.savings import describe_savings
 from relaynet.experiments.compare.verdict import Verdict
+from relaynet.experiments.estimates import Estimate
 from relaynet.rundir.summary import LineFigures
 from tests.core.lines import RADIO
 from tests.support import ROOT, bernoulli, pattern
@@ -48,8 +50,8 @@ def test_the_sentences_give_the_saving_and_its_price():
 
 def test_a_difference_within_the_noise_is_given_with_its_interval():
     noisy = [(70, 100, 3.0, 760), (80, 100, 103.0, 830), (76, 100, 53.0, 795)]
-    _, waiting, cost = sentences(no_coding=PLAIN, never_wait=EAGER, mine=noisy)
-    assert "within the noise of never-wait" in waiting
+    _, waiting, doubt, cost = sentences(no_coding=PLAIN, never_wait=EAGER, mine=noisy)
+    assert doubt == "Its lead over never-wait is within the noise."
     assert "from 2.4 to 53 slots (95% interval of the change: -74 to +175)" in waiting
     assert "mine, never-wait and no-coding tie for the least cost, within the noise" in cost
 
@@ -97,6 +99,20 @@ def test_a_radio_is_judged_by_airtime_and_not_by_frames(tmp_path):
     assert 0 < result["policies"][0]["airtime_saving"] < 0.1
     assert "of both the airtime and the energy" in result["verdict"]
     assert "50%" not in result["verdict"].split(". ")[0]
+
+
+@pytest.mark.parametrize(
+    ("airtime", "energy", "text"),
+    [
+        ((0.042,), (-0.0007,), "saves 4.2% of the airtime but uses under 0.1% more energy"),
+        ((-0.0011,), (0.02,), "uses 0.1% more airtime but saves 2.0% of the energy"),
+        ((-0.3,), (-0.3,), "uses 30% more airtime and energy"),
+        ((-0.01, -0.05, 0.03), (-0.2,), "uses 1% ± 4% more airtime and 20% more energy"),
+    ],
+)
+def test_a_negative_saving_is_said_as_a_loss(airtime, energy, text):
+    savings = {"airtime_saving": Estimate(*airtime), "energy_saving": Estimate(*energy)}
+    assert describe_savings(savings) == text
 
 
 def test_a_saving_of_nothing_is_said_in_words():
