@@ -68,14 +68,16 @@ def measure(medium: str, policy: str, seconds: int) -> str:
     there, back = (
         end[key]["bits_per_second"] / 1000 for key in ("sum_received", "sum_received_bidir_reverse")
     )
-    return f"| `{policy}` | {there:.0f} | {back:.0f} | {there + back:.0f} | {summary['dropped']} |"
+    coded = summary["coded"] / summary["frames"]
+    rates = f"{there:.0f} | {back:.0f} | {there + back:.0f}"
+    return f"| `{policy}` | {rates} | {coded:.0%} | {summary['dropped']} |"
 
 
 def main() -> None:
     seconds = int(sys.argv[1]) if sys.argv[1:] else 30
     medium = sys.argv[2] if sys.argv[2:] else "tdma"
-    print("| Policy | Left to right (kbit/s) | Right to left | Both | Drops |")
-    print("| --- |" + " ---: |" * 4)
+    print("| Policy | Left to right (kbit/s) | Right to left | Both | Coded frames | Drops |")
+    print("| --- |" + " ---: |" * 5)
     for policy in ("no-coding", "never-wait"):
         print(measure(medium, policy, seconds), flush=True)
 
