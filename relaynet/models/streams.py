@@ -74,6 +74,7 @@ class Cursor(Generic[T]):
 
     def at(self, slot: int) -> T:
         if slot != self._slot:
-            self._value = next(islice(self._series, slot - self._slot - 1, None))
+            skipped = slot - self._slot - 1
+            self._value = next(islice(self._series, skipped, None) if skipped else self._series)
             self._slot = slot
         return self._value

@@ -58,7 +58,7 @@ def measure(checkout: Path, script: str, keys: dict, url: str) -> tuple[float, s
     return float(rate), cost.decode()
 
 
-def main(commit: str = "f764972", rounds: str = "3") -> None:
+def main(commit: str = "d77fcb0", rounds: str = "3") -> None:
     with tempfile.TemporaryDirectory() as earlier, lab.broker("mosquitto") as broker:
         archive = subprocess.check_output(["git", "archive", commit, "relaynet"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)

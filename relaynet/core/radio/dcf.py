@@ -58,7 +58,8 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
     def receive(self, world: RadioConditions, now: int, sender: int, frame: Transmission) -> None:
         start = now + SIFS
         if frame.to != world.node:
-            self.reserved_until = max(self.reserved_until, now + frame.reserves)
+            if now + frame.reserves > self.reserved_until:
+                self.reserved_until = now + frame.reserves
             self._defer(now, self.reserved_until)
         elif frame.kind == "data":
             rate, length = _ack(world.link_rates[sender])
@@ -154,7 +155,8 @@ class Dcf(Mac, kw_only=True, tag="dcf"):
     def _defer(self, now: int, until: int) -> None:
         """Keep the steps that were counted by `now`, and count on a DIFS after `until`."""
         if self.backoff and now > self.counts_from:
-            self.backoff = max(self.backoff - (now - self.counts_from) // STEP, 0)
+            counted = (now - self.counts_from) // STEP
+            self.backoff = self.backoff - counted if counted < self.backoff else 0
         if until + DIFS > self.counts_from:
             self.counts_from = until + DIFS
 

@@ -103,12 +103,11 @@ class Station(Node[StationState]):
         elif frame:
             due = message.tick + 1 if self._passes_on_busy else frame.end
         elif message.decoded == OPPOSITE[side] or (message.busy and message.busy[side]):
-            due = NEVER  # It can lie unread until the station has a step anyway.
+            # It can lie unread until the station has a step anyway.
+            due = NEVER if len(unread) < _MOST_UNREAD else message.tick + 1
         else:
             return  # It is for the sender's other neighbour.
         insort(unread, (message.tick, side, due, message))
-        if len(unread) > _MOST_UNREAD:
-            due = message.tick + 1
         if due < self.due:
             self.due = due
 
