@@ -26,7 +26,7 @@ RADIOS = {
     "802.15.4": {"standard": "802.15.4"},
 }
 LIVE_SECONDS = 8
-LIVE_RATES = (10, 50, 100, 200, 300, 400)  # echoes a second, so twice as many packets
+LIVE_RATES = (10, 50, 100, 200)  # echoes a second, so twice as many packets
 
 
 def capture_row(capture: Path, name: str, folder: Path) -> str:
