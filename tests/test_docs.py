@@ -93,4 +93,4 @@ def test_the_readmes_first_command_gives_the_answer_that_it_quotes(clone):
     printed = shell(blocks(PAGES[0], "sh")[0].splitlines()[0])
     quoted = re.findall(r"^> (.*)", PAGES[0].read_text(), re.MULTILINE)
     verdict = printed.split("\n\n")[-1].splitlines()
-    assert " ".join(verdict[:2]) == " ".join(quoted)
+    assert " ".join(verdict[:3]) == " ".join(quoted)
