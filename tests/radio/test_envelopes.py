@@ -17,8 +17,10 @@ from tests.radio.lines import radio_scenarios
 
 
 class Process:
+    """Its long frames cross in pieces."""
+
     def __init__(self, station, relays, mail):
-        me = NodeIdentity(Wire("test"), station.id, relays, "same")
+        me = NodeIdentity(Wire("test", max_body=700), station.id, relays, "same")
 
         def publish(data):
             for neighbour in me.neighbour_ids:

@@ -18,7 +18,7 @@ PACED = {"relays": 2, "paced": True, "loss": LOSSY}
 
 @pytest.mark.parametrize("keys", [WIFI, WPAN], ids=["802.11a", "802.15.4"])
 def test_kills_an_interruption_and_a_resume_change_nothing(keys):
-    with start(keys | PACED | {"seconds": 6}) as launch:
+    with start(keys | PACED | {"seconds": 14}) as launch:
         wait_for_slot(500, launch)
         for name in (1, "broker"):
             launch.children()[name].kill()

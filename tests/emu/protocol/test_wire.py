@@ -12,6 +12,7 @@ from relaynet.emu.protocol.wire import (
     MAX_MESSAGE,
     Envelope,
     Piece,
+    RadioPromise,
     Rejected,
     Wire,
     pack_message,
@@ -135,6 +136,7 @@ def test_the_fullest_envelope_stays_under_the_packet_limit_and_reads_back():
     numbers = dict.fromkeys(("saved", "oldest", "sent", "round", "blames"), most)
     pairs = dict.fromkeys(("need", "lost", "silent"), (most, most))
     others = {"done": True, "call": "welcome", "ready": True, "clock": 0.1, "piece": piece}
+    others["radio"] = RadioPromise((most, most), (2**62, 2**62))
     envelope = Envelope(255, "f" * 12, **numbers, **pairs, **others)
     data = wire.seal(envelope)
     mqtt_header = 7
