@@ -29,12 +29,11 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, runs: Sequence[LineFigures]) -> "Load":
-        drains = (fault.first - 1 for fault in scenario.injected if fault.kind == "drain")
         return cls(
             injected=fmean(run.injected for run in runs),
             dropped=fmean(run.dropped for run in runs),
             carried=fmean(run.throughput or 0 for run in runs),
-            slots=max(1, min([scenario.last_slot, *drains])),
+            slots=scenario.last_slot,
             hops=scenario.relays + 1,
         )
 

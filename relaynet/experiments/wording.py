@@ -41,6 +41,13 @@ def bit_rate(bits_per_second: float) -> str:
     return f"{amount(bits_per_second * scale, 3)} {unit}"
 
 
+def link_rates(rates: float | tuple[float, ...]) -> str:
+    """A radio's bit rate, or the range of its links' rates."""
+    each = rates if isinstance(rates, tuple) else (rates,)
+    low, high = bit_rate(min(each)), bit_rate(max(each))
+    return low if low == high else f"{low} to {high}"
+
+
 def percent(share: float) -> str:
     """The size of a share, without its sign. Nothing is rounded to none or to all."""
     size = abs(share)

@@ -129,7 +129,7 @@ def _rivals(frame: AirFrame, hearer: int, recent: dict[int, deque[AirFrame]]) ->
     """The frames that overlap this one at the hearer.
 
     There may be none: a log may stop early, and an 802.15.4 radio is deaf while it turns round
-    for a frame that it then cannot send, because it is OFF.
+    for a frame that it then cannot send, because its node gives up.
     """
     senders = (node for node in (hearer, *upstream(hearer)) if node != frame.sender)
     rivals = (

@@ -34,7 +34,7 @@ def candidates(layout: RunLayout) -> set[Path]:
 
 def is_format_1(layout: RunLayout) -> bool:
     if layout.identity.exists():
-        return legacy.is_format_1(layout.path)
+        return legacy.format_of(layout.path) == 1
     return not layout.manifest.exists()  # The run was killed while it was being created.
 
 

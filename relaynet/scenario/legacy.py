@@ -33,10 +33,6 @@ def format_of(directory: Path) -> int | None:
         return None
 
 
-def is_format_1(directory: Path) -> bool:
-    return format_of(directory) == 1
-
-
 def as_recorded(scenario: Scenario, stored: int | None) -> Scenario:
     """With `legacy` set on each input that the format `stored` read differently."""
     return _set_legacy(

@@ -12,8 +12,8 @@ from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
 from relaynet.emu.protocol.horizons import RadioLockStep
 from relaynet.emu.protocol.lockstep import LockStepState, Neighbour, NodeIdentity
 
-# A live end cannot promise beyond the wall clock. It renews its promise this often, which bounds
-# the real delay that the emulator adds, and sets the envelopes that an idle live line needs.
+# A live end cannot promise beyond the wall clock. It renews its promise this often, which trades
+# real delay against the envelopes that an idle live line needs.
 _LIVE_TICKS: Final = 5_000
 _LATE_TICKS: Final = 5 * _LIVE_TICKS
 _IDLE_TICKS: Final = 100_000  # A paced station steps this often, so that its status keeps up.
@@ -131,7 +131,7 @@ class RadioDriver(NodeDriver):
 
     def _mark(self, checkpoint: Checkpoint) -> Callable[[], None]:
         tick, frontier = self.node.state.tick, max(self._frontier(), 0)
-        # Each lease in a silence doubles its length so far, so a long one takes few checkpoints.
+        # In a silence, a lease is as long as the silence so far, so few checkpoints cross it.
         length = max(self.stride * self._slot_ticks, 0 if self.pacer else frontier - tick)
         checkpoint.lease = max(self._lease, frontier + length if frontier < NEVER else 0)
         position = self._position(checkpoint.lockstep)

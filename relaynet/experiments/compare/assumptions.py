@@ -1,7 +1,6 @@
 """What a comparison took the medium to be. Its answer can change a great deal with that."""
 
-from relaynet.core.radio.settings import Radio
-from relaynet.experiments.wording import amount, bit_rate, counted
+from relaynet.experiments.wording import amount, counted, link_rates
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
@@ -15,7 +14,7 @@ def known_slot_ms(scenario: Scenario) -> float | None:
 def assumptions(scenario: Scenario, slot_ms: float | None) -> list[str]:
     slots = f"slots of {slot_ms:,g} ms" if slot_ms else "slots of no particular length"
     radio = scenario.radio
-    at_rate = f" at {_bit_rates(radio)}" if radio else ""
+    at_rate = f" at {link_rates(radio.bit_rate)}" if radio else ""
     if radio and radio.standard:
         sensing = "one-hop" if radio.sense_hops == 1 else "two-hop"
         rts = " and RTS/CTS" if radio.rts else ""
@@ -36,12 +35,6 @@ def _links(capacity: int | str, slot_ms: float | None) -> str:
         return "links with no limit on frames"
     frames, time = (1000 * capacity / slot_ms, "second") if slot_ms else (capacity, "slot")
     return f"links of up to {counted(amount(frames), 'frame')} a {time}"
-
-
-def _bit_rates(radio: Radio) -> str:
-    rates = radio.bit_rate if isinstance(radio.bit_rate, tuple) else (radio.bit_rate,)
-    low, high = bit_rate(min(rates)), bit_rate(max(rates))
-    return low if low == high else f"{low} to {high}"
 
 
 def _is_recorded_in_time(scenario: Scenario) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from relaynet.core.line import FLOW_NAMES, FLOWS
-from relaynet.experiments.wording import amount, bit_rate, counted
+from relaynet.experiments.wording import amount, counted, link_rates
 from relaynet.report.baselines import OtherLine
 from relaynet.report.markup import Html, join, table_of, tag
 from relaynet.report.overview import RunOverview, delays_of
@@ -21,10 +21,8 @@ from relaynet.scenario.schema import Scenario
 def setting(overview: RunOverview) -> str:
     scenario, radio = overview.run.scenario, overview.run.scenario.radio
     assert radio
-    rates = radio.bit_rate if isinstance(radio.bit_rate, tuple) else (radio.bit_rate,)
-    speed = " to ".join(dict.fromkeys(map(bit_rate, (min(rates), max(rates)))))
     parts = [
-        f"{radio.standard} at {speed}",
+        f"{radio.standard} at {link_rates(radio.bit_rate)}",
         *(["RTS/CTS"] if radio.rts else []),
         "hidden terminals (senses 1 hop)" if radio.sense_hops == 1 else "senses 2 hops",
         counted(scenario.relays, "relay"),
