@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
@@ -13,6 +14,7 @@ from relaynet.core.line import Line
 from relaynet.core.messages import Injection
 from relaynet.core.radio.settings import Radio, StandardName
 from relaynet.core.scheduler import UNLIMITED
+from relaynet.core.topology import Topology
 from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_RELAYS, MAX_SLOTS
 from relaynet.models.faults import Fault, Windows, check_windows
 from relaynet.models.medium import Mac
@@ -61,7 +63,7 @@ class Outage(Table, frozen=True):
         check_windows(self.off)
 
 
-class Scenario(Table, frozen=True):
+class Scenario(Table, frozen=True, dict=True):
     """A checked scenario with its defaults filled in.
 
     Get one from `load_scenario` or `build_scenario`.
@@ -95,6 +97,12 @@ class Scenario(Table, frozen=True):
     @property
     def line(self) -> Line:
         return Line(self.relays)
+
+    @cached_property
+    def topology(self) -> Topology:
+        line, radio = self.line, self.radio
+        rates = [radio.link_rate(k, k + 1) if radio else 0 for k in line.node_ids[:-1]]
+        return Topology.of_line(line, rates, (radio and radio.sense_hops) or 1)
 
     @property
     def node_ids(self) -> range:

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 StandardName = Literal["802.11a", "802.15.4"]
 BitRate = Annotated[float, Meta(ge=1, le=1e12)]  # bits a second
 Power = Annotated[float, Meta(ge=0, le=1e9)]  # milliwatts
+Milliseconds = Annotated[float, Meta(ge=0, le=1e9)]
 
 
 class Radio(Struct, frozen=True, forbid_unknown_fields=True):
@@ -22,6 +23,14 @@ class Radio(Struct, frozen=True, forbid_unknown_fields=True):
     sense_hops: Annotated[int, Meta(ge=1, le=2)] | None = None
     receive_mw: Power | None = None
     idle_mw: Power | None = None
+    feedback: Literal["free", "none"] | None = None  # whether a sender is told who decoded a frame
+    legacy: Literal[3] | None = None  # the storage format whose rules of the DCF are kept
+    # Only on 802.11n.
+    mcs: Annotated[int, Meta(ge=0, le=15)] | None = None
+    aggregate: Annotated[int, Meta(ge=1, le=64)] | None = None
+    aggregate_coded: bool | None = None
+    gather_sources_ms: Milliseconds | None = None
+    gather_relays_ms: Milliseconds | None = None
 
     @property
     def longest_packet(self) -> int:
