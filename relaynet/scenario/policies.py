@@ -34,12 +34,17 @@ def resolve(table: PolicyTable, where: str) -> PolicyTable:
     return {"name": name} | {key: value for key, value in options.items() if value is not None}
 
 
-def build_policy(scenario: Scenario, relay: int, table: PolicyTable | None = None) -> Policy:
-    """The relay's own policy, or the one that it would run if its table were `table`."""
+def build_policy(
+    scenario: Scenario, relay: int, table: PolicyTable | None = None, instance: int = 0
+) -> Policy:
+    """The relay's own policy, or the one that it would run if its table were `table`.
+
+    On a mesh, a relay has an `instance` for each couple, and each draws its own random numbers.
+    """
     table = table or scenario.policy_table(relay)
     prices = scenario.prices(relay)
     cost = prices.saving
-    stream = Stream(scenario.seed, f"policy/{relay}")
+    stream = Stream(scenario.seed, f"policy/{relay}/{instance}" if instance else f"policy/{relay}")
     if custom.is_custom(table["name"]):
         kind = custom.find_class(table["name"], scenario.folder)
         return custom.build(kind, _keys(table), cost, int.from_bytes(stream.data("rng", 16)))
