@@ -1,4 +1,4 @@
-# Written by `relaynet compose`; docs/compose.md explains it.
+# Written by `relaynet compose`; docs/guide/compose.md explains it.
 #
 #     docker compose up               run the line; the results go to runs/
 #     docker compose up -d collect    the same, in the background

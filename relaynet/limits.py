@@ -1,4 +1,4 @@
-"""Upper bounds on input, far above real use. docs/scenarios.md lists them."""
+"""Upper bounds on input, far above real use. docs/reference/scenarios.md lists them."""
 
 MAX_RELAYS = 254
 MAX_SLOTS = 1_000_000_000

@@ -1,4 +1,4 @@
-"""When a relay is covered by a theorem of docs/guarantees.md."""
+"""When a relay is covered by a theorem of docs/theory/guarantees.md."""
 
 from collections.abc import Iterator
 from itertools import islice

@@ -1,6 +1,6 @@
 """The least that one relay could have paid, had it known its arrivals and rooms in advance.
 
-docs/guarantees.md states the problem. It needs no LP solver, for three reasons.
+docs/theory/guarantees.md states the problem. It needs no LP solver, for three reasons.
 
 1. No schedule gets a packet out sooner than never-wait. So every schedule is never-wait with some
    packets held back to share a frame with a later one of the other flow. That saves C, costs the

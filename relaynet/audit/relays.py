@@ -33,7 +33,7 @@ FORMAT: Final = 1  # of the audit's JSON; run directories have a version of thei
 def audit(
     run: Run, alternatives: Sequence[str] | None = None, advance: Advance = lambda share: None
 ) -> Json:
-    """What `relaynet audit --json` prints; docs/audit.md lists the fields.
+    """What `relaynet audit --json` prints; docs/reference/audit.md lists the fields.
 
     `alternatives` names the policies to try. The default is all that code and need no keys.
     """

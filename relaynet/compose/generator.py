@@ -20,7 +20,7 @@ _CHECKOUT: Final = Path(__file__).parents[2]
 _DOCKERFILE: Final = "deploy/Dockerfile"
 
 _HEAD: Final = f"""\
-# Written by `relaynet compose`; docs/compose.md explains it.
+# Written by `relaynet compose`; docs/guide/compose.md explains it.
 #
 #     docker compose up               run the line; the results go to runs/
 #     docker compose up -d collect    the same, in the background

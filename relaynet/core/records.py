@@ -12,7 +12,7 @@ Cause = Literal["loss", "corruption", "outage", "collision"]
 
 
 class Record(Struct, kw_only=True):
-    """One line of a node's log. docs/results.md explains the fields."""
+    """One line of a node's log. docs/reference/results.md explains the fields."""
 
     slot: int
     room: int | None = None  # None stands for unlimited

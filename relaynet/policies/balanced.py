@@ -1,4 +1,4 @@
-"""The policy with the best guarantee when both flows wait. docs/guarantees.md has the proofs.
+"""The policy with the best guarantee when both flows wait, proved in docs/theory/guarantees.md.
 
 Each arrival with no partner in its own slot leaves a *mark* on its flow's stack, and takes the top
 mark off the other flow's. The younger the mark that it takes, the older its own starts. The relay

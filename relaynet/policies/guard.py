@@ -1,4 +1,4 @@
-"""What keeps `adaptive` and `forecast` close to never-wait. docs/guarantees.md has the proof.
+"""What keeps `adaptive` and `forecast` close to never-wait, proved in docs/theory/guarantees.md.
 
 - Several policies run in the *shadow*: on the relay's arrivals and room, each with queues of its
   own, on counts alone. Never-wait is the first.

@@ -1,4 +1,4 @@
-"""Hsu's randomized online scheduler (arXiv 1911.08078). docs/model.md gives the reading.
+"""Hsu's randomized online scheduler (arXiv 1911.08078). docs/theory/model.md gives the reading.
 
 Each waiting packet has a variable that grows from 0 to 1 over floor(C) updates. A partner takes the
 newest variable off the stack. An uncoded frame is owed each time the sum x of all growth passes

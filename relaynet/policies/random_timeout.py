@@ -1,6 +1,6 @@
 """The draw behind `random-timeout`: a relay picks one hold, and then acts as `timeout` with it.
 
-docs/guarantees.md proves that the expected cost is at most `factor` times the offline optimum.
+docs/theory/guarantees.md proves that the expected cost is at most `factor` times the optimum.
 """
 
 import math

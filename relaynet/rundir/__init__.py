@@ -1,1 +1,1 @@
-"""The run directory: writing it and reading it. docs/results.md describes its files."""
+"""The run directory: writing it and reading it. docs/reference/results.md describes its files."""

@@ -18,7 +18,7 @@ from relaynet.scenario.schema import Scenario
 
 
 class Run:
-    """A run directory. docs/results.md lists the fields of the summary and of the logs."""
+    """A run directory. docs/reference/results.md lists the fields of its summary and logs."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -1,4 +1,4 @@
-"""The fields of summary.json. docs/results.md explains them, and `summarise` works them out.
+"""The fields of summary.json. docs/reference/results.md explains them; `summarise` fills them in.
 
 Fields that format 1 did not have need a default. UNSET leaves a field out of the file.
 """

@@ -1,4 +1,4 @@
-"""The keys of a scenario. docs/scenarios.md explains them."""
+"""The keys of a scenario. docs/reference/scenarios.md explains them."""
 
 import math
 from fractions import Fraction

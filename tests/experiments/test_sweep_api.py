@@ -130,7 +130,7 @@ def test_a_sweep_without_a_cluster_needs_no_dask():
 @pytest.mark.slow
 def test_the_notebook_runs(monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.defpath]))
-    notebook = nbformat.read(ROOT / "docs" / "sweep.ipynb", as_version=4)
+    notebook = nbformat.read(ROOT / "docs/guide/sweep.ipynb", as_version=4)
     NotebookClient(notebook, timeout=None, startup_timeout=240).execute()
     assert Path("delay.png").exists()
     assert notebook.cells[-1].outputs[-1]["data"]["text/plain"] == "True"

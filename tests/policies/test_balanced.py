@@ -117,7 +117,7 @@ def test_the_means_of_audit_and_worst_case_are_those_of_the_real_policy(arrivals
 
 
 def frames_by_the_rules(cost, u, slots):
-    """The steps of docs/guarantees.md, one by one, with every mark's age written out."""
+    """The steps of docs/theory/guarantees.md, one by one, with every mark's age written out."""
     limits, stacks, queues = (
         (cost - 1 - u // 2, cost - 1 - (3 * cost - 2 - u) // 2),
         [[], []],

@@ -1,4 +1,4 @@
-"""The policy against the steps of docs/model.md, followed one by one in exact fractions."""
+"""The policy against the steps of docs/theory/model.md, followed one by one in exact fractions."""
 
 import math
 import random

@@ -1,4 +1,4 @@
-"""Measures the emulator, and prints the tables of docs/performance.md.
+"""Measures the emulator, and prints the tables of docs/evidence/emulator.md.
 
     .venv/bin/python -m tools.benchmarks.emulator [speed|start|wide|long|paced]...
 

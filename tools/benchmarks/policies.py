@@ -1,4 +1,4 @@
-"""Every policy on a folder of real conversations, as in docs/policies.md.
+"""Every policy on a folder of real conversations, as in docs/evidence/policies.md.
 
 Run it as `python -m tools.benchmarks.policies FOLDER`. Each capture or CSV file in the folder is
 one conversation. A cell has the geometric mean, and the worst, of a ratio of total costs.

@@ -1,1 +1,1 @@
-"""Bounds on the least that a whole line could have paid. docs/guarantees.md says why they hold."""
+"""Bounds on the least that a whole line could have paid, proved in docs/theory/guarantees.md."""

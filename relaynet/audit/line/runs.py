@@ -26,7 +26,7 @@ def check_line_is_covered(run: Run) -> None:
 
 
 def audit_line(run: Run, seconds: float, advance: Advance = lambda share: None) -> Json:
-    """docs/audit.md lists the fields. Progress is the share of `seconds` that has passed."""
+    """docs/reference/audit.md lists the fields. Progress is the share of `seconds` used."""
     check_line_is_covered(run)
     start = shown = time.monotonic()
 

@@ -9,7 +9,7 @@ from relaynet.core.records import Cause
 
 
 class RadioRecord(Struct, omit_defaults=True, gc=False):
-    """One line of a station's log, without the fields that are empty. docs/results.md has them."""
+    """One line of a station's log, without its empty fields. See docs/reference/results.md."""
 
     tick: int
     slot: int

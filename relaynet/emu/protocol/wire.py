@@ -1,4 +1,4 @@
-"""The bytes of an MQTT message, and the topics that it travels on. docs/protocol.md has the format.
+"""The bytes of an MQTT message and its topics. docs/internals/protocol.md has the format.
 
 Every message is one msgpack map. It opens with the protocol's version and the run's id, and closes
 with a CRC-32 of all that came before. Later versions must keep those three, and `node` and `call`,

@@ -41,7 +41,7 @@ def compare(
     seeds: SupportsIndex | None = None,
     budget_ms: SupportsFloat | None = None,
 ) -> dict[str, Any]:
-    """Return what `relaynet compare --json` prints. docs/compare.md lists the fields.
+    """Return what `relaynet compare --json` prints. docs/reference/experiments.md lists the fields.
 
     `scenario` may also be a scenario's keys, or the path of anything that the command takes.
     Without `seeds`, it takes as many as it needs. With `budget_ms`, it searches for the line that

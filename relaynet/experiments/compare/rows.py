@@ -1,4 +1,4 @@
-"""A line's row of the table, as JSON has it. docs/compare.md explains the keys."""
+"""A line's row of the table, as JSON has it. docs/reference/experiments.md explains the keys."""
 
 from collections.abc import Sequence
 from statistics import fmean

@@ -52,7 +52,7 @@ def sweep(
 
     Keys in a tuple vary together. The dicts have the columns of sweep.csv. Nothing is written
     without `out` or `plot`. The other arguments are the flags of `relaynet sweep`; see
-    docs/experiments.md.
+    docs/reference/experiments.md.
     """
     seeds, jobs = _count("seeds", seeds), usable_jobs(_count("jobs", jobs))
     if out is None and (resume or (plot is None and (x or y))):
