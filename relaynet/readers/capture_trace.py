@@ -8,6 +8,7 @@ from operator import attrgetter
 from relaynet.core.line import LEFT
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
+from relaynet.readers import feedback
 from relaynet.readers.capture_files import NANOSECONDS
 from relaynet.readers.conversations import Capture, Conversation, OnAir, Sent
 from relaynet.readers.times import clock_steps
@@ -58,7 +59,8 @@ def _as_on_air(conversation: Conversation) -> list[Sent]:
 def _trace(conversation: Conversation, packets: Iterable[Sent], clock: SlotClock) -> Trace:
     sizes: tuple[list[int], list[int]] = ([], [])
     times = array("q"), array("q")
-    trace = Trace(({}, {}), sizes, times=times)
+    speaks = feedback.prevailing(conversation.with_feedback, len(conversation.packets))
+    trace = Trace(({}, {}), sizes, times=times, feedback=speaks)
     start = conversation.start
     for packet in packets:
         flow, time = conversation.flow(packet), packet.time - start

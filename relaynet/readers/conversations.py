@@ -55,15 +55,20 @@ class Conversation:
     left: Endpoint
     right: Endpoint
     packets: Sequence[Sent]  # in order of time
+    with_feedback: Counter[str]  # how many of them are of each protocol that has feedback
 
     @classmethod
     def between(
-        cls, protocol: str, ends: Iterable[Endpoint], sent: Sequence[Sent]
+        cls,
+        protocol: str,
+        ends: Iterable[Endpoint],
+        sent: Sequence[Sent],
+        with_feedback: Counter[str],
     ) -> "Conversation":
         """The first to send is on the left."""
         one, other = ends
         left = sent[0].sender
-        return cls(protocol, left, other if left == one else one, sent)
+        return cls(protocol, left, other if left == one else one, sent, with_feedback)
 
     @property
     def start(self) -> int:
@@ -100,14 +105,17 @@ class Capture:
         address = self._busiest_host()
         host, others = Endpoint(address, None), Endpoint("others", None)
         sent = []
+        with_feedback: Counter[str] = Counter()
         for found in self.conversations:
             # Where the host talks to itself, the first sender stands for it.
             own = found.left if found.left.address == address else found.right
             if own.address == address:
+                with_feedback += found.with_feedback
                 for packet in found.packets:
                     sender = host if packet.sender == own else others
                     sent.append(Sent(packet.time, sender, packet.size, packet.on_air))
-        return Conversation("any", host, others, sorted(sent, key=attrgetter("time")))
+        sent.sort(key=attrgetter("time"))
+        return Conversation("any", host, others, sent, with_feedback)
 
     def _busiest_host(self) -> bytes | str:
         """An address that never sends, such as a group's, is no host. The first wins a tie."""

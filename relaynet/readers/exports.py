@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Final
 
 from relaynet.errors import InputError
+from relaynet.readers import feedback
 from relaynet.readers.capture_files import NANOSECONDS
 from relaynet.readers.conversations import Capture, Conversation, Endpoint, Sent, by_kind
 from relaynet.readers.csv_table import CsvTable, whole
@@ -14,6 +15,7 @@ from relaynet.readers.layouts import LENGTHS, LINK_ADDRESSES, NETWORK_ADDRESSES,
 from relaynet.readers.times import SECOND, TimeColumn
 
 _Row = dict[str, str]
+_Between = tuple[str, Endpoint, Endpoint]  # a protocol, and two ends
 _LONGEST: Final = 2**20  # twice what segmentation offload can merge
 # For each protocol, how Wireshark's Info column begins where a frame has addresses and no data.
 _WITHOUT_DATA: Final = {
@@ -31,7 +33,8 @@ _WITHOUT_DATA: Final = {
 def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
     columns = _Columns(table.names, is_format_2)
     clock = TimeColumn(table.time_unit, table.decimal)
-    sent: dict[tuple[str, Endpoint, Endpoint], list[Sent]] = defaultdict(list)
+    sent: dict[_Between, list[Sent]] = defaultdict(list)
+    with_feedback: dict[_Between, Counter[str]] = defaultdict(Counter)
     skipped: Counter[str] = Counter()
     in_doubt: Counter[str] = Counter()
     numbered: list[tuple[int, int]] = []
@@ -48,17 +51,21 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
             packet = Sent(time, sender, columns.size(row), None)
         except ValueError as error:
             raise table.error(line, error) from None
-        sent[protocol, min(sender, receiver), max(sender, receiver)].append(packet)
+        between = protocol, min(sender, receiver), max(sender, receiver)
+        sent[between].append(packet)
+        if speaks := feedback.of_row(row):
+            with_feedback[between][speaks] += 1
         if (number := row.get("no.", "")).isdecimal():
             numbered.append((int(number[:20]), time))
     if not sent:
         held = f"; it holds {by_kind(skipped)}" if skipped else ""
         raise InputError(f"{table.path} has no packets to replay{held}")
     _refuse_gaps_as_times(table, numbered)
-    found = [
-        Conversation.between(protocol or "any", ends, sorted(packets, key=attrgetter("time")))
-        for (protocol, *ends), packets in sent.items()
-    ]
+    found = []
+    for between, packets in sent.items():
+        protocol, *ends = between
+        packets.sort(key=attrgetter("time"))
+        found.append(Conversation.between(protocol or "any", ends, packets, with_feedback[between]))
     notes = [
         f"{protocol} rows without Info all count, though some may hold no data ({rows:,})"
         for protocol, rows in in_doubt.items()
@@ -112,7 +119,7 @@ class _Columns:
         protocol = row.get(self._protocol)
         return protocol if protocol in self._without_data and not row.get(self._info) else None
 
-    def route(self, row: _Row) -> tuple[str, Endpoint, Endpoint]:
+    def route(self, row: _Row) -> _Between:
         """tshark lists a field once for each header that has it, with the innermost last."""
         sources, targets = next(
             (row[source].split(","), row[target].split(","))

@@ -7,6 +7,7 @@ from functools import cache
 from operator import attrgetter
 from typing import Final, NamedTuple
 
+from relaynet.readers import feedback
 from relaynet.readers.capture_files import NANOSECONDS
 from relaynet.readers.conversations import ELSEWHERE, LATER_PIECES, Conversation, Endpoint
 from relaynet.readers.copies import Place, Sighting, without_copies, without_stacked
@@ -106,7 +107,9 @@ class Sorter:
             kept = self._each_once(seen, protocol)
             self.skipped[ELSEWHERE] += len(seen) - len(kept)
             name = _PROTOCOLS.get(protocol, f"ip-{protocol}")
-            found.append(Conversation.between(name, ends, kept))
+            speaks = None if protocol == ENCRYPTED else feedback.of_packet(kept[0].data)
+            with_feedback = Counter({speaks: len(kept)} if speaks else {})
+            found.append(Conversation.between(name, ends, kept, with_feedback))
         return found
 
     def _each_once(self, seen: list[Sighting], protocol: int) -> list[Sighting]:

@@ -25,6 +25,8 @@ class Trace:
     # For a capture of 802.15.4, the same traffic as it was on the air: a packet for each data
     # frame, whose size is the frame's MAC payload.
     wpan: "Trace | None" = None
+    # "TCP", "QUIC" or "SCTP", if the senders are known to have paced themselves by the answers.
+    feedback: str | None = None
 
     @property
     def last_slot(self) -> int:
