@@ -5,10 +5,10 @@ from typing import Literal
 from msgspec import Struct, field
 
 from relaynet.core.ledger import Ledger
-from relaynet.core.line import FlowName
+from relaynet.core.line import FLOWS, FlowName, flow_from
 from relaynet.core.messages import Ending, Injection
 
-Cause = Literal["loss", "corruption", "outage", "collision"]
+Cause = Literal["loss", "corruption", "outage", "collision", "no copy"]
 
 
 class Record(Struct, kw_only=True):
@@ -64,6 +64,7 @@ class Delivery(Struct):
     # exact.
     rounding: int = 0
     longest: int | None = None
+    whole: "Delivery | None" = None  # of whole packets, once a packet has come in pieces
 
     def count(self, delay: int, is_draining: bool) -> None:
         self.delays[delay] = self.delays.get(delay, 0) + 1
@@ -78,6 +79,21 @@ class Airtime(Struct):
     elapsed: int
     sending: int
     receiving: int
+
+
+class FlowTotals(Struct, omit_defaults=True):
+    """What one node has done with one flow. Each piece of a split packet counts as a packet."""
+
+    accepted: int = 0  # taken in; at the source, injected
+    dropped: int = 0
+    dropped_digest: bytes = b""
+    forgotten: int = 0  # let go of with no word of whether the next hop decoded them
+    # At the source:
+    injected_bytes: int | None = None
+    whole_offered: int | None = None  # packets, before any splitting
+    digest: bytes = b""
+    # At the sink:
+    delivery: Delivery | None = None
 
 
 class NodeTotals(Struct, kw_only=True):
@@ -96,3 +112,26 @@ class NodeTotals(Struct, kw_only=True):
     airtime: Airtime | None = None
     injections: list[Injection] = field(default_factory=list)
     delivery: Delivery | None = None
+    # A station has these, and leaves `accepted`, `dropped`, `injected_bytes` and `delivery` empty.
+    flows: dict[int, FlowTotals] = field(default_factory=dict)
+    own_frames: int = 0  # with none but its own packets; its ledger has the others
+    saved: int | None = None  # the frames that coding has spared it
+
+    def flow(self, flow: int) -> FlowTotals:
+        """The totals of a flow whose route has this node."""
+        if self.flows or flow not in FLOWS:
+            return self.flows.get(flow) or FlowTotals()
+        totals = FlowTotals(self.accepted[flow], self.dropped[flow])
+        if flow == flow_from(self.node):
+            totals.injected_bytes = self.injected_bytes
+        else:
+            totals.delivery = self.delivery
+        return totals
+
+    def each_flow(self) -> list[FlowTotals]:
+        return [self.flow(flow) for flow in self.flows or FLOWS]
+
+    @property
+    def deliveries(self) -> list[Delivery]:
+        """Of the flows that end at this node."""
+        return [flow.delivery for flow in self.each_flow() if flow.delivery]

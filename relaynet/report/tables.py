@@ -8,7 +8,7 @@ from relaynet.report.markup import Html, join, show, table, table_of, tag
 from relaynet.report.overview import Cost, RunOverview
 from relaynet.report.sentences import policies
 from relaynet.rundir.caveats import turned_away
-from relaynet.rundir.summarise import percentile
+from relaynet.rundir.delays import percentile
 from relaynet.rundir.summary import EndSummary, RelaySummary
 from relaynet.scenario.storing import to_table
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from relaynet.core.line import FLOW_NAMES, FLOWS, FlowName, flow_from
+from relaynet.core.line import FLOW_NAMES, FlowName, flow_from
 from relaynet.core.records import NodeTotals
 from relaynet.models.traffic import Csv
+from relaynet.rundir.journeys import Journey, journeys
 from relaynet.rundir.summary import HostSummary, Summary
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
@@ -50,15 +51,23 @@ def turned_away(hosts: Sequence[HostSummary]) -> dict[FlowName, int]:
 
 
 def modelled_caveats(scenario: Scenario, nodes: Sequence[NodeTotals]) -> Iterator[str]:
-    for flow in FLOWS:
-        drops = [f"{n.dropped[flow]:,} at node {n.node}" for n in nodes if n.dropped[flow]]
-        if drops and sources.sends_file(scenario, flow):
-            yield (
-                f"the {FLOW_NAMES[flow]} flow's file is not intact: full buffers dropped chunks "
-                f"({', '.join(drops)}), and nothing sends a dropped chunk again"
-            )
+    for journey in journeys(scenario, nodes):
+        if sources.sends_file(scenario, journey.flow):
+            yield from _missing_chunks(scenario, journey)
     if (worst := max(nodes, key=lambda node: node.overruns)).overruns:
         yield (
             f"frames do not fit in a slot of {scenario.slot_length_ms:g} ms: node {worst.node} "
             f"needs longer in {worst.overruns:,} of its slots; raise slot_ms or lower capacity"
         )
+
+
+def _missing_chunks(scenario: Scenario, journey: Journey) -> Iterator[str]:
+    names, broken = scenario.topology.names, f"the {journey.name} flow's file is not intact"
+    stops = sorted(journey.stops.items())
+    if drops := [f"{at.dropped:,} at node {names[node]}" for node, at in stops if at.dropped]:
+        yield (
+            f"{broken}: full buffers dropped chunks "
+            f"({', '.join(drops)}), and nothing sends a dropped chunk again"
+        )
+    if journey.unrepaired:
+        yield f"{broken}: nothing repaired {journey.unrepaired:,} of its chunks"

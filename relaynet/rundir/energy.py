@@ -1,4 +1,4 @@
-"""The airtime and energy of some of a line's nodes."""
+"""The airtime and energy of some of a network's nodes."""
 
 from collections.abc import Sequence
 
@@ -6,10 +6,11 @@ from relaynet.core.radio.settings import Radio
 from relaynet.core.records import NodeTotals
 
 
-def air_figures(radio: Radio, nodes: Sequence[NodeTotals], ids: Sequence[int]) -> dict[str, float]:
-    chosen = [nodes[k] for k in ids]
+def air_figures(
+    radio: Radio, nodes: Sequence[NodeTotals], chosen: Sequence[NodeTotals]
+) -> dict[str, float]:
     if radio.standard:
-        # Every radio stays on until the line's last frame is over.
+        # Every radio stays on until the network's last frame is over.
         elapsed = max((node.airtime.elapsed for node in nodes if node.airtime), default=0)
         figures = _of_real_radio(radio, chosen, elapsed)
     else:

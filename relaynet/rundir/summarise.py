@@ -1,26 +1,25 @@
 """From the nodes' totals to a run's figures and its status. Every driver goes through here."""
 
-import math
-from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 from typing import Any
 
 from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.core.ledger import tidy
-from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.messages import Injection
-from relaynet.core.records import Delivery, NodeTotals
+from relaynet.core.records import NodeTotals
 from relaynet.rundir.caveats import modelled_caveats, traffic_caveats, turned_away
+from relaynet.rundir.delays import delay_figures, mean_delay
 from relaynet.rundir.energy import air_figures
+from relaynet.rundir.journeys import Journey, journeys
 from relaynet.rundir.results import Result
 from relaynet.rundir.summary import (
     EndSummary,
     FlowSummary,
     HostSummary,
     LineFigures,
+    NodeSummary,
     RelaySummary,
     RunStatus,
     StuckPackets,
@@ -29,7 +28,7 @@ from relaynet.rundir.summary import (
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
-Nodes = Sequence[NodeTotals]  # by id
+Nodes = Sequence[NodeTotals]  # in the order of the scenario's `node_ids`
 
 
 def summarise(
@@ -39,17 +38,20 @@ def summarise(
     nodes = [result.totals for result in results]
     figures, stuck = line_figures(scenario, nodes), []
     if all(node.ending for node in nodes):
-        stuck = _stuck_packets(scenario, nodes)
-        status, error = _verdict(scenario, nodes, figures.status, stuck)
+        flows = journeys(scenario, nodes)
+        stuck = _stuck_packets(flows)
+        status, error = _verdict(scenario, flows, figures.status, stuck)
     figures.status = status
     hosts = [HostSummary(id=r.totals.node, **asdict(r.stats)) for r in results if r.stats]
+    is_line, relay_ids = scenario.topology.is_line, scenario.relay_ids
     return Summary(
         **asdict(figures),
         error=error or None,
         slots_run=max(node.slot for node in nodes),
-        relays=[_relay(scenario, nodes, relay) for relay in scenario.relay_ids],
-        ends=[_end(scenario, nodes, scenario.line.source(flow)) for flow in FLOWS],
-        flows={FLOW_NAMES[flow]: _flow(scenario, nodes, flow) for flow in FLOWS},
+        relays=relay_figures(scenario, nodes),
+        ends=[_end(scenario, nodes, node) for node in nodes if node.node not in relay_ids],
+        nodes=UNSET if is_line else [_node(scenario, nodes, node) for node in nodes],
+        flows=flow_figures(scenario, nodes),
         stuck=stuck,
         injections=sorted(injections(nodes), key=lambda injection: injection.first),
         hosts=hosts,
@@ -59,12 +61,11 @@ def summarise(
 
 
 def line_figures(scenario: Scenario, nodes: Nodes) -> LineFigures:
-    """The line's figures. Their `status` is right only if every node has ended."""
-    relays = [nodes[relay] for relay in scenario.relay_ids]
-    deliveries = [_delivery(scenario, nodes, flow) for flow in FLOWS]
-    rates = [_throughput(scenario, nodes, flow) for flow in FLOWS]
+    """The whole network's figures. Their `status` is right only if every node has ended."""
+    relays, flows = _relays(scenario, nodes), journeys(scenario, nodes)
+    rates = [_throughput(scenario, nodes, flow) for flow in flows]
     # A node of format 1 called itself stuck even if its last frames then arrived.
-    is_stuck = any(n.ending == "stuck" for n in nodes) and not all(d.intact for d in deliveries)
+    is_stuck = any(n.ending == "stuck" for n in nodes) and not all(f.is_unchanged for f in flows)
     return LineFigures(
         status="stuck" if is_stuck else "complete",
         total_cost=tidy(sum(r.ledger.total_cost(scenario.prices(r.node)) for r in relays)),
@@ -73,13 +74,22 @@ def line_figures(scenario: Scenario, nodes: Nodes) -> LineFigures:
         uncoded=sum(relay.ledger.uncoded for relay in relays),
         holding=tidy(sum(relay.ledger.holding for relay in relays)),
         repeats=sum(relay.repeats for relay in relays),
-        injected=sum(_injected(scenario, nodes, flow) for flow in FLOWS),
-        delivered=sum(delivery.packets for delivery in deliveries),
-        **_delays(scenario, deliveries),
+        injected=sum(flow.injected for flow in flows),
+        delivered=sum(flow.delivery.packets for flow in flows),
+        unrepaired=sum(flow.unrepaired for flow in flows),
+        **delay_figures(scenario, flows),
         throughput=None if None in rates else sum(filter(None, rates), 0.0),
-        **_medium(scenario, nodes, scenario.node_ids),
-        **_bit_rates(scenario, nodes),
+        **_medium(scenario, nodes, nodes),
+        **_bit_rates(scenario, nodes, flows),
     )
+
+
+def flow_figures(scenario: Scenario, nodes: Nodes) -> dict[str, FlowSummary]:
+    return {flow.name: _flow(scenario, nodes, flow) for flow in journeys(scenario, nodes)}
+
+
+def relay_figures(scenario: Scenario, nodes: Nodes) -> list[RelaySummary]:
+    return [_relay(scenario, nodes, relay) for relay in _relays(scenario, nodes)]
 
 
 def injections(nodes: Nodes) -> list[Injection]:
@@ -95,59 +105,65 @@ def last_traffic_slot(scenario: Scenario, nodes: Nodes) -> int:
     return min(planned + asked, default=max(1, *(node.slot for node in nodes)))
 
 
-def percentile(histogram: dict[int, int], share: float) -> int | None:
-    """The least value that at least `share` of the counts do not exceed."""
-    values = sorted(histogram)
-    rank = math.ceil(round(share * sum(histogram.values()), 6))
-    totals = accumulate(histogram[value] for value in values)
-    return next((v for v, total in zip(values, totals, strict=True) if total >= rank), None)
+def _relays(scenario: Scenario, nodes: Nodes) -> Nodes:
+    relay_ids = scenario.relay_ids
+    return [node for node in nodes if node.node in relay_ids]
 
 
-def _relay(scenario: Scenario, nodes: Nodes, id: int) -> RelaySummary:
-    totals = nodes[id]
+def _relay(scenario: Scenario, nodes: Nodes, totals: NodeTotals) -> RelaySummary:
     ledger, prices = totals.ledger, scenario.prices(totals.node)
     return RelaySummary(
-        id=totals.node,
         policy=scenario.policy_table(totals.node)["name"],
         coded=ledger.coded,
         uncoded=ledger.uncoded,
         holding=tidy(ledger.holding),
         transmission_cost=ledger.transmission_cost(prices),
         total_cost=ledger.total_cost(prices),
-        saved=ledger.coded,  # Each coded frame does the work of two.
-        repeats=totals.repeats,
-        lost=sum(totals.lost.values()),
-        **_medium(scenario, nodes, [id]),
+        # In slots, each coded frame does the work of two.
+        saved=ledger.coded if totals.saved is None else totals.saved,
+        **_any_node(scenario, nodes, totals),
     )
 
 
-def _end(scenario: Scenario, nodes: Nodes, id: int) -> EndSummary:
-    totals = nodes[id]
-    return EndSummary(
-        id=totals.node,
+def _end(scenario: Scenario, nodes: Nodes, totals: NodeTotals) -> EndSummary:
+    frames = totals.ledger.frames + totals.own_frames
+    return EndSummary(frames=frames, **_any_node(scenario, nodes, totals))
+
+
+def _node(scenario: Scenario, nodes: Nodes, totals: NodeTotals) -> NodeSummary:
+    return NodeSummary(
         frames=totals.ledger.frames,
-        repeats=totals.repeats,
-        lost=sum(totals.lost.values()),
-        **_medium(scenario, nodes, [id]),
+        coded=totals.ledger.coded,
+        own_frames=totals.own_frames,
+        **_any_node(scenario, nodes, totals),
     )
 
 
-def _medium(scenario: Scenario, nodes: Nodes, ids: Sequence[int]) -> dict[str, Any]:
-    """The fields that a node and the whole line have in common."""
+def _any_node(scenario: Scenario, nodes: Nodes, totals: NodeTotals) -> dict[str, Any]:
+    topology = scenario.topology
     return {
-        "dropped": sum(sum(nodes[k].dropped) for k in ids),
-        "collisions": sum(nodes[k].lost.get("collision", 0) for k in ids),
-    } | (air_figures(scenario.radio, nodes, ids) if scenario.radio else {})
+        "id": totals.node,
+        "name": UNSET if topology.is_line else topology.names[totals.node],
+        "repeats": totals.repeats,
+        "lost": sum(totals.lost.values()),
+    } | _medium(scenario, nodes, [totals])
 
 
-def _bit_rates(scenario: Scenario, nodes: Nodes) -> dict[str, Any]:
+def _medium(scenario: Scenario, nodes: Nodes, chosen: Nodes) -> dict[str, Any]:
+    """The fields that a node and the whole network have in common."""
+    return {
+        "dropped": sum(flow.dropped for node in chosen for flow in node.each_flow()),
+        "collisions": sum(node.lost.get("collision", 0) for node in chosen),
+    } | (air_figures(scenario.radio, nodes, chosen) if scenario.radio else {})
+
+
+def _bit_rates(scenario: Scenario, nodes: Nodes, flows: Sequence[Journey]) -> dict[str, Any]:
     """Payload that was offered, and delivered, before the drain. Only a radio gives them a time."""
-    sinks = [nodes[scenario.line.sink(flow)] for flow in FLOWS]
-    carried = [_delivery(scenario, nodes, flow).bytes_before_drain for flow in FLOWS]
-    offered = [sink.injected_bytes for sink in sinks]  # Each is the other flow's source.
+    carried = [flow.delivery.bytes_before_drain for flow in flows]
+    offered = [flow.start.injected_bytes for flow in flows]
     if not scenario.radio or None in carried + offered:
         return {}
-    slots = min(last_traffic_slot(scenario, nodes), max(1, *(sink.slot for sink in sinks)))
+    slots = min(last_traffic_slot(scenario, nodes), max(1, *(flow.sink.slot for flow in flows)))
     per_second = 8000 / (slots * scenario.slot_length_ms)
     return {
         "bits_per_second": round(sum(filter(None, carried)) * per_second, 3),
@@ -155,99 +171,51 @@ def _bit_rates(scenario: Scenario, nodes: Nodes) -> dict[str, Any]:
     }
 
 
-def _flow(scenario: Scenario, nodes: Nodes, flow: int) -> FlowSummary:
-    delivery, injected = _delivery(scenario, nodes, flow), _injected(scenario, nodes, flow)
-    dropped = sum(node.dropped[flow] for node in nodes)
-    intact = _is_unchanged(scenario, nodes, flow)
-    if dropped and sources.sends_file(scenario, flow):
-        intact = False
-    mean, slot_ms = _mean_delay(scenario, [delivery]), scenario.slot_ms
+def _flow(scenario: Scenario, nodes: Nodes, flow: Journey) -> FlowSummary:
+    has_holes = (flow.dropped or flow.unrepaired) and sources.sends_file(scenario, flow.flow)
+    mean, slot_ms = mean_delay(scenario, [flow.delivery]), scenario.slot_ms
     return FlowSummary(
-        injected=injected,
-        delivered=delivery.packets,
-        dropped=dropped,
-        queued=injected - delivery.packets - dropped,
-        intact=intact,
-        bytes=delivery.size,
-        **_delays(scenario, [delivery]),
+        injected=flow.injected,
+        delivered=flow.delivery.packets,
+        dropped=flow.dropped,
+        unrepaired=flow.unrepaired,
+        queued=flow.queued,
+        intact=False if has_holes else flow.is_unchanged,
+        bytes=flow.delivery.size,
+        whole_offered=flow.whole_offered,
+        whole_delivered=flow.whole_delivery.packets if flow.whole_delivery else None,
+        **delay_figures(scenario, [flow]),
         mean_delay_ms=(mean and round(mean * slot_ms, 4)) if slot_ms else UNSET,
         throughput=_throughput(scenario, nodes, flow),
     )
 
 
-def _delivery(scenario: Scenario, nodes: Nodes, flow: int) -> Delivery:
-    return nodes[scenario.line.sink(flow)].delivery or Delivery()
-
-
-def _is_unchanged(scenario: Scenario, nodes: Nodes, flow: int) -> bool | None:
-    """None if the sink has not had the whole flow to check."""
-    if _delivery(scenario, nodes, flow).intact:
-        return True
-    return False if nodes[scenario.line.sink(flow)].ending == "done" else None
-
-
-def _injected(scenario: Scenario, nodes: Nodes, flow: int) -> int:
-    """Killed nodes leave totals from different moments, and the source's may be the oldest."""
-    seen = 0
-    for node in reversed(scenario.line.path(flow)):
-        seen = max(nodes[node].accepted[flow], seen + nodes[node].dropped[flow])
-    return seen
-
-
-def _throughput(scenario: Scenario, nodes: Nodes, flow: int) -> float | None:
-    sink = nodes[scenario.line.sink(flow)]
-    if not sink.delivery or sink.delivery.before_drain is None:
+def _throughput(scenario: Scenario, nodes: Nodes, flow: Journey) -> float | None:
+    if (packets := flow.delivery.before_drain) is None:
         return None
-    return sink.delivery.before_drain / max(min(last_traffic_slot(scenario, nodes), sink.slot), 1)
+    return packets / max(min(last_traffic_slot(scenario, nodes), flow.sink.slot), 1)
 
 
-def _mean_delay(scenario: Scenario, deliveries: Sequence[Delivery]) -> float | None:
-    packets = sum(sum(delivery.delays.values()) for delivery in deliveries)
-    total = sum(sum(delay * n for delay, n in d.delays.items()) - d.rounding for d in deliveries)
-    return total / (packets * _units_per_slot(scenario)) if packets else None
-
-
-def _units_per_slot(scenario: Scenario) -> int:
-    """Nodes count delays in ticks on a real radio, and otherwise in slots."""
-    return scenario.slot_ticks if scenario.standard else 1
-
-
-def _delays(scenario: Scenario, deliveries: Sequence[Delivery]) -> dict[str, Any]:
-    """In slots."""
-    histogram = sum((Counter(delivery.delays) for delivery in deliveries), Counter[int]())
-    mean, p99 = _mean_delay(scenario, deliveries), percentile(histogram, 0.99)
-    if mean is None or p99 is None:
-        return dict.fromkeys(("mean_delay", "p99_delay", "max_delay"))
-    longest = max(d.longest or max(d.delays, default=0) for d in deliveries)
-    units = _units_per_slot(scenario)
-    return {
-        "mean_delay": round(mean, 4),
-        "p99_delay": tidy(min(p99, longest) / units),
-        "max_delay": tidy(longest / units),
-    }
-
-
-def _stuck_packets(scenario: Scenario, nodes: Nodes) -> list[StuckPackets]:
-    """A packet is at the last node that took it in, unless that node dropped it."""
+def _stuck_packets(flows: Sequence[Journey]) -> list[StuckPackets]:
     return [
-        StuckPackets(here.node, FLOW_NAMES[flow], packets)
-        for flow in FLOWS
-        for here, there in pairwise(nodes[node] for node in scenario.line.path(flow))
-        if (packets := here.accepted[flow] - here.dropped[flow] - there.accepted[flow])
+        StuckPackets(node, flow.name, packets)
+        for flow in flows
+        for node in flow.stops
+        if (packets := flow.queued_at.get(node))
     ]
 
 
 def _verdict(
-    scenario: Scenario, nodes: Nodes, status: RunStatus, stuck: list[StuckPackets]
+    scenario: Scenario, flows: Sequence[Journey], status: RunStatus, stuck: list[StuckPackets]
 ) -> tuple[RunStatus, str]:
     if status == "stuck":
-        places = ", ".join(f"{s.packets} of the {s.flow} flow at node {s.node}" for s in stuck)
         stall = f"a hop has carried none for drain_limit = {scenario.drain_limit} slots"
         if not stuck:
             return status, f"the line gave up before it could check its packets: {stall}"
-        return status, f"packets are stuck, and {stall}: {places}"
-    for flow in FLOWS:
-        if not _is_unchanged(scenario, nodes, flow):
-            name = FLOW_NAMES[flow]
-            return "failed", f"the {name} flow arrived changed: its digest is not the source's"
+        names = scenario.topology.names
+        places = (f"{s.packets} of the {s.flow} flow at node {names[s.node]}" for s in stuck)
+        return status, f"packets are stuck, and {stall}: {', '.join(places)}"
+    for flow in flows:
+        if not flow.is_unchanged:
+            return "failed", f"the {flow.name} flow arrived changed: its digest is not the source's"
     return "complete", ""

@@ -17,6 +17,7 @@ RunStatus = Literal["complete", "stuck", "failed", "interrupted", "incomplete"]
 
 class RelaySummary(Struct, kw_only=True):
     id: int
+    name: str | UnsetType = UNSET  # on a mesh
     policy: str
     coded: int
     uncoded: int
@@ -36,7 +37,10 @@ class RelaySummary(Struct, kw_only=True):
 
 
 class EndSummary(Struct, kw_only=True):
+    """A node that relays nothing."""
+
     id: int
+    name: str | UnsetType = UNSET
     frames: int
     repeats: int
     lost: int
@@ -47,6 +51,13 @@ class EndSummary(Struct, kw_only=True):
     transmit_mj: float | UnsetType = UNSET
     receive_mj: float | UnsetType = UNSET
     idle_mj: float | UnsetType = UNSET
+
+
+class NodeSummary(EndSummary, kw_only=True):
+    """Any node of a mesh. Its `frames` carry other nodes' packets."""
+
+    coded: int
+    own_frames: int
 
 
 class FlowSummary(Struct, kw_only=True):
@@ -61,11 +72,17 @@ class FlowSummary(Struct, kw_only=True):
     mean_delay_ms: float | UnsetType | None = UNSET
     dropped: int = 0
     throughput: float | None = None
+    unrepaired: int = 0
+    # A packet that a radio splits is whole when its last piece arrives. Format 3 did not count it.
+    whole_offered: int | None = None
+    whole_delivered: int | None = None
+    mean_whole_delay: float | None = None
+    p99_whole_delay: int | float | None = None
 
 
 class StuckPackets(Struct):
     node: int
-    flow: FlowName
+    flow: str
     packets: int
 
 
@@ -74,7 +91,7 @@ class HostSummary(ProcessStats, kw_only=True):
 
 
 class LineFigures(Struct, kw_only=True):
-    """The line as a whole: what a sweep or a comparison keeps of a run."""
+    """The network as a whole: what a sweep or a comparison keeps of a run."""
 
     status: RunStatus
     # Summed over the relays.
@@ -84,14 +101,17 @@ class LineFigures(Struct, kw_only=True):
     uncoded: int = 0
     holding: int | float = 0
     repeats: int = 0
-    # Over both flows and all nodes, the ends included.
+    # Over all flows and all nodes, the ends included.
     injected: int = 0
     delivered: int = 0
     mean_delay: float | None = None
     p99_delay: int | float | None = None
     max_delay: int | float | None = None
+    mean_whole_delay: float | None = None
+    p99_whole_delay: int | float | None = None
     throughput: float | None = None
     dropped: int = 0
+    unrepaired: int = 0
     collisions: int = 0
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
@@ -107,7 +127,8 @@ class Summary(LineFigures, kw_only=True):
     slots_run: int
     relays: list[RelaySummary]
     ends: Sequence[EndSummary] = ()
-    flows: dict[FlowName, FlowSummary]
+    nodes: Sequence[NodeSummary] | UnsetType = UNSET  # on a mesh
+    flows: dict[str, FlowSummary]
     stuck: list[StuckPackets]
     injections: list[Injection]
     hosts: list[HostSummary]

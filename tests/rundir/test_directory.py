@@ -7,8 +7,8 @@ import pytest
 
 import relaynet
 from relaynet import InputError, build_scenario, load_scenario, read_run, simulate
+from relaynet.rundir.delays import percentile
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.summarise import percentile
 from tests.support import contents, pattern
 
 SMALL = build_scenario({"relays": 2, "slots": 50})

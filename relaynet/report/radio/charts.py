@@ -50,7 +50,7 @@ def time_and_energy(scenario: Scenario, totals: Sequence[NodeTotals]) -> list[di
             "sending": node.airtime.sending if node.airtime else 0,
             "receiving": node.airtime.receiving if node.airtime else 0,
         }
-        | air_figures(scenario.radio, totals, [node.node])
+        | air_figures(scenario.radio, totals, [node])
         for node in totals
     ]
 

@@ -13,7 +13,7 @@ from relaynet.report.radio.charts import time_and_energy
 from relaynet.report.radio.history import AirHistory
 from relaynet.report.sentences import policies
 from relaynet.rundir.caveats import turned_away
-from relaynet.rundir.summarise import percentile
+from relaynet.rundir.delays import percentile
 from relaynet.rundir.summary import LineFigures
 from relaynet.scenario.schema import Scenario
 
