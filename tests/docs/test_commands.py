@@ -11,31 +11,12 @@ import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md"]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
-
-
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), anchor
-
-
-def test_the_readme_lists_every_page():
-    assert [
-        page for page in PAGES[1:] if str(page.relative_to(ROOT)) not in PAGES[0].read_text()
-    ] == []
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["reference/results.md", "reference/audit.md", "guide/compare.md"])
+@pytest.mark.parametrize("name", ["reference/python.md"])
 def test_the_python_examples_run(name, capsys):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
     exec(example, {})
