@@ -110,6 +110,9 @@ class NodeTotals(Struct, kw_only=True):
     injected_bytes: int | None = None
     overruns: int = 0  # slots that its frames did not fit in
     airtime: Airtime | None = None
+    # The slots that it spent sending, or trying to. Waiting for a partner does not count. Formats 1
+    # to 3 leave it 0.
+    busy: float = 0.0
     injections: list[Injection] = field(default_factory=list)
     delivery: Delivery | None = None
     # A station has these, and leaves `accepted`, `dropped`, `injected_bytes` and `delivery` empty.
