@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         one_sided_primal_dual,
         two_sided_primal_dual,
     )
+    from relaynet.core.radio.policy import CodingSet, PacketPolicy, PacketView
     from relaynet.core.scheduler import Policy
     from relaynet.emu.launch.launcher import emulate
     from relaynet.errors import InputError, RelaynetError, RunError
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
     from relaynet.sim.driver import simulate
 
 __all__ = [
+    "CodingSet",
     "InputError",
+    "PacketPolicy",
+    "PacketView",
     "Policy",
     "RelaynetError",
     "Run",
@@ -44,6 +48,7 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "audit.programs": ["constraint_sets", "one_sided_primal_dual", "two_sided_primal_dual"],
+    "core.radio.policy": ["CodingSet", "PacketPolicy", "PacketView"],
     "core.scheduler": ["Policy"],
     "emu.launch.launcher": ["emulate"],
     "errors": ["InputError", "RelaynetError", "RunError"],

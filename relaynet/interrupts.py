@@ -1,12 +1,13 @@
 """Turns Ctrl-C and SIGTERM into a count that a loop checks, so that they cut nothing in half.
 
 A policy that never returns would keep the loop from checking the count. So from one second after
-the signal, a call to `decide` is interrupted with an exception.
+the signal, a call to a user's policy is interrupted with an exception.
 """
 
 import signal
 import threading
 import traceback
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, Final, Self
 
@@ -17,7 +18,12 @@ _CHECK_SIGNAL: Final = signal.SIGURG
 
 
 class PolicyInterrupted(KeyboardInterrupt):
-    """A signal cut a policy's `decide` short. The message names the line that was running."""
+    """A signal cut a call to a policy short. The message names the line that was running."""
+
+
+def call_policy(method: Callable[..., object], *arguments: object) -> object:
+    """Call a user's policy so that a signal can find it. A compiled caller has no stack frame."""
+    return method(*arguments)
 
 
 class Interrupts:
@@ -53,6 +59,6 @@ class Interrupts:
     def _raise_if_in_policy(self, _number: int, innermost: FrameType | None) -> None:
         for frame, line in traceback.walk_stack(innermost) if self.count else ():
             caller = frame.f_back
-            if caller and caller.f_code.co_qualname == "Scheduler.step":
+            if caller and caller.f_code is call_policy.__code__:
                 place = f"{frame.f_code.co_filename}, line {line}"
                 raise PolicyInterrupted(f"interrupted while the policy was busy at {place}")

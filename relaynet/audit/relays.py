@@ -19,7 +19,7 @@ from relaynet.audit.replay import replay
 from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError
-from relaynet.policies.catalog import CATALOG
+from relaynet.policies.catalog import CATALOG, FOR_SLOTS
 from relaynet.rundir.run import Run
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.policies import build_policy, resolve
@@ -38,7 +38,7 @@ def audit(
     `alternatives` names the policies to try. The default is all that code and need no keys.
     """
     check_is_slotted(run.scenario)
-    offered = [name for name in CATALOG if _needs_no_keys(name)]
+    offered = [name for name in FOR_SLOTS if _needs_no_keys(name)]
     coding = [name for name in offered if name != "no-coding"]
     names = coding if alternatives is None else list(alternatives)
     for name in names:

@@ -6,10 +6,13 @@ A real relay moves packets as its scheduler says. Sweeps and audits run the sche
 from numbers import Integral
 from typing import Final, Protocol, cast
 
+from relaynet.core.built_in import SlotPolicy, is_built_in
 from relaynet.core.ledger import Ledger
 from relaynet.errors import RunError, origin
+from relaynet.interrupts import call_policy
 
 UNLIMITED: Final = 1_000_000_000  # the room of a node with no limit on capacity
+_WORTH_SKIPPING: Final = 4  # Fewer quiet slots are quicker to run.
 
 
 class Policy(Protocol):
@@ -34,7 +37,7 @@ class Uncoded(Protocol):
         ...
 
 
-class SendAll:
+class SendAll(SlotPolicy):
     """An end node's policy."""
 
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
@@ -42,14 +45,13 @@ class SendAll:
 
 
 class Scheduler:
-    __slots__ = ("_codes", "ledger", "policy", "q1", "q2")
-
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.ledger = Ledger()
         self.q1 = 0
         self.q2 = 0
         self._codes = getattr(policy, "codes", True) or not hasattr(policy, "split")
+        self._is_built_in = is_built_in(policy)
 
     @property
     def turn(self) -> int | None:
@@ -66,14 +68,12 @@ class Scheduler:
         longer = q1 if q1 > q2 else q2
         frames = most = room if room < longer else longer
         if not draining:
-            try:
-                frames = self.policy.decide(q1, q2, a1, a2, room)
-            except MemoryError:
-                raise
-            except (Exception, SystemExit) as error:
-                raise self._blame(slot, f"raised {error!r}{origin(error)}") from error
-            if type(frames) is not int or not 0 <= frames <= most:
-                frames = self._legal(frames, most, slot)
+            policy = self.policy
+            if self._is_built_in and isinstance(policy, SlotPolicy):
+                frames = policy.decide(q1, q2, a1, a2, room)
+                assert 0 <= frames <= most
+            else:
+                frames = self._ask_users_policy(slot, (q1, q2, a1, a2, room), most)
         sent1 = frames if frames < q1 else q1
         sent2 = frames if frames < q2 else q2
         coded = sent1 if sent1 < sent2 else sent2
@@ -85,6 +85,24 @@ class Scheduler:
         ledger.holding += q1 + q2
         return sent1, sent2
 
+    def patience(self) -> int:
+        """How many quiet slots are certain to pass with nothing sent. See `SlotPolicy`."""
+        policy = self.policy
+        if self._is_built_in and isinstance(policy, SlotPolicy):
+            return policy.patience(self.q1, self.q2)
+        return 0
+
+    def run_quiet(self, slot: int, slots: int) -> None:
+        """Run this many quiet slots, after one with unlimited room. `slot` is for errors."""
+        while slots > 0:
+            skipped = min(self.patience(), slots) if slots >= _WORTH_SKIPPING else 0
+            if skipped:
+                cast(SlotPolicy, self.policy).skip(self.q1, self.q2, skipped)
+                self.ledger.holding += (self.q1 + self.q2) * skipped
+            else:
+                self.step(slot, 0, 0, UNLIMITED, False)
+            slots -= skipped or 1
+
     def _step_uncoded(self, q1: int, q2: int, room: int) -> tuple[int, int]:
         sent1, sent2 = cast(Uncoded, self.policy).split(q1, q2, room)
         self.q1, self.q2 = q1 - sent1, q2 - sent2
@@ -92,7 +110,15 @@ class Scheduler:
         self.ledger.holding += self.q1 + self.q2
         return sent1, sent2
 
-    def _legal(self, frames: object, most: int, slot: int) -> int:
+    def _ask_users_policy(self, slot: int, counts: tuple[int, ...], most: int) -> int:
+        try:
+            frames = call_policy(self.policy.decide, *counts)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise self._blame(slot, f"raised {error!r}{origin(error)}") from error
+        if type(frames) is int and 0 <= frames <= most:
+            return frames
         if isinstance(frames, Integral) and 0 <= int(frames) <= most:  # a numpy integer, say
             return int(frames)
         raise self._blame(slot, f"chose {frames!r} frames, not a whole number from 0 to {most}")

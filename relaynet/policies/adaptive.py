@@ -6,15 +6,18 @@ Those are never-wait, some threshold pairs, some timeouts and primal-dual. `guar
 import math
 from dataclasses import dataclass
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import SlotPolicy
 from relaynet.core.ledger import Prices
-from relaynet.core.scheduler import Policy
 from relaynet.policies.guard import Guarded
 from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.threshold import Threshold
 from relaynet.policies.timeout import Timeout
 
 
-@dataclass(slots=True, kw_only=True)
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass(kw_only=True)
 class Adaptive(Guarded):
     """Make one with `Adaptive.new`."""
 
@@ -32,7 +35,7 @@ class Adaptive(Guarded):
             primal_dual=PrimalDual.new(prices.saving, u),
         )
 
-    def candidates(self) -> list[Policy]:
+    def candidates(self) -> list[SlotPolicy]:
         return [*self.thresholds, *self.timeouts, self.primal_dual]
 
 

@@ -12,11 +12,14 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import FOREVER, BuiltIn, SlotPolicy
 from relaynet.core.line import LEFT, OPPOSITE, RIGHT
 
 
-@dataclass(slots=True)
-class Marks:
+@dataclass
+class Marks(BuiltIn):
     """The two stacks. Their ages depend on the arrivals alone, and not on the draw."""
 
     cost: float
@@ -36,7 +39,7 @@ class Marks:
         flow = LEFT if a1 > a2 else RIGHT
         own, other = self.stacks[flow], self.stacks[OPPOSITE[flow]]
         ages = [self.now - other.pop() if other else self.cost for _ in range(abs(a1 - a2))]
-        own.extend(expired + age for age in ages)
+        own.extend([expired + age for age in ages])
         return ages
 
     def younger_than(self, flow: int, age: float) -> int:
@@ -44,8 +47,9 @@ class Marks:
         return len(stack) - bisect_right(stack, self.now - age)
 
 
-@dataclass(slots=True)
-class Balanced:
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass
+class Balanced(SlotPolicy):
     """Make one with `Balanced.new`."""
 
     marks: Marks
@@ -63,6 +67,19 @@ class Balanced:
         if longer == pairs:
             return min(room, pairs)
         return min(room, max(pairs, longer - self.marks.younger_than(flow, self.limits[flow])))
+
+    def patience(self, q1: int, q2: int) -> int:
+        if not (q1 or q2):
+            return FOREVER
+        flow = LEFT if q1 else RIGHT
+        age = self.marks.now - self.marks.stacks[flow][-(q1 + q2)]  # of the oldest that holds one
+        return max(int(self.limits[flow] - age) - 1, 0)  # One slot less allows for rounding.
+
+    def skip(self, q1: int, q2: int, slots: int) -> None:
+        # One step lets old marks expire, and the next sets `now` back to 0 if none is left.
+        self.marks.now += max(slots - 2, 0)
+        for _ in range(min(slots, 2)):
+            self.marks.step(0, 0)
 
 
 def draw_range(cost: float) -> float:

@@ -2,26 +2,30 @@
 
 import math
 import pickle
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta, Struct
 
+from relaynet.core.built_in import is_built_in
 from relaynet.core.ledger import Prices
-from relaynet.core.plain import from_plain, to_plain
+from relaynet.core.plain import to_plain
+from relaynet.core.radio.policy import PacketPolicy
 from relaynet.core.scheduler import Policy
 from relaynet.errors import InputError, RunError
 from relaynet.limits import MAX_CAPACITY
 from relaynet.policies.adaptive import Adaptive
 from relaynet.policies.balanced import Balanced, draw_range
 from relaynet.policies.forecast import Forecast
+from relaynet.policies.hold import Hold, SaveAirtime
 from relaynet.policies.no_coding import NoCoding
 from relaynet.policies.optimized import best_limits
 from relaynet.policies.primal_dual import PrimalDual, Wait
 from relaynet.policies.random_timeout import draw_hold
+from relaynet.policies.restoring import rebuild
 from relaynet.policies.threshold import Threshold
 from relaynet.policies.timeout import Timeout
-from relaynet.policies.upgrade import upgrade
 
+AnyPolicy = TypeVar("AnyPolicy", bound=Policy | PacketPolicy)
 Limit = Annotated[int, Meta(ge=0, le=MAX_CAPACITY)]
 
 
@@ -40,6 +44,10 @@ class Options(Struct, frozen=True, forbid_unknown_fields=True):
 
     def build(self, setting: Setting) -> Policy:
         raise NotImplementedError
+
+    def for_radio(self, slot_ms: float) -> PacketPolicy | None:
+        """The policy as one that sees packets, or None if it runs on slots there too."""
+        return None
 
 
 class PrimalDualOptions(Options, frozen=True):
@@ -70,6 +78,9 @@ class NeverWaitOptions(Options, frozen=True):
     def build(self, setting: Setting) -> Policy:
         return Threshold(0, 0)
 
+    def for_radio(self, slot_ms: float) -> PacketPolicy:
+        return Hold(0.0)
+
 
 class OptimizedThresholdOptions(Options, frozen=True):
     def build(self, setting: Setting) -> Policy:
@@ -98,6 +109,19 @@ class TimeoutOptions(Options, frozen=True):
 
     def build(self, setting: Setting) -> Policy:
         return Timeout(self.hold)
+
+    def for_radio(self, slot_ms: float) -> PacketPolicy:
+        return Hold(self.hold * slot_ms)
+
+
+class SaveAirtimeOptions(Options, frozen=True):
+    hold: Limit = 0
+
+    def build(self, setting: Setting) -> Policy:
+        raise InputError('policy save-airtime needs a real radio, such as radio = "802.11a"')
+
+    def for_radio(self, slot_ms: float) -> PacketPolicy:
+        return SaveAirtime(self.hold * slot_ms)
 
 
 class RandomTimeoutOptions(Options, frozen=True):
@@ -138,15 +162,17 @@ CATALOG: dict[str, type[Options]] = {
     "c-threshold": CThresholdOptions,
     "never-wait": NeverWaitOptions,
     "timeout": TimeoutOptions,
+    "save-airtime": SaveAirtimeOptions,
     "random-timeout": RandomTimeoutOptions,
     "balanced": BalancedOptions,
     "no-coding": NoCodingOptions,
 }
+FOR_SLOTS = [name for name, options in CATALOG.items() if options is not SaveAirtimeOptions]
 
 
-def snapshot(policy: Policy) -> Any:
+def snapshot(policy: object) -> Any:
     """Built-in policies are dataclasses of plain fields. A user's may hold anything."""
-    if _is_built_in(policy):
+    if is_built_in(policy):
         return to_plain(policy)
     try:
         return pickle.dumps(policy)
@@ -155,16 +181,10 @@ def snapshot(policy: Policy) -> Any:
         raise RunError(f"policy {name} must be picklable, to survive a kill: {error}") from error
 
 
-def restore(fresh: Policy, saved: Any) -> Policy:
+def restore(fresh: AnyPolicy, saved: Any) -> AnyPolicy:
     """Rebuild a policy from its snapshot.
 
     Nothing is unpickled unless the scenario already runs a user's code.
     """
-    if _is_built_in(fresh):
-        return from_plain(upgrade(fresh, saved), type(fresh))
-    policy: Policy = pickle.loads(saved)
+    policy: AnyPolicy = rebuild(fresh, saved) if is_built_in(fresh) else pickle.loads(saved)
     return policy
-
-
-def _is_built_in(policy: Policy) -> bool:
-    return type(policy).__module__.startswith("relaynet.")

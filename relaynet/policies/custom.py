@@ -8,12 +8,15 @@ from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
 from types import ModuleType
-from typing import Any, cast
+from typing import Any, Final
 
-from relaynet.core.scheduler import Policy
+from relaynet.core.radio.policy import sees_packets
 from relaynet.errors import InputError, origin
 from relaynet.policies import classes
 from relaynet.policies.source import places
+
+_DECIDE: Final = "decide(q1, q2, a1, a2, room)"
+_WAIT: Final = "wait(now_ms, packet)"
 
 _first_seen: dict[str, tuple[object, bytes]] = {}  # by module: its spec, and its source
 
@@ -34,9 +37,21 @@ def find_class(name: str, folder: Path) -> type:
     except (Exception, SystemExit) as error:
         reason = f"{type(error).__name__}: {error}{origin(error)}"
         raise InputError(f"cannot load {name}: {reason}") from error
-    if not (isinstance(found, type) and callable(getattr(found, "decide", None))):
-        raise InputError(f"{name} must be a class with a method decide(q1, q2, a1, a2, room)")
+    if not (isinstance(found, type) and (counts_slots(found) or sees_packets(found))):
+        raise InputError(f"{name} must be a class with a method {_DECIDE}, or {_WAIT}")
     return found
+
+
+def counts_slots(kind: type) -> bool:
+    return callable(getattr(kind, "decide", None))
+
+
+def check_counts_slots(name: str, kind: type) -> None:
+    if not counts_slots(kind):
+        raise InputError(
+            f'{name} has only {_WAIT}, which needs a real radio, such as radio = "802.11a"; '
+            f"on slots a policy needs {_DECIDE}"
+        )
 
 
 def check_is_current(module: str, file: Path) -> None:
@@ -53,14 +68,14 @@ def check_is_current(module: str, file: Path) -> None:
             )
 
 
-def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Policy:
+def build(kind: type, options: Mapping[str, Any], cost: float, seed: int) -> Any:
     """Call the class with the scenario's options, and with `cost` and `rng` if it takes them."""
     offered = {"cost": cost, "rng": random.Random(seed)}
     try:
         parameters = inspect.signature(kind).parameters
         wanted = {key: value for key, value in offered.items() if key in parameters}
         # Copy the options, since the class may change a list or table in them.
-        return cast(Policy, kind(**wanted, **deepcopy(options)))
+        return kind(**wanted, **deepcopy(options))
     except Exception as error:
         raise InputError(f"cannot make a {kind.__name__}: {error}{origin(error)}") from error
 

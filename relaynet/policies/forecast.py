@@ -7,8 +7,10 @@ hold, and `guard` follows the planner while that is cheaper than never waiting.
 from dataclasses import dataclass
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import SlotPolicy
 from relaynet.core.ledger import Prices
-from relaynet.core.scheduler import Policy
 from relaynet.policies.guard import Guarded
 from relaynet.policies.planner import Planner
 from relaynet.policies.threshold import Threshold
@@ -16,7 +18,8 @@ from relaynet.policies.threshold import Threshold
 _NEVER_WAIT: Final = Threshold(0, 0)
 
 
-@dataclass(slots=True, kw_only=True)
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass(kw_only=True)
 class Forecast(Guarded):
     """Make one with `Forecast.new`."""
 
@@ -26,5 +29,5 @@ class Forecast(Guarded):
     def new(cls, prices: Prices) -> "Forecast":
         return cls(prices=prices, planner=Planner.new(prices.saving))
 
-    def candidates(self) -> list[Policy]:
+    def candidates(self) -> list[SlotPolicy]:
         return [_NEVER_WAIT, self.planner]

@@ -11,19 +11,20 @@
 Floats are only added, multiplied and divided, so every platform decides alike.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import FOREVER, BuiltIn, SlotPolicy
 from relaynet.core.ledger import Prices
-from relaynet.core.scheduler import Policy
 
 MARGIN: Final = 0.05  # how much more than never-wait the relay may pay, as a share
 OPENING_CREDIT: Final = 10  # times C
 
 
-@dataclass(slots=True)
-class Shadow:
+@dataclass
+class Shadow(BuiltIn):
     """Where a policy would be now, had it run this relay from the start."""
 
     q1: int = 0
@@ -31,8 +32,9 @@ class Shadow:
     score: float = 0.0  # its discounted cost
 
 
-@dataclass(slots=True, kw_only=True)
-class Guarded(ABC):
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass(kw_only=True)
+class Guarded(SlotPolicy):
     """For C > 1; below that, waiting never pays."""
 
     prices: Prices
@@ -41,13 +43,12 @@ class Guarded(ABC):
     leader: int = 0
 
     def __post_init__(self) -> None:
-        if not self.shadows:  # The policy is new, and not restored from a checkpoint.
-            self.shadows = [Shadow() for _ in self.candidates()]
-            self.credit = OPENING_CREDIT * self.prices.saving
+        self.shadows = [Shadow() for _ in self.candidates()]
+        self.credit = OPENING_CREDIT * self.prices.saving
 
-    @abstractmethod
-    def candidates(self) -> list[Policy]:
+    def candidates(self) -> list[SlotPolicy]:
         """The policies that run in the shadow, never-wait first."""
+        raise NotImplementedError
 
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
         self._earn(q1, q2, a1, a2)
@@ -59,6 +60,31 @@ class Guarded(ABC):
         never_wait = self.shadows[0]
         self.credit -= max(q1 - frames, 0) + max(q2 - frames, 0) - never_wait.q1 - never_wait.q2
         return frames
+
+    def patience(self, q1: int, q2: int) -> int:
+        """Until the credit runs out, or a shadow sends, or one could take the lead."""
+        slots = int(self.credit) // (q1 + q2) if q1 or q2 else FOREVER
+        leader, candidates = self.shadows[self.leader], self.candidates()
+        for index in reversed(range(len(candidates))):  # The last are the least patient.
+            shadow = self.shadows[index]
+            slots = min(slots, candidates[index].patience(shadow.q1, shadow.q2))
+            if (gain := leader.q1 + leader.q2 - shadow.q1 - shadow.q2) > 0:  # in a slot, at most
+                to_gain = shadow.score + self.prices.saving - leader.score
+                slots = min(slots, int(to_gain / gain) - 1)  # One slot less allows for rounding.
+            if slots <= 0:
+                return 0
+        return slots
+
+    def skip(self, q1: int, q2: int, slots: int) -> None:
+        self.credit -= (q1 + q2) * slots
+        discount = _discount(self.prices.saving)
+        for policy, shadow in zip(self.candidates(), self.shadows, strict=True):
+            policy.skip(shadow.q1, shadow.q2, slots)
+            # Slot by slot, since a power would round differently.
+            score, held = shadow.score, float(shadow.q1 + shadow.q2)
+            for _ in range(slots):
+                score = discount * score + held
+            shadow.score = score
 
     def _earn(self, q1: int, q2: int, a1: int, a2: int) -> None:
         """Add this slot's earnings to the credit.
@@ -75,14 +101,20 @@ class Guarded(ABC):
 
     def _run_shadows(self, a1: int, a2: int, room: int) -> None:
         cost = self.prices.saving
-        discount = 1 - 1 / max(1000, 100 * cost)  # Longer waits take longer to judge.
-        scores = []
-        for policy, shadow in zip(self.candidates(), self.shadows, strict=True):
+        discount, best = _discount(cost), 0
+        shadows = self.shadows
+        for index, policy in enumerate(self.candidates()):
+            shadow = shadows[index]
             q1, q2 = shadow.q1 + a1, shadow.q2 + a2
             frames = policy.decide(q1, q2, a1, a2, room)
             shadow.q1 = q1 = q1 - frames if q1 > frames else 0
             shadow.q2 = q2 = q2 - frames if q2 > frames else 0
-            shadow.score = score = discount * shadow.score + cost * frames + q1 + q2
-            scores.append(score)
-        if (best := min(scores)) + cost < scores[self.leader]:
-            self.leader = scores.index(best)
+            shadow.score = discount * shadow.score + cost * frames + q1 + q2
+            if shadow.score < shadows[best].score:
+                best = index
+        if shadows[best].score + cost < shadows[self.leader].score:
+            self.leader = best
+
+
+def _discount(cost: float) -> float:
+    return 1 - 1 / max(1000.0, 100 * cost)  # Longer waits take longer to judge.

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import SlotPolicy
 from relaynet.core.line import LEFT, RIGHT
 
 
-@dataclass(slots=True)
-class NoCoding:
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass
+class NoCoding(SlotPolicy):
     """Sends all that fits, one packet to a frame. The two queues take turns frame by frame."""
 
     codes: ClassVar[bool] = False  # The scheduler calls `split` in place of `decide`.

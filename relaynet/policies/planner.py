@@ -8,14 +8,17 @@ other ages, so there the plan uses the values that were last worked out for thos
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Final
 
-from msgspec import Struct
-
-from relaynet.core.line import LEFT, OPPOSITE, RIGHT
+from relaynet.core.built_in import FOREVER, BuiltIn, SlotPolicy
+from relaynet.core.line import LEFT, RIGHT
 from relaynet.policies.rhythm import BANDS, Chances, Rhythm, band
 
-Values = list[float]  # item n is the value of holding n packets
+Values = tuple[float, ...]  # item n is the value of holding n packets
+ByFlow = tuple[Values, Values]
+# A coming slot's chances, and the values after a left arrival alone in it and after a right one.
+Outlook = tuple[Chances, ByFlow, ByFlow]
 
 _MAX_HORIZON: Final = 64  # slots. It bounds time and memory at any C.
 _LEAST_CHANCE: Final = 0.01  # A plan ignores any silence that is less likely than this.
@@ -30,16 +33,17 @@ _PENALISED_VISITS: Final = 100
 _VISITS_PER_REUSE: Final = 32
 
 
-class Plan(Struct, array_like=True):
+@dataclass
+class Plan(BuiltIn):
     """The latest plan for one pair of bands."""
 
-    values: tuple[Values, Values]  # by flow
+    values: ByFlow
     visits: int = 0  # the slots in which the relay has had packets at these ages
     reuses: int = 0  # how many more times it is used before it is made again
 
 
-@dataclass(slots=True)
-class Planner:
+@dataclass
+class Planner(SlotPolicy):
     """Make one with `Planner.new`."""
 
     cost: float
@@ -61,73 +65,85 @@ class Planner:
         held = choices.index(max(choices))  # the fewest, on a tie
         return min(room, max(q1, q2) - held)
 
-    def _values_now(self) -> tuple[Values, Values]:
+    def patience(self, q1: int, q2: int) -> int:
+        return 0 if q1 or q2 else FOREVER
+
+    def skip(self, q1: int, q2: int, slots: int) -> None:
+        for _ in range(slots):
+            self.rhythm.observe(False, False)
+
+    def _values_now(self) -> ByFlow:
         plan = self.plans[band(self.rhythm.left_age)][band(self.rhythm.right_age)]
         plan.visits += 1
         if plan.reuses:
             plan.reuses -= 1
         else:
-            plan.values = self._plan()
+            plan.values = self._plan_now()
             plan.reuses = min(plan.visits // _VISITS_PER_REUSE, self.horizon)
         return plan.values
 
-    def _plan(self) -> tuple[Values, Values]:
-        rhythm, values = self.rhythm, _default_values(self.horizon)
-        for ahead, chances in reversed(list(enumerate(self._likely_silence(), 1))):
-            after_left = self.plans[0][band(rhythm.right_age + ahead)]
-            after_right = self.plans[band(rhythm.left_age + ahead)][0]
-            values = (
-                self._step_back(LEFT, chances, values[LEFT], after_left, after_right),
-                self._step_back(RIGHT, chances, values[RIGHT], after_right, after_left),
-            )
-        return values
+    def _plan_now(self) -> ByFlow:
+        after_both = self.plans[0][0]
+        penalty = _BURST_PENALTY * max(_PENALISED_VISITS - after_both.visits, 0) / _PENALISED_VISITS
+        return _plan(self.cost, self.horizon, self._likely_silence(), after_both.values, penalty)
 
-    def _likely_silence(self) -> list[Chances]:
-        """The chances for each coming slot, if those before it are quiet."""
-        slots: list[Chances] = []
-        still_quiet = 1.0
+    def _likely_silence(self) -> tuple[Outlook, ...]:
+        """The outlook for each coming slot, if those before it are quiet."""
+        rhythm, still_quiet = self.rhythm, 1.0
+        slots: list[Outlook] = []
         while len(slots) < self.horizon and still_quiet >= _LEAST_CHANCE:
-            _, _, p_quiet = chances = self.rhythm.chances(len(slots))
-            slots.append(chances)
+            _, _, p_quiet = chances = rhythm.chances(len(slots))
+            after_left = self.plans[0][band(rhythm.right_age + len(slots) + 1)]
+            after_right = self.plans[band(rhythm.left_age + len(slots) + 1)][0]
+            slots.append((chances, after_left.values, after_right.values))
             still_quiet *= p_quiet
-        return slots
-
-    def _step_back(
-        self, flow: int, chances: Chances, if_quiet: Values, after_own: Plan, after_other: Plan
-    ) -> Values:
-        """The values of holding packets of `flow`, one slot earlier than those given.
-
-        The next slot is quiet, or brings this flow, the other or both. Each case has its chance,
-        and the values that hold after it.
-        """
-        # Conditionals replace max() for speed: this is where the policy spends its time.
-        other, after_both = OPPOSITE[flow], self.plans[0][0]
-        p_alone, p_both, p_quiet = chances
-        p_own, p_other = p_alone[flow], p_alone[other]
-        if_own, if_other = after_own.values[flow], after_other.values[flow]
-        if_both = after_both.values[flow]
-        visits_left = _PENALISED_VISITS - after_both.visits
-        penalty = _BURST_PENALTY * visits_left / _PENALISED_VISITS if visits_left > 0 else 0
-        # With nothing held, the new packet could wait instead. That saving is forgone.
-        own_alone, other_alone = if_own[1], after_other.values[other][1]
-        forgone = own_alone if own_alone > 0 else 0
-        pairing = self.cost - other_alone if other_alone > 0 else self.cost
-        values, most = [0.0], len(if_quiet) - 1
-        for n in range(1, most + 1):
-            # The room for one frame lets the relay send one packet, or keep it.
-            quiet = if_quiet[n] if if_quiet[n] > if_quiet[n - 1] else if_quiet[n - 1]
-            own = if_own[n + 1] if n < most and if_own[n + 1] > if_own[n] else if_own[n]
-            values.append(
-                p_quiet * quiet
-                + p_own * (own - forgone)
-                + p_other * (pairing + if_other[n - 1])
-                + p_both * (if_both[n] - penalty * n)
-                - n
-            )
-        return values
+        return tuple(slots)
 
 
-def _default_values(horizon: int) -> tuple[Values, Values]:
+@lru_cache(maxsize=2048)  # On recorded traffic, many seeds lead to the same plans.
+def _plan(
+    cost: float, horizon: int, silence: tuple[Outlook, ...], after_both: ByFlow, penalty: float
+) -> ByFlow:
+    left, right = _default_values(horizon)
+    for outlook in reversed(silence):
+        left = _step_back(LEFT, cost, outlook, left, after_both[0], penalty)
+        right = _step_back(RIGHT, cost, outlook, right, after_both[1], penalty)
+    return left, right
+
+
+def _step_back(
+    flow: int, cost: float, outlook: Outlook, if_quiet: Values, if_both: Values, penalty: float
+) -> Values:
+    """The values of holding packets of `flow`, one slot earlier than those given.
+
+    The next slot is quiet, or brings this flow, the other or both. Each case has its chance, and
+    the values that hold after it.
+    """
+    # Conditionals replace max() for speed: this is where the policy spends its time.
+    ((p_left, p_right), p_both, p_quiet), after_left, after_right = outlook
+    if flow == LEFT:
+        p_own, p_other, if_own, (if_other, others) = p_left, p_right, after_left[0], after_right
+    else:
+        p_own, p_other, if_own, (others, if_other) = p_right, p_left, after_right[1], after_left
+    # With nothing held, the new packet could wait instead. That saving is forgone.
+    forgone = if_own[1] if if_own[1] > 0 else 0.0
+    pairing = cost - others[1] if others[1] > 0 else cost
+    values, most = [0.0], len(if_quiet) - 1
+    for n in range(1, most + 1):
+        # The room for one frame lets the relay send one packet, or keep it.
+        quiet = if_quiet[n] if if_quiet[n] > if_quiet[n - 1] else if_quiet[n - 1]
+        own = if_own[n + 1] if n < most and if_own[n + 1] > if_own[n] else if_own[n]
+        values.append(
+            p_quiet * quiet
+            + p_own * (own - forgone)
+            + p_other * (pairing + if_other[n - 1])
+            + p_both * (if_both[n] - penalty * n)
+            - n
+        )
+    return tuple(values)
+
+
+def _default_values(horizon: int) -> ByFlow:
     """Values for up to sqrt(horizon) packets: the number worth holding grows as that root."""
-    values = [_DEFAULT_VALUE * n for n in range(math.isqrt(horizon) + 1)]
+    values = tuple([_DEFAULT_VALUE * n for n in range(math.isqrt(horizon) + 1)])
     return values, values

@@ -8,13 +8,17 @@ u, u + 1, u + 2, and so on. The stack only sets the number of frames; the real q
 from dataclasses import dataclass
 from typing import Literal
 
+from mypy_extensions import mypyc_attr
+
+from relaynet.core.built_in import FOREVER, SlotPolicy
 from relaynet.policies.variables import ONE, Variables
 
 Wait = Literal["both", "left", "right"]
 
 
-@dataclass(slots=True)
-class PrimalDual:
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass
+class PrimalDual(SlotPolicy):
     """Make one with `PrimalDual.new`."""
 
     variables: Variables
@@ -47,6 +51,13 @@ class PrimalDual:
         uncoded = self.owed if self.owed < room - forced else room - forced
         self.owed -= uncoded
         return forced + uncoded
+
+    def patience(self, q1: int, q2: int) -> int:
+        return self.variables.updates_within(self.gap) if q1 or q2 else FOREVER
+
+    def skip(self, q1: int, q2: int, slots: int) -> None:
+        # With no packet to send, a frame that falls due is not owed.
+        self.gap = (self.gap - self.variables.skip(slots)) % ONE
 
     def _pair_up(self, balance: int, a1: int, a2: int) -> None:
         """Take in a slot's arrivals, given Q1 - Q2 before them."""

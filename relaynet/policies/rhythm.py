@@ -11,7 +11,7 @@ Floats are only added, multiplied and divided, so every platform learns alike.
 from dataclasses import dataclass, field
 from typing import Final
 
-from msgspec import Struct
+from relaynet.core.built_in import BuiltIn
 
 # The chances of a left arrival alone, a right one alone, both, and a quiet slot.
 Chances = tuple[tuple[float, float], float, float]
@@ -30,7 +30,8 @@ def band(age: int) -> int:
     return _BAND_OF_AGE[age if age < _LONG_AGO else _LONG_AGO]
 
 
-class Row(Struct, array_like=True):
+@dataclass
+class Row(BuiltIn):
     left: float = 1.0
     right: float = 1.0
     both: float = 1.0
@@ -41,8 +42,8 @@ def _rows(count: int) -> list[Row]:
     return [Row() for _ in range(count)]
 
 
-@dataclass(slots=True)
-class Rhythm:
+@dataclass
+class Rhythm(BuiltIn):
     left_age: int = _LONG_AGO
     right_age: int = _LONG_AGO
     always: Row = field(default_factory=Row)

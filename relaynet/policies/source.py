@@ -4,7 +4,7 @@ import ast
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.util import resolve_name
@@ -42,6 +42,18 @@ def source_files(module: str, folder: Path) -> dict[str, Path]:
             inside = name if file.name == "__init__.py" else parent
             wanted += filter(None, [parent, *_imports(parse(file), inside)])
     return found
+
+
+def method_names(kind: str, files: Iterable[Path]) -> set[str]:
+    """The methods that these files define for a class and its bases."""
+    nodes = (node for file in files for node in ast.walk(parse(file)))
+    defined = {node.name: node for node in nodes if isinstance(node, ast.ClassDef)}
+    wanted, methods = [kind], set()
+    for name in wanted:
+        if found := defined.pop(name, None):
+            wanted += (ast.unparse(base).rpartition(".")[2] for base in found.bases)
+            methods |= {node.name for node in found.body if isinstance(node, ast.FunctionDef)}
+    return methods
 
 
 def is_users_module(name: str) -> bool:

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+from mypy_extensions import mypyc_attr
 
-@dataclass(slots=True)
-class Threshold:
+from relaynet.core.built_in import FOREVER, SlotPolicy
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+@dataclass
+class Threshold(SlotPolicy):
     left: int
     right: int
 
@@ -15,3 +20,6 @@ class Threshold:
         else:
             wanted = q2 - self.right if q2 - self.right > q1 else q1
         return wanted if wanted < room else room
+
+    def patience(self, q1: int, q2: int) -> int:
+        return FOREVER

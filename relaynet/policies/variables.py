@@ -14,6 +14,8 @@ from itertools import accumulate, repeat
 from operator import mul
 from typing import Final
 
+from relaynet.core.built_in import BuiltIn
+
 # Variables are whole multiples of 1/ONE. A finished one has then grown by exactly 1, and no
 # rounding error builds up over a long run.
 ONE: Final = 2**48
@@ -44,8 +46,8 @@ def _powers(cost: float) -> list[float]:
     return list(accumulate(repeat(1 + 1 / cost, math.floor(cost)), mul, initial=1.0))
 
 
-@dataclass(slots=True)
-class Variables:
+@dataclass
+class Variables(BuiltIn):
     cost: float
     stack: deque[int] = field(default_factory=deque)  # for each variable, `updates` at its push
     updates: int = 0
@@ -73,15 +75,45 @@ class Variables:
             total = before + int(before / self.cost) + len(stack) * values[1]
             self.error += int(self.error / self.cost) + len(stack) * ROUNDING
         self.total = total
-        while stack and values[now - stack[0]] == ONE:
-            stack.popleft()
-            self.total -= ONE
+        self._drop_finished()
         return total - before
 
     def correct(self) -> int:
         """Make `total` exact, and return the growth that the estimates so far have missed."""
-        values, now = _whole_levels(self.cost), self.updates
-        missed = sum(values[now - pushed] for pushed in self.stack) - self.total
+        missed = self.total_after(0) - self.total
         self.total += missed
         self.error = 0
         return missed
+
+    def total_after(self, updates: int) -> int:
+        """The exact sum of the variables that are now on the stack, after this many updates."""
+        values, now, total = _whole_levels(self.cost), self.updates + updates, 0
+        for pushed in self.stack:
+            total += values[now - pushed] if now - pushed < len(values) else ONE
+        return total
+
+    def updates_within(self, growth: int) -> int:
+        """The most updates, up to floor(C), that add no more than `growth` to `total`."""
+        low, high = 0, math.floor(self.cost)
+        while low < high:
+            middle = (low + high + 1) // 2
+            if self.total_after(middle) - self.total <= growth:
+                low = middle
+            else:
+                high = middle - 1
+        return low
+
+    def skip(self, updates: int) -> int:
+        """Make this many updates at once, and return the growth, as `update` and `correct` do."""
+        growth = self.total_after(updates) - self.total
+        self.updates += updates
+        self.total += growth
+        self.error = 0
+        self._drop_finished()
+        return growth
+
+    def _drop_finished(self) -> None:
+        stack, finished = self.stack, self.updates - math.floor(self.cost)
+        while stack and stack[0] <= finished:
+            stack.popleft()
+            self.total -= ONE

@@ -4,17 +4,18 @@ import inspect
 from collections.abc import Iterable, Iterator
 from itertools import filterfalse
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
-from relaynet.core.scheduler import Policy
+from relaynet.core.radio.policy import sees_packets
 from relaynet.errors import InputError
 from relaynet.models.streams import Stream
 from relaynet.models.traffic import Bernoulli, Flows
 from relaynet.policies import classes, custom
 from relaynet.policies.catalog import CATALOG, Options, Setting
 from relaynet.policies.randomness import unseeded_uses, unseeded_uses_in
-from relaynet.policies.source import parse, source_files
+from relaynet.policies.source import method_names, parse, source_files
 from relaynet.scenario.schema import PolicyTable, Scenario
 from relaynet.scenario.validation import convert, suggest
 from relaynet.scenario.values import as_word
@@ -36,10 +37,11 @@ def resolve(table: PolicyTable, where: str) -> PolicyTable:
 
 def build_policy(
     scenario: Scenario, relay: int, table: PolicyTable | None = None, instance: int = 0
-) -> Policy:
+) -> Any:
     """The relay's own policy, or the one that it would run if its table were `table`.
 
-    On a mesh, a relay has an `instance` for each couple, and each draws its own random numbers.
+    It is a `Policy`, or on a real radio it may be a `PacketPolicy`. On a mesh, a relay has an
+    `instance` for each couple, and each draws its own random numbers.
     """
     table = table or scenario.policy_table(relay)
     prices = scenario.prices(relay)
@@ -47,9 +49,14 @@ def build_policy(
     stream = Stream(scenario.seed, f"policy/{relay}/{instance}" if instance else f"policy/{relay}")
     if custom.is_custom(table["name"]):
         kind = custom.find_class(table["name"], scenario.folder)
+        if not scenario.standard:
+            custom.check_counts_slots(table["name"], kind)
         return custom.build(kind, _keys(table), cost, int.from_bytes(stream.data("rng", 16)))
-    setting = Setting(cost, stream.uniform("u"), _rates(scenario), scenario.full_room, prices)
-    return _options(table, "policy").build(setting)
+    options = _options(table, "policy")
+    if scenario.standard and (timed := options.for_radio(scenario.slot_length_ms)):
+        return timed
+    u = stream.uniform("u")
+    return options.build(Setting(float(cost), u, _rates(scenario), scenario.full_room, prices))
 
 
 def policy_modules(scenario: Scenario, skip_session: bool = False) -> Iterator[tuple[str, Path]]:
@@ -108,6 +115,22 @@ def policy_warnings(scenario: Scenario) -> Iterator[str]:
             f"{place} uses {name}, which the scenario's seed does not govern, so this policy's "
             "runs will not repeat; give its __init__ a parameter rng, and draw from that"
         )
+    for name in _custom_names(scenario) if scenario.standard else ():
+        if _counts_slots_only(name, scenario.folder):
+            yield (
+                f"{name} counts slots, which on a real radio are not a clock: each arrival ends "
+                "one. To wait for a time, give it a method wait(now_ms, packet)"
+            )
+
+
+def _counts_slots_only(name: str, folder: Path) -> bool:
+    """This imports nothing, since reading a run must not run its policy."""
+    if classes.is_of_session(name):
+        kind = classes.in_session(name)
+        return kind is not None and not sees_packets(kind)
+    module, _, attribute = name.partition(":")
+    methods = method_names(attribute, source_files(module, folder).values())
+    return "decide" in methods and "wait" not in methods
 
 
 def _custom_names(scenario: Scenario) -> list[str]:

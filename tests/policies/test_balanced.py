@@ -17,7 +17,7 @@ from relaynet.audit.optimum import optimal_ledger
 from relaynet.core.ledger import Prices
 from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.policies.balanced import Balanced, distinct_draws, factor
-from relaynet.policies.catalog import CATALOG, BalancedOptions, Setting
+from relaynet.policies.catalog import CATALOG, FOR_SLOTS, BalancedOptions, Setting
 from relaynet.scenario.policies import build_policy
 from relaynet.sim.memory import run_in_memory
 from tests.support import ROOT, pattern
@@ -190,7 +190,7 @@ KEYS = {"threshold": {"left": 1, "right": 0}, "timeout": {"hold": 3}}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CATALOG)
+@pytest.mark.parametrize("name", FOR_SLOTS)
 def test_the_lower_bounds_traffic_costs_every_policy_c_a_packet(name):
     cost, packets, means = 5, 200, []
     for seed in range(60):

@@ -1,16 +1,18 @@
 import random
+from collections import deque
 
 import msgpack
 import pytest
 
 from relaynet import InputError, build_scenario
 from relaynet.core.scheduler import UNLIMITED, Scheduler
-from relaynet.policies.catalog import CATALOG, restore, snapshot
+from relaynet.policies.catalog import FOR_SLOTS, restore, snapshot
+from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.threshold import Threshold
 from relaynet.scenario.policies import build_policy
 
 KEYS = {"threshold": {"left": 2, "right": 1}, "timeout": {"hold": 3}}
-TABLES = [{"name": name, **KEYS.get(name, {})} for name in CATALOG]
+TABLES = [{"name": name, **KEYS.get(name, {})} for name in FOR_SLOTS]
 TABLES += [{"name": "primal-dual", "wait": side} for side in ("left", "right")]
 
 
@@ -33,6 +35,46 @@ def test_saving_and_restoring_in_every_slot_changes_no_decision(table, prices):
         killed.policy = restore(build_policy(scenario, 1), msgpack.unpackb(saved))
         assert killed.step(*slot, False) == steady.step(*slot, False)
     assert killed.policy == steady.policy
+
+
+@pytest.mark.parametrize("cost", [2, 10, 37.5])
+@pytest.mark.parametrize("table", TABLES, ids=lambda table: "-".join(map(str, table.values())))
+def test_skipping_quiet_slots_changes_no_decision(table, cost):
+    scenario = build_scenario({"policy": table, "cost": cost})
+    stepping, skipping = (Scheduler(build_policy(scenario, 1)) for _ in range(2))
+    rng = random.Random(2)
+    for _ in range(150):
+        arrivals = rng.choice([(1, 0), (0, 1), (1, 0), (3, 0)])
+        assert skipping.step(1, *arrivals, UNLIMITED, False) == stepping.step(
+            1, *arrivals, UNLIMITED, False
+        )
+        quiet, patience = rng.choice([0, 0, 1, 4, 5, 9, 60]), skipping.patience()
+        sent = [stepping.step(1, 0, 0, UNLIMITED, False) for _ in range(quiet)]
+        assert set(sent[:patience]) <= {(0, 0)}
+        skipping.run_quiet(1, quiet)
+        assert skipping.ledger == stepping.ledger
+    assert exact(skipping.policy) == exact(stepping.policy)
+
+
+def exact(policy):
+    """The policy's state, without primal-dual's running estimate of a sum."""
+    part = getattr(policy, "primal_dual", policy)
+    if isinstance(part, PrimalDual):
+        part.gap -= part.variables.correct()
+        part.variables.stack = deque(part.variables.updates - at for at in part.variables.stack)
+        part.variables.updates = 0
+    return snapshot(policy)
+
+
+@pytest.mark.parametrize("name", ["primal-dual", "balanced", "random-timeout", "c-threshold"])
+def test_a_long_hold_takes_only_a_few_steps(name):
+    relay = Scheduler(build_policy(build_scenario({"policy": name, "cost": 2000, "seed": 4}), 1))
+    relay.step(1, 1, 0, UNLIMITED, False)
+    patience = relay.patience()
+    relay.run_quiet(1, min(patience, 5000))
+    assert relay.q1 == 1 and patience > 100
+    relay.run_quiet(1, 3)
+    assert relay.q1 == (name == "c-threshold")
 
 
 @pytest.mark.parametrize(

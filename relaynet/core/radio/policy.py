@@ -1,5 +1,6 @@
 """The interface of a policy that sees packets. It serves the real radios."""
 
+from inspect import getattr_static, signature
 from typing import NamedTuple, Protocol
 
 
@@ -37,3 +38,18 @@ class PacketPolicy(Protocol):
         A packet leaves sooner if a partner comes, if its queue is full, or in the drain.
         """
         ...
+
+
+def sees_packets(kind: type) -> bool:
+    """Whether a class is a `PacketPolicy`. One with `decide` may use the name `wait` otherwise."""
+    wait = getattr(kind, "wait", None)
+    if not callable(wait):
+        return False
+    if not hasattr(kind, "decide"):
+        return True
+    is_static = isinstance(getattr_static(kind, "wait"), staticmethod | classmethod)
+    try:
+        signature(wait).bind(*[] if is_static else ["self"], "now_ms", "packet")
+    except TypeError:
+        return False
+    return True
