@@ -25,7 +25,7 @@ _NAME = r"(?a)^\w[\w.-]*\Z"  # of a network device or namespace
 MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
 Rank = Annotated[int, Meta(ge=1)]  # of a conversation; the busiest is 1
 # The storage format whose reading of a file is kept, with true for 1. See scenario/legacy.py.
-Legacy = bool | Literal[1, 2] | None
+Legacy = bool | Literal[1, 2, 3] | None
 _RAREST: Final = 1e-30  # packets a second; at lower rates the gaps could overflow a float
 
 

@@ -16,7 +16,7 @@ def read_capture(path: Path, legacy: int = 0) -> Capture:
     dissector = Format1Dissector() if legacy == 1 else Dissector(is_format_2=legacy == 2)
     capture = _read(path, dissector, legacy)
     # Only the whole file shows whether its 802.15.4 checksums mean anything.
-    if not legacy and (trailers := dissector.air.trailers.showing_damage()):
+    if legacy not in (1, 2) and (trailers := dissector.air.trailers.showing_damage()):
         dissector = Dissector(trailers=trailers)
         capture = _read(path, dissector, legacy)
     if not capture.conversations:

@@ -27,6 +27,7 @@ class Place(NamedTuple):
     interface: object
     transmitter: bytes
     is_outgoing: bool | None  # known where the interfaces cannot be told apart
+    is_overheard: bool  # There, this tells an interface that only listens from the addressee.
 
 
 @dataclass(slots=True)
@@ -64,15 +65,16 @@ def without_stacked(seen: list[Sighting]) -> list[Sighting]:
 def _runs_by_place(seen: list[Sighting]) -> list[list[list[Sighting]]]:
     """For each sender and place, the runs of identical packets that were seen there in a row."""
     runs: dict[object, list[list[Sighting]]] = defaultdict(list)
-    latest: dict[bytes, list[Sighting]] = {}
+    latest: dict[object, list[Sighting]] = {}
     for sighting in seen:
-        run = latest.get(sighting.data)
+        key = sighting.data, sighting.place.is_overheard  # Listeners and addressee come mixed.
+        run = latest.get(key)
         if (
             not run
             or run[-1].place != sighting.place
             or sighting.time - run[-1].time > _WITHIN_HOST
         ):
-            run = latest[sighting.data] = []
+            run = latest[key] = []
             runs[sighting.sender, sighting.place].append(run)
         run.append(sighting)
     return list(runs.values())
@@ -120,9 +122,10 @@ class _IdenticalPackets:
             self._came_in[here] = time
         elif here in self._came_in and time - self._came_in[here] <= window:
             return False  # It was forwarded.
-        index, known = self._passed.get(here, 0), len(self._last_seen)
+        passing = here, place.is_overheard
+        index, known = self._passed.get(passing, 0), len(self._last_seen)
         while index < known and time - self._last_seen[index] > window:
             index += 1
         self._last_seen[index : index + 1] = [time]
-        self._passed[here] = index + 1
+        self._passed[passing] = index + 1
         return index == known

@@ -68,19 +68,12 @@ class Sorter:
         self._seen: dict[tuple[int, Endpoint, Endpoint], list[Sighting]] = {}
         self._ip_fragments, self._link_fragments = _Fragments(), _Fragments()
         # A capture has few of these and many packets, so each is made once.
-        self._route, self._place = cache(self._new_route), cache(self._new_place)
+        self._route, self._shared_place = cache(self._new_route), cache(Place)
 
     def add(self, frame: Frame) -> None:
         packet, time = frame.packet, frame.record.time
         assert packet
-        place = self._place(
-            frame.record.interface,
-            frame.interface,
-            frame.transmitters,
-            frame.is_outgoing,
-            len(frame.carriers),
-        )
-        seen = Sighting(time, _UNKNOWN, packet.size, frame.on_air, place, packet.data)
+        seen = Sighting(time, _UNKNOWN, packet.size, frame.on_air, self._place(frame), packet.data)
         if frame.piece:
             if not frame.piece.is_first:
                 self._link_fragments.later.append((frame.piece.of, seen))
@@ -126,12 +119,15 @@ class Sorter:
         either_way = protocol, min(sender, receiver), max(sender, receiver)
         return _Route(sender, self._seen.setdefault(either_way, []))
 
-    def _new_place(
-        self, in_file: int, in_header: bytes, hop: bytes, is_outgoing: bool | None, tunnels: int
-    ) -> Place:
+    def _place(self, frame: Frame) -> Place:
         # Where interfaces have no names, the depth of tunnels tells a tunnel's from its carrier's.
-        interface = in_file, in_header, 0 if is_outgoing is None else tunnels
-        return Place(interface, b"" if self._legacy else hop, is_outgoing)
+        tunnels = 0 if frame.is_outgoing is None else len(frame.carriers)
+        interface = frame.record.interface, frame.interface, tunnels
+        if self._legacy:
+            transmitter = frame.transmitters if self._legacy == 3 else b""
+            return self._shared_place(interface, transmitter, frame.is_outgoing, False)
+        transmitter = frame.came_from + frame.transmitters
+        return self._shared_place(interface, transmitter, frame.is_outgoing, frame.is_overheard)
 
     def _join_link_fragments(self) -> None:
         """A packet that a link splits counts once, with the bytes and the frames of all pieces."""

@@ -52,6 +52,8 @@ class Frame:
     carriers: tuple[Packet, ...] = ()  # the tunnel packets around it
     interface: bytes = b""  # if a header names one
     is_outgoing: bool | None = None  # if a header tells that, but names no interface
+    is_overheard: bool = False  # Such a header says that the frame was for another host.
+    came_from: bytes = b""  # the link's source address, from a cooked header
     hop: Ends = (b"", b"")  # of the innermost link
     transmitters: bytes = b""  # of every link, from the outermost
     piece: Piece | None = None

@@ -34,7 +34,7 @@ _LINK_TYPES: Final = {
 # Devices, by Linux's ARPHRD number, whose frames keep their own header under a cooked one.
 _RADIO_DEVICES: Final = {801: "802.11", 802: "prism", 803: "radiotap", 804: "802.15.4"}
 _NETLINK: Final = 824
-_OUTGOING: Final = 4
+_FOR_ANOTHER_HOST, _OUTGOING = 3, 4
 _NFLOG_DEVICES: Final = (4, 5)
 _NFLOG_PAYLOAD: Final = 9
 
@@ -53,13 +53,15 @@ def _raw(frame: Frame, data: bytes) -> Next:
 
 
 def _cooked(frame: Frame, data: bytes) -> Next:
-    direction, device, ethertype = struct.unpack_from(">HH10xH", data)
-    frame.is_outgoing = direction == _OUTGOING
+    direction, device, length, address, ethertype = struct.unpack_from(">3H8sH", data)
+    frame.is_outgoing, frame.is_overheard = direction == _OUTGOING, direction == _FOR_ANOTHER_HOST
+    frame.came_from = address[:length]
     return _by_device(device, ethertype, data[16:])
 
 
 def _cooked_2(frame: Frame, data: bytes) -> Next:
-    ethertype, frame.interface, device = struct.unpack_from(">H2x4sH", data)
+    ethertype, frame.interface, device, length, address = struct.unpack_from(">H2x4sHxB8s", data)
+    frame.came_from = address[:length]
     return _by_device(device, ethertype, data[20:])
 
 
