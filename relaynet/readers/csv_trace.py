@@ -42,7 +42,7 @@ def read_csv_trace(
     """
     table = CsvTable(path, legacy == 1)
     if table.is_export:
-        return conversation_trace(read_export(table, legacy == 2), slot_ms, conversation or 1)
+        return conversation_trace(read_export(table, legacy), slot_ms, conversation or 1)
     if conversation:
         raise InputError(f"traffic.conversation: {path} names its flows itself; remove the key")
     if "size" not in table.columns:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from operator import attrgetter
 from typing import Final
@@ -11,11 +12,12 @@ from relaynet.readers import feedback
 from relaynet.readers.capture_files import NANOSECONDS
 from relaynet.readers.conversations import Capture, Conversation, Endpoint, Sent, by_kind
 from relaynet.readers.csv_table import CsvTable, whole
+from relaynet.readers.export_fragments import Exported, join_fragments
 from relaynet.readers.layouts import LENGTHS, LINK_ADDRESSES, NETWORK_ADDRESSES, PORTS
 from relaynet.readers.times import SECOND, TimeColumn
 
 _Row = dict[str, str]
-_Between = tuple[str, Endpoint, Endpoint]  # a protocol, and two ends
+_TIME: Final = attrgetter("time")
 _LONGEST: Final = 2**20  # twice what segmentation offload can merge
 # For each protocol, how Wireshark's Info column begins where a frame has addresses and no data.
 _WITHOUT_DATA: Final = {
@@ -30,11 +32,11 @@ _WITHOUT_DATA: Final = {
 }
 
 
-def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
-    columns = _Columns(table.names, is_format_2)
+def read_export(table: CsvTable, legacy: int = 0) -> Capture:
+    """With `legacy`, read it as runs of that storage format did."""
+    columns = _Columns(table.names, is_format_2=legacy == 2)
     clock = TimeColumn(table.time_unit, table.decimal)
-    sent: dict[_Between, list[Sent]] = defaultdict(list)
-    with_feedback: dict[_Between, Counter[str]] = defaultdict(Counter)
+    packets: list[Exported] = []
     skipped: Counter[str] = Counter()
     in_doubt: Counter[str] = Counter()
     numbered: list[tuple[int, int]] = []
@@ -47,30 +49,35 @@ def read_export(table: CsvTable, is_format_2: bool = False) -> Capture:
             if protocol := columns.protocol_in_doubt(row):
                 in_doubt[protocol] += 1
             time = clock.ticks(line, row[table.columns[0]]) // (SECOND // NANOSECONDS)
-            protocol, sender, receiver = columns.route(row)
-            packet = Sent(time, sender, columns.size(row), None)
+            route = columns.route(row)
+            packets.append(Exported(time, columns.size(row), *route, feedback.of_row(row)))
         except ValueError as error:
             raise table.error(line, error) from None
-        between = protocol, min(sender, receiver), max(sender, receiver)
-        sent[between].append(packet)
-        if speaks := feedback.of_row(row):
-            with_feedback[between][speaks] += 1
         if (number := row.get("no.", "")).isdecimal():
             numbered.append((int(number[:20]), time))
-    if not sent:
+    if not packets:
         held = f"; it holds {by_kind(skipped)}" if skipped else ""
         raise InputError(f"{table.path} has no packets to replay{held}")
     _refuse_gaps_as_times(table, numbered)
-    found = []
-    for between, packets in sent.items():
-        protocol, *ends = between
-        packets.sort(key=attrgetter("time"))
-        found.append(Conversation.between(protocol or "any", ends, packets, with_feedback[between]))
     notes = [
         f"{protocol} rows without Info all count, though some may hold no data ({rows:,})"
         for protocol, rows in in_doubt.items()
     ]
-    return Capture(table.path, found, min(one.start for one in found), skipped, notes)
+    if not legacy:
+        notes += join_fragments(sorted(packets, key=_TIME))
+    start = min(map(_TIME, packets))
+    return Capture(table.path, list(_conversations(packets)), start, skipped, notes)
+
+
+def _conversations(packets: list[Exported]) -> Iterator[Conversation]:
+    between: dict[tuple[str, Endpoint, Endpoint], list[Exported]] = defaultdict(list)
+    for packet in packets:
+        both = packet.sender, packet.receiver
+        between[packet.protocol, min(both), max(both)].append(packet)
+    for (protocol, *ends), own in between.items():
+        sent = sorted((Sent(one.time, one.sender, one.size, None) for one in own), key=_TIME)
+        with_feedback = Counter(one.feedback for one in own if one.feedback)
+        yield Conversation.between(protocol or "any", ends, sent, with_feedback)
 
 
 def _refuse_gaps_as_times(table: CsvTable, numbered: list[tuple[int, int]]) -> None:
@@ -119,7 +126,7 @@ class _Columns:
         protocol = row.get(self._protocol)
         return protocol if protocol in self._without_data and not row.get(self._info) else None
 
-    def route(self, row: _Row) -> _Between:
+    def route(self, row: _Row) -> tuple[str, Endpoint, Endpoint]:
         """tshark lists a field once for each header that has it, with the innermost last."""
         sources, targets = next(
             (row[source].split(","), row[target].split(","))
