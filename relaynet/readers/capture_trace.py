@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 
-from relaynet.core.line import LEFT
 from relaynet.errors import InputError
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.readers import feedback
@@ -26,7 +25,7 @@ def conversation_trace(capture: Capture, slot_ms: float, conversation: Choice = 
     except ValueError as error:
         problem = "; ".join([str(error), *steps])
         raise InputError(f"{path}, with slot_ms = {slot_ms:g}: {problem}") from None
-    notes = [*steps, *_oddities(chosen)]
+    notes = [*steps, *_oddities(chosen), *_one_sidedness(capture, chosen)]
     others = capture.total - capture.skipped.total() - len(chosen.packets)
     if conversation == "all" and others:
         notes.append(f"packets neither to nor from {chosen.left} are left out ({others:,})")
@@ -79,5 +78,21 @@ def _split(size: int) -> list[int]:
 def _oddities(conversation: Conversation) -> Iterator[str]:
     if oversized := sum(packet.size > MAX_PAYLOAD for packet in conversation.packets):
         yield f"offloaded packets of over {MAX_PAYLOAD:,} bytes are split ({oversized:,})"
-    if all(conversation.flow(packet) == LEFT for packet in conversation.packets):
-        yield f"only {conversation.left} sends in this conversation, so nothing can be coded"
+
+
+def _one_sidedness(capture: Capture, chosen: Conversation) -> Iterator[str]:
+    """Coding needs packets both ways, so point to a conversation that has them."""
+    if chosen.is_two_way:
+        return
+    if fewer := chosen.in_quieter_direction:
+        note = f"all but {fewer:,} of this conversation's packets go one way, so few can be coded"
+    else:
+        note = f"only {chosen.left} sends in this conversation, so nothing in it can be coded"
+    for rank, other in enumerate(capture.conversations, 1):
+        if other.is_two_way and other.in_quieter_direction > fewer:
+            note += (
+                f"; the busiest two-way one is {other.protocol} between {other.left} and"
+                f" {other.right}, and --set traffic.conversation={rank} picks it"
+            )
+            break
+    yield note

@@ -17,6 +17,7 @@ REPEATS: Final = "frames that a radio repeated"
 ELSEWHERE: Final = "packets seen again on another hop or interface"
 
 _SKIPPED_TO_WARN: Final = 0.25  # as a share of the frames
+_FEWEST_REPLIES: Final = 0.02  # as a share of the packets; a stream with only its reports has less
 _KINDS_IN_A_LINE: Final = 6
 
 
@@ -77,6 +78,15 @@ class Conversation:
     @property
     def seconds(self) -> float:
         return (self.packets[-1].time - self.start) / NANOSECONDS
+
+    @property
+    def in_quieter_direction(self) -> int:
+        from_left = len(self.sizes(LEFT))
+        return min(from_left, len(self.packets) - from_left)
+
+    @property
+    def is_two_way(self) -> bool:
+        return self.in_quieter_direction >= _FEWEST_REPLIES * len(self.packets)
 
     def flow(self, packet: Sent) -> int:
         return LEFT if packet.sender == self.left else RIGHT

@@ -214,3 +214,20 @@ def test_the_command_lists_conversations_by_rank():
 
 def test_times_are_whole_microseconds_from_the_first_packet():
     assert [list(times) for times in read(pcap(TALK)).times] == [[0, 290_000], [9_999]]
+
+
+def test_a_one_way_conversation_points_to_the_busiest_two_way_one():
+    capture = read_capture(Path(__file__).parent / "inputs" / "one-way-is-busiest.pcap")
+    (note,) = conversation_trace(capture, 10).warnings
+    assert note.endswith(
+        "the busiest two-way one is udp between 10.7.34.1:40000 and 10.7.145.2:40001,"
+        " and --set traffic.conversation=2 picks it"
+    )
+    assert conversation_trace(capture, 10, 2).warnings == ()
+
+
+def test_so_does_a_stream_with_hardly_any_replies():
+    stream = [ipv4(A, B, udp(1, 2, 10))] * 99 + [ipv4(B, A, udp(2, 1, 10))]
+    (note,) = read(pcap(list(enumerate(stream + [OUT, BACK] * 3)))).warnings
+    assert "all but 1 of this conversation's packets go one way" in note
+    assert "traffic.conversation=2" in note
