@@ -12,6 +12,7 @@ from relaynet.readers.conversations import Capture, Conversation
 from relaynet.readers.csv_table import CsvTable
 from relaynet.readers.exports import read_export
 from relaynet.readers.formats import traffic_kind
+from relaynet.readers.piped import readable
 
 _HEADER: Final = (
     *("rank", "protocol", "left", "right"),
@@ -26,11 +27,11 @@ _BUSIEST: Final = 20
 def command(file: Path, show_all: bool) -> None:
     """List the conversations in FILE, those with the most packets first.
 
-    FILE is a capture, or a table that Wireshark or tshark exported. A scenario picks a conversation
-    by its rank, with the key traffic.conversation, or with "all" everything to and from the
-    busiest host.
+    FILE is a capture, or a table that Wireshark or tshark exported; - is standard input. Other
+    commands pick a conversation by its rank, as in --set traffic.conversation=2, or with "all"
+    everything to and from the busiest host.
     """
-    capture = _read(file)
+    capture = _read(readable(file))
     for note in capture.notes:
         click.echo(f"{file}: {note}", err=True)
     shown = capture.conversations if show_all else capture.conversations[:_BUSIEST]

@@ -59,7 +59,8 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
         texts |= dict(split_setting(setting) for setting in settings)
         overrides = {key: parse_value(text) for key, text in texts.items()}
         if traffic:  # Typed in a shell, the name starts from the working directory.
-            overrides = {"traffic": str(traffic.absolute())} | overrides
+            name = "-" if str(traffic) == "-" else str(traffic.absolute())
+            overrides = {"traffic": name} | overrides
         return function(choice=ScenarioChoice(scenario, overrides), **others)
 
     decorators = [

@@ -8,6 +8,7 @@ from typing import Any
 
 from relaynet.compose import layout
 from relaynet.errors import InputError
+from relaynet.readers.piped import is_copy, readable
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.policies import policy_modules
 from relaynet.scenario.schema import Scenario
@@ -29,6 +30,9 @@ def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, A
     written = set(_texts(override(read_table(file) if file else {}, overrides, scenario.folder)))
     near = {scenario.folder / text: Path(text) for text in written if not text.startswith("/")}
     files = list(dict.fromkeys(file for _, file in input_files(scenario)))
+
+    if any(map(is_copy, files)) or (file and is_copy(readable(file))):
+        raise InputError("containers cannot read from a pipe; save it as a file, and name that")
 
     names = {Path(file.name): file} if file else {}
     names |= {near[file]: file for file in files if file in near}

@@ -22,7 +22,7 @@ _CELL_BREAK: Final = re.compile(r"[,;|\s]+")
 
 def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
     """The kind of traffic in a file, or None if it is to be read as a scenario."""
-    if not os.path.isfile(path):  # noqa: PTH113 - A pipe can be read only once.
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a long name.
         return None
     start = read_start(path)
     if is_capture(start):

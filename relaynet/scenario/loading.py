@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
 from relaynet.models.medium import Ideal
+from relaynet.readers.piped import is_descriptor, readable
 from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
@@ -48,11 +49,12 @@ def load_recorded(
     table, stored = read_table(file), legacy.format_of(run) if run else None
     if file != path and {"radio", "radio.standard"} & set(overrides or ()):
         table = radio.for_replay(table)
+    folder = Path() if is_descriptor(file) else file.parent
     try:
-        return _build(override(table, overrides or {}, file.parent), file.parent, stored)
+        return _build(override(table, overrides or {}, folder), folder, stored)
     except InputError as error:
         # The file is itself a capture or a table, which the error already names.
-        if str(error).startswith(str(file.absolute())):
+        if str(error).startswith(str(readable(file).absolute())):
             raise
         raise InputError(f"{file}: {error}") from None
 

@@ -14,6 +14,7 @@ from relaynet.errors import InputError
 from relaynet.limits import MAX_SCENARIO_BYTES
 from relaynet.readers.files import read_text
 from relaynet.readers.formats import gives_sizes, traffic_kind
+from relaynet.readers.piped import is_copy, locate, readable
 from relaynet.scenario.values import as_word, plain
 
 Table = dict[str, Any]
@@ -49,10 +50,11 @@ def scenario_file(path: Path) -> Path:
 
 def read_table(path: Path) -> Table:
     """A capture or a table of arrivals stands for the scenario that replays it."""
-    if kind := traffic_kind(path):
-        name = f"./{path.name}" if path.name.startswith("~") else path.name
-        return {"traffic": {"kind": kind, "file": name}}
-    text = read_text(path, MAX_SCENARIO_BYTES, otherwise=_without_comments)
+    file = readable(path)
+    if kind := traffic_kind(file):
+        name = f"./{path.name}" if path.name.startswith(("~", "-")) else path.name
+        return {"traffic": {"kind": kind, "file": str(file) if is_copy(file) else name}}
+    text = read_text(file, MAX_SCENARIO_BYTES, otherwise=_without_comments)
     if not text.strip():
         raise InputError(f"{path} is empty; to run the defaults, name no scenario")
     with suppress(ValueError, RecursionError):
@@ -113,7 +115,7 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path 
 
 def _replace_traffic(table: Table, name: str, folder: Path) -> None:
     """Put a capture or a table of arrivals in place of the traffic, and of the keys that fit it."""
-    file = folder / os.path.expanduser(name)  # noqa: PTH111 - See validation.convert.
+    file = locate(name, folder)
     if not (kind := traffic_kind(file)):
         exists = os.path.exists(file)  # noqa: PTH110 - See scenario_file.
         problem = "is neither a capture nor a table of packets" if exists else "does not exist"

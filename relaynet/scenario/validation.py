@@ -2,7 +2,6 @@
 
 import difflib
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +13,7 @@ from msgspec import inspect
 
 from relaynet.errors import InputError
 from relaynet.models.traffic import Flow, Traffic
+from relaynet.readers.piped import locate
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS
 from relaynet.scenario.values import as_number, as_word
@@ -37,8 +37,7 @@ def convert(table: object, kind: type[T], folder: Path = Path(), where: str = ""
     def to_path(_: type, value: object) -> Path:
         if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
             raise TypeError("Expected the name of a file")
-        # Unlike Path.expanduser, this leaves alone a ~name that is no user's.
-        return (folder / os.path.expanduser(value)).absolute()  # noqa: PTH111
+        return locate(value, folder).absolute()
 
     with suppress(msgspec.ValidationError):
         return msgspec.convert(table, kind, dec_hook=to_path)
