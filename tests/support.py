@@ -52,3 +52,12 @@ def shared_data(name):
     if not path.exists():
         pytest.skip(f"{name} is not beside this checkout")
     return path
+
+
+def restricted_to(stored, found):
+    """`found` without the fields that `stored` lacks, at any depth. Later releases add fields."""
+    if isinstance(stored, dict) and isinstance(found, dict):
+        return {key: restricted_to(stored[key], found[key]) for key in stored if key in found}
+    if isinstance(stored, list) and isinstance(found, list) and len(stored) == len(found):
+        return [restricted_to(*pair) for pair in zip(stored, found, strict=True)]
+    return found
