@@ -7,6 +7,10 @@ imported on first use, so that a node process loads only what it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from relaynet.compiled import use_build
+
+use_build()
+
 if TYPE_CHECKING:
     from relaynet.audit.programs import (
         constraint_sets,

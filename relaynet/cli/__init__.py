@@ -9,6 +9,7 @@ from typing import Final, NoReturn
 
 import click
 
+from relaynet import compiled
 from relaynet.errors import OUT_OF_MEMORY, RelaynetError, describe
 from relaynet.pipes import ignore_broken_pipes
 
@@ -61,7 +62,9 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="relaynet")
+@click.version_option(
+    package_name="relaynet", message=f"%(prog)s, version %(version)s ({compiled.describe()})"
+)
 def cli() -> None:
     """Emulate XOR network coding on a line of wireless relays. Start with `relaynet run`.
 

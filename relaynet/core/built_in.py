@@ -51,4 +51,9 @@ class SlotPolicy(BuiltIn):
 
 def is_built_in(policy: object) -> bool:
     """False for a user's subclass, which may have changed anything."""
-    return type(policy).__module__.startswith("relaynet.")
+    return class_name(policy).startswith("relaynet.")
+
+
+def class_name(policy: object) -> str:
+    kind: Any = type(policy)
+    return f"{kind.__module__}:{kind.__qualname__}"

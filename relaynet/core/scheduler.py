@@ -6,7 +6,7 @@ A real relay moves packets as its scheduler says. Sweeps and audits run the sche
 from numbers import Integral
 from typing import Final, Protocol, cast
 
-from relaynet.core.built_in import SlotPolicy, is_built_in
+from relaynet.core.built_in import SlotPolicy, class_name, is_built_in
 from relaynet.core.ledger import Ledger
 from relaynet.errors import RunError, origin
 from relaynet.interrupts import call_policy
@@ -124,5 +124,4 @@ class Scheduler:
         raise self._blame(slot, f"chose {frames!r} frames, not a whole number from 0 to {most}")
 
     def _blame(self, slot: int, what: str) -> RunError:
-        kind = type(self.policy)
-        return RunError(f"in slot {slot}, policy {kind.__module__}:{kind.__qualname__} {what}")
+        return RunError(f"in slot {slot}, policy {class_name(self.policy)} {what}")

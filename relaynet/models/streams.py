@@ -7,7 +7,7 @@ every host and with every version of Python and numpy.
 import struct
 from collections.abc import Iterator
 from hashlib import shake_128
-from itertools import chain, count, islice
+from itertools import count, islice
 from typing import Final, Generic, TypeVar
 
 T = TypeVar("T")
@@ -43,12 +43,15 @@ class Stream:
         return word + 0.5 < odds * _WORDS
 
     def uniforms(self) -> Iterator[float]:
-        return ((word + 0.5) / _WORDS for block in self._blocks() for word in block)
+        for block in self._blocks():
+            for word in block:
+                yield (word + 0.5) / _WORDS
 
     def trials(self, rate: float) -> Iterator[int]:
         """Ones with probability `rate`, and zeros otherwise."""
         bar = round(rate * _WORDS)
-        return chain.from_iterable([1 if w < bar else 0 for w in ws] for ws in self._blocks())
+        for block in self._blocks():
+            yield from [1 if word < bar else 0 for word in block]
 
     def two_states(self, enter: float, leave: float) -> Iterator[bool]:
         """A Markov chain that turns True with probability `enter` and False with `leave`."""
@@ -58,7 +61,8 @@ class Stream:
             state = draw >= leave if state else draw < enter
 
     def _blocks(self) -> Iterator[tuple[int, ...]]:
-        return (_BLOCK.unpack(self.data(f"block{i}", _BLOCK.size)) for i in count())
+        for i in count():
+            yield _BLOCK.unpack(self.data(f"block{i}", _BLOCK.size))
 
 
 class Cursor(Generic[T]):

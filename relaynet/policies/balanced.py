@@ -94,7 +94,7 @@ def chance_held(cost: float, age: float) -> float:
 def distinct_draws(cost: float) -> list[tuple[float, float]]:
     """One draw, and its chance, for each span of draws in which the policy acts alike."""
     width = draw_range(cost)
-    ages = (whole + part for whole in range(math.ceil(cost)) for part in (0, cost % 1))
+    ages = [whole + part for whole in range(math.ceil(cost)) for part in (0.0, cost % 1)]
     edges = {2 * max(cost - 1 - age, 0) for age in ages}
     edges |= {width - edge for edge in edges}
     return [((low + high) / 2, (high - low) / width) for low, high in pairwise(sorted(edges))]

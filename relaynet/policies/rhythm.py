@@ -21,7 +21,8 @@ _BAND_OF_AGE: Final = (*range(9), *[9] * 8, *[10] * 16, 11)
 _LONG_AGO: Final = len(_BAND_OF_AGE) - 1
 BANDS: Final = _BAND_OF_AGE[-1] + 1
 
-_PRIOR_ODDS: Final = (0.1, 0.1, 0.02)
+_PRIOR_ODDS_ALONE: Final = 0.1
+_PRIOR_ODDS_BOTH: Final = 0.02
 _LEAST_FACTOR: Final = 1e-6
 _GREATEST_FACTOR: Final = 1e6
 
@@ -88,7 +89,7 @@ class Rhythm(BuiltIn):
 
 
 def _chances(rows: tuple[Row, ...]) -> Chances:
-    left, right, both = _PRIOR_ODDS
+    left, right, both = _PRIOR_ODDS_ALONE, _PRIOR_ODDS_ALONE, _PRIOR_ODDS_BOTH
     for row in rows:
         left *= row.left
         right *= row.right
