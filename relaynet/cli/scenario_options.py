@@ -23,7 +23,7 @@ _FLAGS: Final = {
     "capacity": ("capacity", "N", "Frames a slot, or 'unlimited'.  [default: 1]"),
     "policy": ("policy.name", "NAME", "The relays' policy.  [default: primal-dual]"),
     "mac": ("mac.kind", "KIND", "ideal, tdma, aloha or csma.  [default: ideal]"),
-    "radio": ("radio.standard", "NAME", "A real radio in place of slots: 802.11a or 802.15.4."),
+    "radio": ("radio.standard", "NAME", "A real radio: 802.11n, 802.11a or 802.15.4."),
     "buffer": ("buffer", "N", "Packets that each queue holds.  [default: no limit]"),
     "loss": ("loss", "P", "The share of frames lost on every link.  [default: 0]"),
     "left_rate": ("traffic.left.rate", "P", "Bernoulli rate of the left flow.  [default: 0.5]"),

@@ -38,9 +38,9 @@ class Topology:
         self.is_line = is_line  # Logs and summaries then speak of left and right.
         self.node_ids = tuple(sorted({node for route in routes for node in route.nodes}))
         self.relay_ids = tuple(sorted({node for route in routes for node in route.nodes[1:-1]}))
-        self.neighbours = _adjacent(self.node_ids, links)
+        self.neighbours = adjacent(self.node_ids, links)
         # Those that read a node's messages, which are also those whose messages it reads.
-        self.listeners = _adjacent(self.node_ids, [*links, *senses])
+        self.listeners = adjacent(self.node_ids, [*links, *senses])
         # For each node, by flow.
         self.next_hops: dict[int, dict[int, int]] = {node: {} for node in self.node_ids}
         self.previous_hops: dict[int, dict[int, int]] = {node: {} for node in self.node_ids}
@@ -74,11 +74,11 @@ class Topology:
 def two_hops_apart(links: Iterable[Pair]) -> set[Pair]:
     """The pairs that share a neighbour, and are not neighbours themselves."""
     linked = set(links)
-    neighbours = _adjacent({node for link in linked for node in link}, linked)
+    neighbours = adjacent({node for link in linked for node in link}, linked)
     return {pair for nodes in neighbours.values() for pair in combinations(nodes, 2)} - linked
 
 
-def _adjacent(nodes: Iterable[int], pairs: Iterable[Pair]) -> dict[int, tuple[int, ...]]:
+def adjacent(nodes: Iterable[int], pairs: Iterable[Pair]) -> dict[int, tuple[int, ...]]:
     """For each of the nodes, those of them that it is paired with, in rising order."""
     found: dict[int, set[int]] = {node: set() for node in nodes}
     for a, b in pairs:

@@ -123,6 +123,7 @@ class Csv(Kind, frozen=True, tag="csv"):
     conversation: Rank | Literal["all"] | None = None  # in an export from Wireshark or tshark
     legacy: Legacy = None
     turned_away: tuple[Count, Count] | None = None  # by the live run that recorded it, by flow
+    named: bool | None = None  # Its `flow` column has the names of a mesh's flows.
 
     def read(self, slot_ms: float) -> Trace:
         legacy, is_recorded = int(self.legacy or 0), self.turned_away is not None
@@ -194,10 +195,13 @@ class PlannedSource:
 
 
 class PlannedTimedSource:
-    """The same for a real radio: the tick of each packet, and its bytes."""
+    """The same for a real radio: the tick of each packet, its size and its bytes."""
 
-    def __init__(self, ticks: Iterator[int], payload: Callable[[int], bytes]) -> None:
+    def __init__(
+        self, ticks: Iterator[int], size: Callable[[int], int], payload: Callable[[int], bytes]
+    ) -> None:
         self._ticks = Cursor(chain(ticks, repeat(NEVER)))
+        self.size = size
         self.payload = payload
 
     def arrival(self, number: int) -> int:
@@ -215,6 +219,9 @@ class FedSource:
 
     def arrival(self, number: int) -> int:
         return next(iter(self.pending), NEVER)
+
+    def size(self, number: int) -> int:
+        return len(self.pending[self.arrival(number)][0])
 
     def payload(self, number: int) -> bytes:
         tick = self.arrival(number)

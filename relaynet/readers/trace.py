@@ -32,9 +32,6 @@ class Trace:
     def last_slot(self) -> int:
         return max(max(counts, default=0) for counts in self.counts)
 
-    def packets_after(self, slot: int) -> int:
-        return sum(n for counts in self.counts for at, n in counts.items() if at > slot)
-
     def add(self, flow: int, slot: int, packets: int = 1) -> None:
         """Raises ValueError past a limit. The caller adds the place in the file."""
         if slot > MAX_SLOTS:

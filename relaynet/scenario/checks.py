@@ -5,18 +5,44 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from relaynet.core.line import FLOW_NAMES, FLOWS, hops
+from relaynet.core.line import FLOWS
 from relaynet.core.messages import Injection
 from relaynet.errors import InputError, describe
 from relaynet.limits import MAX_BURST, MAX_FILE_BYTES
 from relaynet.models.addresses import parse_endpoint
 from relaynet.models.faults import Bits, Mahimahi
 from relaynet.models.medium import Aloha, Tdma
-from relaynet.models.traffic import Csv, File, Flows, Pcap, Poisson, Silent, Synthetic, Tun, Udp
+from relaynet.models.traffic import (
+    Csv,
+    File,
+    Flow,
+    Live,
+    Pcap,
+    Poisson,
+    Silent,
+    Synthetic,
+    Tun,
+    Udp,
+)
 from relaynet.scenario import radio, sources
+from relaynet.scenario.mesh.graph import no_such_node
+from relaynet.scenario.mesh.paths import ordered
 from relaynet.scenario.schema import Scenario
 
 _WithFile = Csv | Pcap | File | Mahimahi | Bits
+
+
+def check_form(scenario: Scenario) -> None:
+    """What must hold before the scenario is asked for its flows or its topology."""
+    if scenario.mesh:
+        return
+    radio.check_rate_count(scenario)
+    if scenario.flow or scenario.calls:
+        key = "flow" if scenario.flow else "calls"
+        raise InputError(f"{key}: this key needs a [mesh] (--mesh); a line has its two flows")
+    if isinstance(scenario.traffic, Flow):
+        place = "that kind belongs in [traffic.left] or [traffic.right]"
+        raise InputError(f"traffic.kind: on a line, {place}")
 
 
 def check(scenario: Scenario) -> None:
@@ -44,15 +70,22 @@ def input_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
 
 
 def _tables_with_files(scenario: Scenario) -> Iterator[tuple[str, _WithFile]]:
-    traffic = scenario.traffic
-    tables: dict[str, object] = {"traffic": traffic}
-    if isinstance(traffic, Flows):
-        tables |= {"traffic.left": traffic.left, "traffic.right": traffic.right}
+    tables: dict[str, object] = {f.model_key: f.model or f.traffic for f in scenario.flows}
     tables |= {f"channel[{i}]": entry.model for i, entry in enumerate(scenario.channel, 1)}
     tables |= {f"loss[{i}]": entry.model for i, entry in enumerate(scenario.loss, 1)}
     for key, table in tables.items():
         if isinstance(table, _WithFile):
             yield f"{key}.file", table
+
+
+def node_named(scenario: Scenario, name: int | str, key: str) -> int:
+    """The number of a node that takes part in the run. `key` is where the user named it."""
+    numbers = {own: number for number, own in scenario.topology.names.items()}
+    if str(name) not in numbers:
+        raise InputError(f"{key}: {_no_such_node(scenario, name)}")
+    if numbers[str(name)] not in scenario.node_ids:
+        raise InputError(f"{key}: node {name} is on no route, so it takes no part in the run")
+    return numbers[str(name)]
 
 
 def check_injection(scenario: Scenario, injection: Injection, key: str) -> None:
@@ -67,8 +100,9 @@ def check_injection(scenario: Scenario, injection: Injection, key: str) -> None:
 
 
 def _check_node_numbers(scenario: Scenario) -> None:
-    for key in sorted(scenario.relay.keys() - set(map(str, scenario.relay_ids))):
-        raise InputError(f"relay.{key}: the relays are numbered 1 to {scenario.relays}")
+    if not scenario.mesh:  # A mesh's relays change with its flows, so it only gets a warning.
+        for key in sorted(scenario.relay.keys() - set(map(str, scenario.relay_ids))):
+            raise InputError(f"relay.{key}: the relays are numbered 1 to {scenario.relays}")
     for name, entries in (("channel", scenario.channel), ("outage", scenario.outage)):
         for i, node in enumerate((entry.node for entry in entries), 1):
             _check_node(scenario, node, f"{name}[{i}].node")
@@ -81,21 +115,29 @@ def _check_node_numbers(scenario: Scenario) -> None:
 
 
 def _check_node(scenario: Scenario, node: int, key: str) -> None:
-    if node not in scenario.node_ids:
-        raise InputError(f"{key}: {scenario.line.no_such_node(node)}")
+    if node not in scenario.topology.names:
+        raise InputError(f"{key}: {_no_such_node(scenario, node)}")
+
+
+def _no_such_node(scenario: Scenario, name: int | str) -> str:
+    if scenario.mesh:
+        return no_such_node(name, scenario.topology.names.values())
+    return f"there is no node {name}; they are 0 to {scenario.node_ids[-1]}"
 
 
 def _check_link(scenario: Scenario, sender: int, receiver: int, key: str) -> None:
     _check_node(scenario, sender, key)
     _check_node(scenario, receiver, key)
-    if hops(sender, receiver) != 1:
-        raise InputError(f"{key}: nodes {sender} and {receiver} are not neighbours")
+    if ordered(sender, receiver) not in scenario.topology.links:
+        names = scenario.topology.names
+        raise InputError(f"{key}: nodes {names[sender]} and {names[receiver]} are not neighbours")
 
 
 def _check_mac(scenario: Scenario) -> None:
-    mac, line = scenario.mac, scenario.line
+    mac = scenario.mac
     if not isinstance(mac, Tdma | Aloha):
         return
+    line = scenario.line
     key = "mac.frame" if isinstance(mac, Tdma) else "mac.rate"
     if isinstance(mac, Tdma):
         for node in chain.from_iterable(mac.frame or ()):
@@ -125,29 +167,34 @@ def _check_sources(scenario: Scenario) -> None:
     if payload is not None and not sources.makes_up_sizes(scenario):
         raise InputError("payload: this traffic brings its own packet sizes; remove the key")
     ranges = {"payload": payload}
-    for flow, name in enumerate(FLOW_NAMES):
-        model = sources.flow_model(scenario, flow)
+    for flow in scenario.flows:
+        model = flow.model
         if isinstance(model, Synthetic):
-            ranges[f"traffic.{name}.payload"] = model.payload
+            ranges[f"{flow.model_key}.payload"] = model.payload
         if isinstance(model, Poisson) and model.per_second * scenario.slot_ticks > MAX_BURST * 1e6:
             limit = f"the limit of {MAX_BURST:,} packets in a slot"
-            raise InputError(f"traffic.{name}.per_second: that is over {limit}; lower slot_ms")
+            raise InputError(f"{flow.model_key}.per_second: that is over {limit}; lower slot_ms")
     for key, sizes in ranges.items():
         if isinstance(sizes, tuple) and sizes[0] > sizes[1]:
             raise InputError(f"{key}: write the range as [smallest, largest]")
 
 
 def _check_live(scenario: Scenario) -> None:
-    traffic = scenario.traffic
-    if scenario.is_live and not scenario.paced:
+    live = [flow for flow in scenario.flows if isinstance(flow.traffic, Live)]
+    if not live:
+        return
+    traffic, key = live[-1].traffic, live[-1].key
+    if len(live) > len(FLOWS):
+        raise InputError(f"{key}: live traffic runs between two nodes, so give it to one [[flow]]")
+    if not scenario.paced:
         raise InputError("paced: live traffic keeps to the wall clock; remove `paced = false`")
     if isinstance(traffic, Udp):
-        listen = parse_endpoint(traffic.listen, "traffic.listen")
-        if listen == parse_endpoint(traffic.target, "traffic.target"):
-            raise InputError("traffic.target: this is the tunnel's own entrance, `listen`")
+        listen = parse_endpoint(traffic.listen, f"{key}.listen")
+        if listen == parse_endpoint(traffic.target, f"{key}.target"):
+            raise InputError(f"{key}.target: this is the tunnel's own entrance, `listen`")
     if isinstance(traffic, Tun):
         for side, end in (("left", traffic.left), ("right", traffic.right)):
             try:
                 ipaddress.ip_interface(end.address)
             except ValueError:
-                raise InputError(f"traffic.{side}.address: expected one like 10.0.0.1/24") from None
+                raise InputError(f"{key}.{side}.address: expected one like 10.0.0.1/24") from None

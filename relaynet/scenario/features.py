@@ -9,7 +9,7 @@ from typing import Final
 from msgspec.structs import asdict
 
 from relaynet.models.medium import Tdma
-from relaynet.models.traffic import Csv, File, Flows, Pattern, Pcap, Silent
+from relaynet.models.traffic import Csv, File, Pattern, Pcap, Silent
 from relaynet.scenario.schema import Scenario
 
 # The keys of the paper's own model, and those that change no ledger.
@@ -34,9 +34,11 @@ def features(scenario: Scenario) -> set[str]:
 
 def has_fixed_traffic(scenario: Scenario) -> bool:
     """Whether every seed has the same packets in each slot."""
-    traffic = scenario.traffic
-    flows = (traffic.left, traffic.right) if isinstance(traffic, Flows) else (traffic,)
-    return all(isinstance(flow, Csv | Pcap | File | Pattern | Silent) for flow in flows)
+    return all(
+        isinstance(flow.model, File | Pattern | Silent)
+        or (isinstance(flow.traffic, Csv | Pcap) and not flow.copy)  # A copy's start is drawn.
+        for flow in scenario.flows
+    )
 
 
 def has_random_conditions(scenario: Scenario) -> bool:

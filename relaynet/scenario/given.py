@@ -41,7 +41,7 @@ def as_written(scenario: Scenario, for_other_relays: bool) -> Table:
         table.pop("slots", None)
     if scenario.payload == DEFAULT_PAYLOAD:
         del table["payload"]
-    if for_other_relays and (rate := table.get("loss", [{}])[0].get("rate")):
+    if for_other_relays and not scenario.mesh and (rate := table.get("loss", [{}])[0].get("rate")):
         on_every_link = build_scenario({"relays": scenario.relays, "loss": rate})
         if scenario.loss == on_every_link.loss:
             table["loss"] = rate

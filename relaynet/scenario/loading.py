@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Final
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -12,6 +12,8 @@ from relaynet.limits import MAX_SLOTS
 from relaynet.models.medium import Ideal
 from relaynet.readers.piped import is_descriptor, readable
 from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
+from relaynet.scenario.mesh import naming, shorthands
+from relaynet.scenario.mesh.keys import Mesh
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -21,11 +23,10 @@ from relaynet.scenario.tables import (
     plain_table,
     read_table,
     scenario_file,
+    with_kind,
 )
 from relaynet.scenario.validation import convert
 from relaynet.scenario.values import as_number, refuse_nulls
-
-_JOINT_KEYS: Final = ("file", "listen", "target")  # With one of these, [traffic] needs its kind.
 
 
 def load_scenario(
@@ -71,13 +72,15 @@ def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
     base = folder.absolute()
     _check_format(keys.get("format", FORMAT))
     scenario = convert(_reshape(keys, base), Scenario, base)
+    checks.check_form(scenario)
     scenario = replace(
         scenario,
         folder=base,
+        relays=len(scenario.relay_ids),
+        loss=scenario.loss + naming.link_losses(scenario),
         slots=_given_slots(scenario),
         mac=None if isinstance(scenario.mac, Ideal) else scenario.mac,
         policy=_resolve_policy(scenario.policy, "policy"),
-        relay={key: _resolve_override(key, own) for key, own in scenario.relay.items()},
         paced=scenario.paced or (scenario.is_live and "paced" not in keys),
     )
     scenario = legacy.as_recorded(scenario, stored)
@@ -116,15 +119,18 @@ def _reshape(keys: Table, folder: Path) -> Table:
         keys["mac"] = {"kind": keys["mac"]}
     if isinstance(keys.get("mac"), dict):
         keys["mac"] = {"kind": "ideal", **keys["mac"]}
-    if type(rate := as_number(keys.get("loss"))) in (int, float):
-        keys["loss"] = _loss_on_every_link(rate, keys.get("relays", Scenario().relays))
-    if isinstance(keys.get("traffic"), dict) and keys["traffic"].keys().isdisjoint(_JOINT_KEYS):
-        keys["traffic"] = {"kind": "flows", **keys["traffic"]}
+    if type(rate := as_number(keys.get("loss"))) in (int, float) and not 0 <= rate <= 1:
+        raise InputError(f"loss: expected a rate from 0 to 1, or [[loss]] tables, got {rate}")
     if isinstance(keys.get("relay"), dict):  # One at a time, for errors that say which relay.
-        keys["relay"] = {
-            key: convert(_with_policy_table(own), RelayOverride, folder, f"relay.{key}")
-            for key, own in keys["relay"].items()
-        }
+        keys["relay"] = {key: _override(key, own, folder) for key, own in keys["relay"].items()}
+    if keys.get("mesh") is not None:
+        keys = shorthands.expand(keys, folder)
+        keys["mesh"] = convert(keys["mesh"], Mesh, folder, "mesh")
+        keys = naming.by_number(keys, keys["mesh"])
+    elif type(rate) in (int, float):
+        keys["loss"] = _loss_on_every_link(rate, keys.get("relays", Scenario().relays))
+    if "traffic" in keys:
+        keys["traffic"] = with_kind(keys["traffic"])
     for name, placement in PLACEMENT_KEYS.items():
         if isinstance(keys.get(name), list):
             keys[name] = [_nest_model(entry, placement) for entry in keys[name]]
@@ -139,8 +145,6 @@ def _with_policy_table(table: Table) -> Table:
 
 
 def _loss_on_every_link(rate: float, relays: object) -> list[Table]:
-    if not 0 <= rate <= 1:
-        raise InputError(f"loss: expected a rate from 0 to 1, or [[loss]] tables, got {rate}")
     line = convert({"relays": relays}, Scenario).line
     links = [(node, other) for node in line.node_ids for other in line.neighbours(node)]
     return [{"from": a, "to": b, "kind": "bernoulli", "rate": rate} for a, b in links if rate]
@@ -159,7 +163,8 @@ def _resolve_policy(table: PolicyTable, where: str) -> PolicyTable:
     return resolved
 
 
-def _resolve_override(key: str, own: RelayOverride) -> RelayOverride:
+def _override(key: str, table: Table, folder: Path) -> RelayOverride:
+    own = convert(_with_policy_table(table), RelayOverride, folder, f"relay.{key}")
     if own.policy is None:
         return own
     return replace(own, policy=_resolve_policy(own.policy, f"relay.{key}.policy"))

@@ -148,6 +148,6 @@ def _keys(table: PolicyTable) -> PolicyTable:
 
 def _rates(scenario: Scenario) -> tuple[float, float] | None:
     match scenario.traffic:
-        case Flows(left=Bernoulli() as left, right=Bernoulli() as right):
+        case Flows(left=Bernoulli() as left, right=Bernoulli() as right) if not scenario.mesh:
             return left.mean_rate, right.mean_rate
     return None

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from typing import Final
 
-from relaynet.core.radio.settings import STANDARDS, Radio
+from relaynet.core.radio.settings import BATCH_DEFAULTS, STANDARDS, Radio, mcs_rate
 from relaynet.errors import InputError
 from relaynet.models.faults import Mahimahi
+from relaynet.scenario.mesh.keys import Link
 from relaynet.scenario.schema import DEFAULT_SLOT_MS, RADIO_SLOT_MS, Scenario
 from relaynet.scenario.tables import Table
-from relaynet.scenario.values import as_word
+from relaynet.scenario.values import as_number, as_word
 
-_NEED_A_STANDARD: Final = ("rts", "sense_hops", "receive_mw", "idle_mw")
+_NEED_A_STANDARD: Final = ("rts", "sense_hops", "receive_mw", "idle_mw", "feedback")
 _SLOTTED_NEEDS: Final = ("bit_rate", "power_mw")
-_NAMES: Final = " or ".join(STANDARDS)
+STANDARD_NAMES: Final = " or ".join(", ".join(STANDARDS).rsplit(", ", 1))
 
 
 def with_defaults(keys: Table) -> Table:
@@ -21,21 +22,34 @@ def with_defaults(keys: Table) -> Table:
     radio = {"standard": radio} if isinstance(radio, str) else radio
     if not isinstance(radio, dict):
         return keys
+    _check_batch_keys(radio)
     if radio.get("standard") is None:
         _check_without_standard(radio)
         return keys
     name = as_word(radio["standard"])
     if not isinstance(name, str) or name not in STANDARDS:
-        raise InputError(f"radio.standard: expected {_NAMES}, got {name!r:.60}")
+        raise InputError(f"radio.standard: expected {STANDARD_NAMES}, got {name!r:.60}")
     keys, radio = _given(keys), _given(radio)
     for key, is_given, reason in (
         ("mac", "mac" in keys, "has a MAC of its own"),
         ("capacity", "capacity" in keys, "sends as many frames as there is time for"),
+        ("radio.bit_rate", "bit_rate" in radio and name == "802.11n", "takes its rate from `mcs`"),
         ("radio.overhead_us", "overhead_us" in radio, "has preambles and headers of its own"),
     ):
         if is_given:
             raise InputError(f"{key}: {name} {reason}; leave out this key, or radio.standard")
-    return {"slot_ms": RADIO_SLOT_MS} | keys | {"radio": STANDARDS[name].defaults | radio}
+    radio = STANDARDS[name].defaults | radio
+    if "mcs" in radio:
+        mcs = as_number(radio["mcs"])  # The schema refuses a bad one.
+        radio["bit_rate"] = mcs_rate(int(mcs) if mcs in range(16) else 0)
+    return {"slot_ms": RADIO_SLOT_MS} | keys | {"radio": radio}
+
+
+def _check_batch_keys(radio: Table) -> None:
+    if as_word(radio.get("standard")) != "802.11n":
+        for key in BATCH_DEFAULTS:
+            if radio.get(key) is not None:
+                raise InputError(f"radio.{key}: only 802.11n has this key; set radio.standard")
 
 
 def _given(table: Table) -> Table:
@@ -47,12 +61,12 @@ def _check_without_standard(radio: Table) -> None:
     """This comes before the schema's own checks, which would only ask for a missing key."""
     for key in _NEED_A_STANDARD:
         if radio.get(key) is not None:
-            raise InputError(f"radio.{key}: this key needs radio.standard, {_NAMES}")
+            raise InputError(f"radio.{key}: this key needs radio.standard, {STANDARD_NAMES}")
     if isinstance(radio.get("bit_rate"), list | tuple):
-        raise InputError(f"radio.bit_rate: a list needs radio.standard, {_NAMES}")
+        raise InputError(f"radio.bit_rate: a list needs radio.standard, {STANDARD_NAMES}")
     missing = [key for key in _SLOTTED_NEEDS if key not in radio]
     if missing and radio.keys() <= set(Radio.__struct_fields__):  # A misspelt key is named first.
-        hint = f"for a real radio, set radio.standard to {_NAMES}"
+        hint = f"for a real radio, set radio.standard to {STANDARD_NAMES}"
         raise InputError(f"the key radio.{missing[0]} is missing; {hint}")
 
 
@@ -78,7 +92,7 @@ def check(scenario: Scenario) -> None:
     radio = scenario.radio
     if radio is None or radio.standard is None:
         return
-    _check_rates(radio, radio.standard, links=scenario.relays + 1)
+    _check_rates(scenario, radio, radio.standard)
     standard = STANDARDS[radio.standard]
     if radio.rts and not standard.has_rts:
         raise InputError(f"radio.rts: {radio.standard} has no RTS")
@@ -92,20 +106,32 @@ def check(scenario: Scenario) -> None:
             raise InputError(f"channel[{i}].room: {radio.standard} has no capacity for it to set")
 
 
-def _check_rates(radio: Radio, name: str, links: int) -> None:
-    rates = radio.bit_rate if isinstance(radio.bit_rate, tuple) else (radio.bit_rate,) * links
-    if len(rates) != links:
+def _check_rates(scenario: Scenario, radio: Radio, name: str) -> None:
+    for rate in radio.bit_rate if isinstance(radio.bit_rate, tuple) else (radio.bit_rate,):
+        _check_rate(rate, name, "radio.bit_rate")
+    for i, link in enumerate((scenario.mesh and scenario.mesh.links) or (), 1):
+        if isinstance(link, Link) and link.bit_rate:
+            key = f"mesh.links[{i}].bit_rate"
+            if name == "802.11n":
+                raise InputError(f"{key}: on 802.11n, radio.mcs sets the rate of every link")
+            _check_rate(link.bit_rate, name, key)
+
+
+def check_rate_count(scenario: Scenario) -> None:
+    """This comes before anything asks for the topology."""
+    rates, links = scenario.radio and scenario.radio.bit_rate, scenario.relays + 1
+    if isinstance(rates, tuple) and len(rates) != links:
         wanted = f"one rate, or one for each of the {links} links"
         raise InputError(f"radio.bit_rate: expected {wanted}, got {len(rates)}")
+
+
+def _check_rate(rate: float, name: str, key: str) -> None:
     known = STANDARDS[name].bit_rates
-    for rate in rates:
-        if rate not in known:
-            meant = [r for r in known if r in (rate * 1e3, rate * 1e6)]  # in kbit/s or Mbit/s
-            choices = ", ".join(map(_as_typed, meant or known))
-            hint = f"did you mean {choices}?" if meant else f"it has {choices}"
-            raise InputError(
-                f"radio.bit_rate: {name} has no rate of {rate:,.12g} bits a second; {hint}"
-            )
+    if rate not in known:
+        meant = [r for r in known if r in (rate * 1e3, rate * 1e6)]  # in kbit/s or Mbit/s
+        choices = ", ".join(map(_as_typed, meant or known))
+        hint = f"did you mean {choices}?" if meant else f"it has {choices}"
+        raise InputError(f"{key}: {name} has no rate of {rate:,.12g} bits a second; {hint}")
 
 
 def _as_typed(rate: int) -> str:

@@ -1,6 +1,7 @@
 """The keys of a scenario. docs/reference/scenarios.md explains them."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +16,13 @@ from relaynet.core.messages import Injection
 from relaynet.core.radio.settings import Radio, StandardName
 from relaynet.core.scheduler import UNLIMITED
 from relaynet.core.topology import Topology
-from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_RELAYS, MAX_SLOTS
+from relaynet.limits import MAX_CAPACITY, MAX_COST, MAX_FLOWS, MAX_RELAYS, MAX_SLOTS
 from relaynet.models.faults import Fault, Windows, check_windows
 from relaynet.models.medium import Mac
-from relaynet.models.traffic import Bernoulli, Flows, Live, Payload, Traffic
+from relaynet.models.traffic import Bernoulli, Flow, Flows, Live, Payload, Traffic
+from relaynet.scenario.mesh.flows import FlowPlan
+from relaynet.scenario.mesh.keys import FlowEntry, Mesh, Seed
+from relaynet.scenario.mesh.network import Network, line_network, mesh_network
 
 FORMAT: Final = 1
 DEFAULT_SLOTS: Final = 1000
@@ -66,13 +70,14 @@ class Outage(Table, frozen=True):
 class Scenario(Table, frozen=True, dict=True):
     """A checked scenario with its defaults filled in.
 
-    Get one from `load_scenario` or `build_scenario`.
+    Get one from `load_scenario` or `build_scenario`. On a mesh, `relay` and the faults have the
+    nodes' numbers, and `loss` ends with the links' own losses.
     """
 
     format: int = FORMAT
     relays: Annotated[int, Meta(ge=1, le=MAX_RELAYS)] = 3
     slots: SlotCount | None = None  # stays None only for live traffic
-    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    seed: Seed = 1
     cost: Cost = 10.0
     coded_cost: Cost | None = None
     capacity: Annotated[int, Meta(ge=1, le=MAX_CAPACITY)] | Literal["unlimited"] = 1
@@ -82,7 +87,7 @@ class Scenario(Table, frozen=True, dict=True):
     drain_limit: Annotated[int, Meta(ge=10, le=MAX_SLOTS)] = 10_000
     policy: PolicyTable = field(default_factory=dict)
     relay: dict[str, RelayOverride] = field(default_factory=dict)
-    traffic: Traffic = Flows(Bernoulli(), Bernoulli())
+    traffic: Flow | Traffic = Flows(Bernoulli(), Bernoulli())  # a `Flow` only on a mesh
     channel: tuple[Channel, ...] = ()
     loss: tuple[Loss, ...] = ()
     outage: tuple[Outage, ...] = ()
@@ -92,25 +97,38 @@ class Scenario(Table, frozen=True, dict=True):
     buffer: Buffer | None = None
     radio: Radio | None = None
     seconds: Annotated[float, Meta(gt=0, le=1e11)] | None = None  # another way to give `slots`
+    mesh: Mesh | None = None
+    flow: tuple[FlowEntry, ...] = ()  # as written; `flows` has them all
+    calls: Annotated[int, Meta(ge=1, le=MAX_FLOWS // 2)] | None = None
     folder: Path = Path()  # where the scenario was read; not a key
 
     @property
     def line(self) -> Line:
+        assert self.mesh is None, "a mesh has only a topology"
         return Line(self.relays)
 
     @cached_property
+    def _network(self) -> Network:
+        if self.mesh is None:
+            return line_network(self.line, self.traffic, self.radio)
+        return mesh_network(self.mesh, self.flow, self.calls, self.traffic, self.radio)
+
+    @property
     def topology(self) -> Topology:
-        line, radio = self.line, self.radio
-        rates = [radio.link_rate(k, k + 1) if radio else 0 for k in line.node_ids[:-1]]
-        return Topology.of_line(line, rates, (radio and radio.sense_hops) or 1)
+        return self._network.topology
 
     @property
-    def node_ids(self) -> range:
-        return self.line.node_ids
+    def flows(self) -> tuple[FlowPlan, ...]:
+        """By number, as in the topology."""
+        return self._network.flows
 
     @property
-    def relay_ids(self) -> range:
-        return self.line.relay_ids
+    def node_ids(self) -> Sequence[int]:
+        return self.topology.node_ids if self.mesh else self.line.node_ids
+
+    @property
+    def relay_ids(self) -> Sequence[int]:
+        return self.topology.relay_ids if self.mesh else self.line.relay_ids
 
     @property
     def last_slot(self) -> int:
@@ -132,7 +150,7 @@ class Scenario(Table, frozen=True, dict=True):
 
     @property
     def standard(self) -> StandardName | None:
-        """The real radio that the line runs on, or None for a slotted medium."""
+        """The real radio that the network runs on, or None for a slotted medium."""
         return self.radio.standard if self.radio else None
 
     @property
@@ -143,7 +161,7 @@ class Scenario(Table, frozen=True, dict=True):
 
     @property
     def is_live(self) -> bool:
-        return isinstance(self.traffic, Live)
+        return any(isinstance(flow.traffic, Live) for flow in self.flows)
 
     def prices(self, relay: int) -> Prices:
         own = self.relay.get(str(relay), RelayOverride())

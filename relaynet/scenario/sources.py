@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import count, groupby, islice, repeat
 from operator import itemgetter
+from typing import Final
 
-from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT
+from relaynet.core.line import LEFT
 from relaynet.core.radio.end import TimedSource
 from relaynet.core.slotted.end import Source
 from relaynet.errors import InputError
@@ -18,7 +19,7 @@ from relaynet.models.traffic import (
     FedSource,
     File,
     Flow,
-    Flows,
+    Live,
     Pattern,
     Pcap,
     PlannedSource,
@@ -26,59 +27,92 @@ from relaynet.models.traffic import (
     Poisson,
     Silent,
     Synthetic,
+    Tun,
+    Udp,
 )
 from relaynet.readers.files import read_bytes
 from relaynet.readers.trace import SlotClock, Trace
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, DEFAULT_SLOTS, Scenario
 
 LIVE_NEEDS_RUN = "live traffic needs `relaynet run`; the directory of that run can be replayed"
+# How long made-up traffic lasts on a mesh, unless the scenario says.
+_MESH_SECONDS: Final = 10
+_SENSOR_SECONDS: Final = 200
 
 
 def flow_model(scenario: Scenario, flow: int) -> Flow | None:
-    """None if one table drives both flows."""
-    if not isinstance(scenario.traffic, Flows):
-        return None
-    return scenario.traffic.left if flow == LEFT else scenario.traffic.right
+    """None if the flow's traffic is recorded or live."""
+    return scenario.flows[flow].model
 
 
 def sends_file(scenario: Scenario, flow: int) -> bool:
     return isinstance(flow_model(scenario, flow), File)
 
 
-def trace_of(scenario: Scenario) -> Trace | None:
-    if not isinstance(scenario.traffic, Csv | Pcap):
+def live_flows(scenario: Scenario) -> list[int]:
+    """The flow that real programs feed from the left end, and its reply. Or none."""
+    return [number for number, flow in enumerate(scenario.flows) if isinstance(flow.traffic, Live)]
+
+
+def live_traffic(scenario: Scenario) -> Udp | Tun | None:
+    tables = (flow.traffic for flow in scenario.flows)
+    return next((traffic for traffic in tables if isinstance(traffic, Udp | Tun)), None)
+
+
+def trace_of(scenario: Scenario, flow: int = LEFT) -> Trace | None:
+    """The recorded traffic that a flow plays one side of."""
+    traffic = scenario.flows[flow].traffic
+    if not isinstance(traffic, Csv | Pcap):
         return None
-    trace = scenario.traffic.read(scenario.slot_length_ms)
+    trace = traffic.read(scenario.slot_length_ms)
     if trace.wpan and scenario.standard == "802.15.4":
-        return replace(trace.wpan, warnings=trace.warnings)
+        return replace(trace.wpan, warnings=trace.warnings, feedback=trace.feedback)
     return trace
+
+
+def traces(scenario: Scenario) -> dict[int, Trace]:
+    """By flow, for the flows that play one."""
+    return {flow: trace for flow in scenario.topology.flows if (trace := trace_of(scenario, flow))}
 
 
 def arrivals(scenario: Scenario, flow: int) -> Iterator[int]:
     """The packets that a flow offers in slots 1, 2, and so on, without regard to `slots`."""
     model, stream = flow_model(scenario, flow), _stream(scenario, flow)
-    if isinstance(model, Poisson):
-        return _by_slot(model.ticks(stream), SlotClock(scenario.slot_length_ms, 1_000_000))
+    if isinstance(model, Poisson) or _stagger(scenario, flow):
+        clock = SlotClock(scenario.slot_length_ms, 1_000_000)
+        return _by_slot(arrival_ticks(scenario, flow), clock)
     if model:
         return model.series(stream)
-    if trace := trace_of(scenario):
-        return (trace.counts[flow].get(slot, 0) for slot in count(1))
+    if trace := trace_of(scenario, flow):
+        counts = trace.counts[scenario.flows[flow].side]
+        return (counts.get(slot, 0) for slot in count(1))
     raise InputError(LIVE_NEEDS_RUN)
 
 
 def arrival_ticks(scenario: Scenario, flow: int) -> Iterator[int]:
     """When a flow's packets arrive on a real radio. It may go on past `slots`."""
-    model, stream, trace = flow_model(scenario, flow), _stream(scenario, flow), trace_of(scenario)
+    model, stream = flow_model(scenario, flow), _stream(scenario, flow)
     if isinstance(model, Poisson):
         return model.ticks(stream)
-    if trace and trace.times:
-        return iter(trace.times[flow])
-    if trace:
-        bursts: Iterable[tuple[int, int]] = sorted(trace.counts[flow].items())
-    else:
+    draws = stream.child("ticks").uniforms()
+    trace, side = trace_of(scenario, flow), scenario.flows[flow].side
+    if not trace:
         counts = islice(arrivals(scenario, flow), min(scenario.last_slot, _length(model)))
-        bursts = filter(itemgetter(1), enumerate(counts, 1))
-    return _within_slots(bursts, scenario.slot_ticks, stream.child("ticks").uniforms())
+        return _within_slots(
+            filter(itemgetter(1), enumerate(counts, 1)), scenario.slot_ticks, draws
+        )
+    if trace.times:
+        ticks = iter(trace.times[side])
+    else:
+        ticks = _within_slots(sorted(trace.counts[side].items()), scenario.slot_ticks, draws)
+    start = start_tick(scenario, flow)
+    return (start + tick for tick in ticks) if start else ticks
+
+
+def start_tick(scenario: Scenario, flow: int) -> int:
+    """Each further copy of a recording starts at a random time, or all would send at once."""
+    draw = Stream(scenario.seed, "traffic/start").uniform(flow - scenario.flows[flow].side)
+    return int(draw * _stagger(scenario, flow) * scenario.slot_ticks)
 
 
 def build_source(scenario: Scenario, flow: int) -> Source:
@@ -88,30 +122,33 @@ def build_source(scenario: Scenario, flow: int) -> Source:
 
 
 def build_timed_source(scenario: Scenario, flow: int) -> TimedSource:
-    if scenario.is_live:
+    if isinstance(scenario.flows[flow].traffic, Live):
         return FedSource()
-    return PlannedTimedSource(arrival_ticks(scenario, flow), _payloads(scenario, flow))
+    ticks = arrival_ticks(scenario, flow)
+    return PlannedTimedSource(ticks, _sizes(scenario, flow), _payloads(scenario, flow))
 
 
 def makes_up_sizes(scenario: Scenario) -> bool:
     """Whether the key `payload` has any packet to apply to."""
-    if isinstance(scenario.traffic, Pcap):
-        # Answer without reading the file. Otherwise every relay would read it as it starts.
-        return False
-    if trace := trace_of(scenario):
+    flows = scenario.topology.flows
+    if all(isinstance(flow_model(scenario, flow), Silent) for flow in flows):
+        return True  # Stored scenarios of this kind have the key.
+    return any(draws_sizes(scenario, flow) for flow in flows)
+
+
+def draws_sizes(scenario: Scenario, flow: int) -> bool:
+    # A capture has sizes. Reading it to find out would slow the start of every relay.
+    if isinstance(scenario.flows[flow].traffic, Csv) and (trace := trace_of(scenario, flow)):
         return trace.sizes is None
-    if sent_files(scenario):
-        return not all(isinstance(flow_model(scenario, flow), File | Silent) for flow in FLOWS)
-    return not scenario.is_live
+    return isinstance(flow_model(scenario, flow), Synthetic)
 
 
 def default_slots(scenario: Scenario) -> int | None:
     if scenario.is_live:
         return None
-    if trace := trace_of(scenario):
-        return max(trace.last_slot, 1)
+    recorded = [max(t.last_slot, 1) + _stagger(scenario, f) for f, t in traces(scenario).items()]
     patterns = (len(pattern.counts) for pattern in finite_patterns(scenario))
-    return max([slots_for_files(scenario) or DEFAULT_SLOTS, *patterns])
+    return max([max([slots_for_files(scenario), *recorded]) or _usual_slots(scenario), *patterns])
 
 
 def slots_for_files(scenario: Scenario) -> int:
@@ -119,12 +156,12 @@ def slots_for_files(scenario: Scenario) -> int:
 
 
 def finite_patterns(scenario: Scenario) -> list[Pattern]:
-    models = (flow_model(scenario, flow) for flow in FLOWS)
+    models = (flow.model for flow in scenario.flows)
     return [model for model in models if isinstance(model, Pattern) and not model.repeat]
 
 
 def sent_files(scenario: Scenario) -> list[File]:
-    return [model for flow in FLOWS if isinstance(model := flow_model(scenario, flow), File)]
+    return [flow.model for flow in scenario.flows if isinstance(flow.model, File)]
 
 
 def size_range(scenario: Scenario, flow: int) -> tuple[int, ...]:
@@ -136,7 +173,24 @@ def size_range(scenario: Scenario, flow: int) -> tuple[int, ...]:
 
 
 def _stream(scenario: Scenario, flow: int) -> Stream:
-    return Stream(scenario.seed, f"traffic/{FLOW_NAMES[flow]}")
+    return Stream(scenario.seed, f"traffic/{scenario.flows[flow].name}")
+
+
+def _usual_slots(scenario: Scenario) -> int:
+    if not scenario.mesh:
+        return DEFAULT_SLOTS
+    seconds = _SENSOR_SECONDS if scenario.standard == "802.15.4" else _MESH_SECONDS
+    return math.ceil(seconds * 1_000_000 / scenario.slot_ticks)
+
+
+def _stagger(scenario: Scenario, flow: int) -> int:
+    """The most slots by which a flow's start is put off: a tenth of its recording, up to 1 s."""
+    if not (scenario.mesh and scenario.flows[flow].copy and (trace := trace_of(scenario, flow))):
+        return 0
+    stagger_ms = scenario.mesh.stagger_ms
+    if stagger_ms is None:
+        stagger_ms = min(trace.last_slot * scenario.slot_length_ms / 10, 1000)
+    return math.ceil(stagger_ms / scenario.slot_length_ms)
 
 
 def _by_slot(ticks: Iterator[int], clock: SlotClock) -> Iterator[int]:
@@ -174,14 +228,21 @@ def _payloads(scenario: Scenario, flow: int) -> Callable[[int], bytes]:
     if isinstance(model, File):
         data, chunk = read_bytes(model.file), model.chunk
         return lambda seq: data[seq * chunk : (seq + 1) * chunk]
-    stream = Stream(scenario.seed, f"payload/{FLOW_NAMES[flow]}")
-    size = _sizes(scenario, flow, stream.child("size"))
+    stream, size = _payload_stream(scenario, flow), _sizes(scenario, flow)
     return lambda seq: stream.data(seq, size(seq))
 
 
-def _sizes(scenario: Scenario, flow: int, stream: Stream) -> Callable[[int], int]:
-    trace = trace_of(scenario)
+def _payload_stream(scenario: Scenario, flow: int) -> Stream:
+    return Stream(scenario.seed, f"payload/{scenario.flows[flow].name}")
+
+
+def _sizes(scenario: Scenario, flow: int) -> Callable[[int], int]:
+    model, trace = flow_model(scenario, flow), trace_of(scenario, flow)
+    if isinstance(model, File):
+        total, chunk = model.file.stat().st_size, model.chunk
+        return lambda seq: min(chunk, total - seq * chunk)
     if trace and trace.sizes:
-        return trace.sizes[flow].__getitem__
+        return trace.sizes[scenario.flows[flow].side].__getitem__
+    stream = _payload_stream(scenario, flow).child("size")
     low, high = size_range(scenario, flow)
     return lambda seq: low + int(stream.uniform(seq) * (high - low + 1)) if high > low else low

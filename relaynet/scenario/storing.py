@@ -9,18 +9,27 @@ from typing import Any
 import msgspec
 
 from relaynet.errors import InputError, describe
+from relaynet.scenario.mesh import naming
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 
 
 def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
     """The keys that build this scenario again. `name_file` says how to refer to an input file."""
-    bare = msgspec.structs.replace(scenario, folder=None)
+    written = scenario.loss[: len(scenario.loss) - len(naming.link_losses(scenario))]
+    bare = msgspec.structs.replace(scenario, folder=None, loss=written)
     table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
     if table["traffic"]["kind"] == "flows":
         del table["traffic"]["kind"]
     if scenario.standard:  # It refuses these keys, even at their defaults.
         del table["capacity"], table["radio"]["overhead_us"]
+        if table["radio"].get("feedback") == "free":  # Format 3 did not have the key.
+            del table["radio"]["feedback"]
+    if scenario.standard == "802.11n":
+        del table["radio"]["bit_rate"]
+    if scenario.mesh:
+        table = naming.by_name(table, scenario.mesh)
+        del table["relays"]
     table.pop("slots" if scenario.slots == scenario.slots_in_seconds else "seconds", None)
     for name in PLACEMENT_KEYS:
         for entry in table[name]:

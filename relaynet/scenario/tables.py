@@ -19,9 +19,11 @@ from relaynet.scenario.values import as_word, plain
 
 Table = dict[str, Any]
 
-LIST_KEYS: Final = ("channel", "loss", "outage", "injected")
+LIST_KEYS: Final = ("channel", "loss", "outage", "injected", "flow")
 # In a file, these keys stand in one table with those of the fault's model.
 PLACEMENT_KEYS: Final = {"channel": ("node",), "loss": ("from", "to", "effect")}
+
+_JOINT_KEYS: Final = ("file", "listen", "target")  # With one of these, traffic needs its kind.
 
 # The keys that decide which other keys their table takes.
 _SELECTOR: Final = re.compile(
@@ -84,6 +86,13 @@ def plain_table(table: object) -> Table:
         raise InputError(f"expected a table of scenario keys, got {type(table).__name__}")
     copy: Table = plain(table)
     return copy
+
+
+def with_kind(traffic: object) -> object:
+    """A table of traffic that gives no kind holds `left` and `right`."""
+    if isinstance(traffic, dict) and traffic.keys().isdisjoint(_JOINT_KEYS):
+        return {"kind": "flows", **traffic}
+    return traffic
 
 
 def dotted(key: str) -> str:

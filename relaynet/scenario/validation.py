@@ -12,7 +12,7 @@ import msgspec
 from msgspec import inspect
 
 from relaynet.errors import InputError
-from relaynet.models.traffic import Flow, Traffic
+from relaynet.models.traffic import Traffic
 from relaynet.readers.piped import locate
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS
@@ -115,8 +115,6 @@ def _unknown_key(where: str, name: str, fields: list[str]) -> str:
 
 
 def _advice(value: object, types: list[inspect.Type], steps: list[str]) -> str:
-    if steps == ["traffic", "kind"] and value in _tags(Flow):
-        return "that kind belongs in [traffic.left] or [traffic.right]"
     if steps[:1] == ["traffic"] and value in _tags(Traffic):
         return "that kind drives both flows, and belongs in [traffic]"
     return suggest(str(value), list(_choices(types)))

@@ -1,20 +1,18 @@
 """What a user should know before a run: traffic that is cut or split, and keys that do nothing."""
 
 from collections.abc import Iterator
-from itertools import chain
 
-from relaynet.core.line import FLOWS
 from relaynet.limits import MAX_PAYLOAD
-from relaynet.models.traffic import File, Live, Silent, Synthetic, Tun
-from relaynet.scenario import legacy, policies
+from relaynet.models.traffic import Synthetic, Tun
+from relaynet.scenario import legacy, policies, sources
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, RelayOverride, Scenario
-from relaynet.scenario.sources import finite_patterns, flow_model, sent_files, size_range, trace_of
 
 
 def warnings_of(scenario: Scenario) -> list[str]:
-    trace = trace_of(scenario)
-    notes = legacy.warnings(scenario) + list(trace.warnings if trace else ())
-    if trace and not trace.last_slot:
+    traces = sources.traces(scenario).values()
+    notes = legacy.warnings(scenario)
+    notes += dict.fromkeys(note for trace in traces for note in trace.warnings)
+    if not all(trace.last_slot for trace in traces):
         notes.append("the table of traffic has no packets")
     notes += [*_cut_off(scenario), *_splits(scenario)]
     if _is_payload_shadowed(scenario):
@@ -24,9 +22,15 @@ def warnings_of(scenario: Scenario) -> list[str]:
 
 
 def _cut_off(scenario: Scenario) -> Iterator[str]:
-    trace, last_slot = trace_of(scenario), scenario.last_slot
-    cut = trace.packets_after(last_slot) if trace else 0
-    cut += sum(sum(pattern.counts[last_slot:]) for pattern in finite_patterns(scenario))
+    last_slot = scenario.last_slot
+    cut = sum(sum(pattern.counts[last_slot:]) for pattern in sources.finite_patterns(scenario))
+    for flow, trace in sources.traces(scenario).items():
+        if sources.start_tick(scenario, flow):
+            end = last_slot * scenario.slot_ticks
+            cut += sum(tick >= end for tick in sources.arrival_ticks(scenario, flow))
+        else:
+            counts = trace.counts[scenario.flows[flow].side]
+            cut += sum(packets for slot, packets in counts.items() if slot > last_slot)
     if cut:
         key = f"seconds = {scenario.seconds:g}" if scenario.seconds else f"slots = {scenario.slots}"
         yield f"{key} cuts off {cut:,} {'packet' if cut == 1 else 'packets'} of the traffic"
@@ -36,9 +40,11 @@ def _splits(scenario: Scenario) -> Iterator[str]:
     radio, buffer = scenario.radio, scenario.buffer
     if not (radio and radio.standard):
         return
-    longest, trace = radio.longest_packet, trace_of(scenario)
-    known = list(chain(*trace.sizes)) if trace and trace.sizes else None
-    sizes = _largest_sizes(scenario) if known is None else known
+    longest, largest = radio.longest_packet, _largest_sizes(scenario)
+    sizes = list(largest)
+    for flow, trace in sources.traces(scenario).items():
+        sizes += trace.sizes[scenario.flows[flow].side] if trace.sizes else ()
+    known = max(largest, default=0) <= longest  # Only recorded packets can be counted.
     too_long = sum(size > longest for size in sizes)
     over, frame = f"of over {longest:,} bytes", f"a coded {radio.standard} frame"
     pieces = "and each piece counts as a packet"
@@ -56,16 +62,16 @@ def _splits(scenario: Scenario) -> Iterator[str]:
 
 def _largest_sizes(scenario: Scenario) -> list[int]:
     """The largest packet that each source may offer, where no trace gives their sizes."""
-    if isinstance(traffic := scenario.traffic, Live):
-        return [traffic.mtu if isinstance(traffic, Tun) else MAX_PAYLOAD]
-    flows = [f for f in FLOWS if not isinstance(flow_model(scenario, f), File | Silent)]
-    chunks = [min(file.chunk, file.file.stat().st_size) for file in sent_files(scenario)]
-    return chunks + [size_range(scenario, flow)[1] for flow in flows]
+    flows = [flow for flow in scenario.topology.flows if sources.draws_sizes(scenario, flow)]
+    sizes = [sources.size_range(scenario, flow)[1] for flow in flows]
+    sizes += (min(file.chunk, file.file.stat().st_size) for file in sources.sent_files(scenario))
+    if live := sources.live_traffic(scenario):
+        sizes.append(live.mtu if isinstance(live, Tun) else MAX_PAYLOAD)
+    return sizes
 
 
 def _is_payload_shadowed(scenario: Scenario) -> bool:
-    models = (flow_model(scenario, flow) for flow in FLOWS)
-    own = [model.payload for model in models if isinstance(model, Synthetic)]
+    own = [flow.model.payload for flow in scenario.flows if isinstance(flow.model, Synthetic)]
     return scenario.payload != DEFAULT_PAYLOAD and bool(own) and None not in own
 
 
@@ -74,7 +80,7 @@ def _shadowed(scenario: Scenario) -> list[str]:
 
     A stored scenario spells out its defaults, so a key counts as set only if it has another value.
     """
-    if len(scenario.relay) < scenario.relays:
+    if not scenario.relay or not scenario.relay.keys() >= set(map(str, scenario.relay_ids)):
         return []
     defaults = Scenario(policy=policies.resolve({}, "policy"))
     return [

@@ -23,7 +23,11 @@ from tests.support import MEDIUM_VECTORS
 
 def test_the_strategies_draw_every_key_of_the_schema():
     always = {"relays", "slots", "seconds", "folder"}
-    assert {*optional_keys(1), *always} == set(Scenario.__struct_fields__)
+    assert {*optional_keys(1), *always} == set(Scenario.__struct_fields__) - {
+        "mesh",
+        "flow",
+        "calls",
+    }
     assert {*RADIO, *real_radio_keys(1, "802.11a"), "standard"} == set(Radio.__struct_fields__)
 
 

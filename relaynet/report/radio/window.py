@@ -1,6 +1,7 @@
 """The frames and arrivals of one window of a run, in columns that compress well."""
 
 from array import array
+from collections.abc import Sequence
 from typing import Any, Final, NamedTuple
 
 from relaynet.core.line import FLOW_NAMES, flow_from, upstream
@@ -81,7 +82,7 @@ class Window:
     A frame counts 1, as does a packet's arrival at its source.
     """
 
-    def __init__(self, nodes: range, start: int, stop: int, allowance: int) -> None:
+    def __init__(self, nodes: Sequence[int], start: int, stop: int, allowance: int) -> None:
         self.start, self.stop = start, stop if allowance else start
         self.lanes = [Lane(node) for node in nodes]
         self.frames_before = 0

@@ -1,0 +1,60 @@
+"""The keys of [mesh] and [[flow]]."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from relaynet.core.messages import Probability
+from relaynet.core.radio.settings import BitRate, Milliseconds
+from relaynet.limits import MAX_MAP_NODES
+from relaynet.models.traffic import Flow, Traffic
+
+Name = int | str  # of a node; 7 and "7" are the same
+NamePair = Annotated[tuple[Name, ...], Meta(min_length=2, max_length=2)]
+ShapeName = Literal["x", "cross", "wheel", "ring", "grid", "tree", "random"]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+_Side = Annotated[int, Meta(ge=1, le=MAX_MAP_NODES)]
+_Coordinate = Annotated[float, Meta(ge=-1e15, le=1e15)]
+
+
+class PlacedNode(Struct, frozen=True, forbid_unknown_fields=True):
+    """Its place is only for pictures. x grows to the east and y to the north, in any one unit."""
+
+    name: Name
+    x: _Coordinate
+    y: _Coordinate
+
+
+class Link(Struct, frozen=True, forbid_unknown_fields=True, rename={"a": "from", "b": "to"}):
+    """It works alike in both directions."""
+
+    a: Name
+    b: Name
+    bit_rate: BitRate | None = None
+    loss: Probability | None = None
+
+
+class Mesh(Struct, frozen=True, forbid_unknown_fields=True):
+    """It has `links` or a `shape`. Loading turns the key `file` into `nodes` and `links`."""
+
+    nodes: tuple[Name | PlacedNode, ...] | None = None
+    links: tuple[NamePair | Link, ...] | None = None
+    shape: ShapeName | None = None
+    size: _Side | Annotated[tuple[_Side, ...], Meta(min_length=2, max_length=2)] | None = None
+    senses: tuple[NamePair, ...] | None = None
+    overhear: bool = False
+    loss: Probability | None = None  # on each link that has none of its own
+    # Of a random shape and of the calls' ends. With the run's seed, no two runs would share a mesh.
+    seed: Seed = 1
+    stagger_ms: Milliseconds | None = None  # the latest start of a copy of recorded traffic
+    notes: tuple[str, ...] | None = None  # what was left out of the map
+
+
+class FlowEntry(
+    Struct, frozen=True, forbid_unknown_fields=True, rename={"source": "from", "sink": "to"}
+):
+    source: Name | None = None
+    sink: Name | None = None
+    route: Annotated[tuple[Name, ...], Meta(min_length=2)] | None = None
+    name: Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z", max_length=60)] | None = None
+    traffic: Flow | Traffic | None = None  # in place of the scenario's
