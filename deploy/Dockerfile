@@ -12,17 +12,9 @@ FROM ${BASE_IMAGE} AS system
 ARG DEBIAN_MIRROR
 # More certificate authorities to trust while building, as PEM text.
 ARG EXTRA_CA
+COPY deploy/apt-install /tmp/
 RUN set -eu; \
-    printf '%s\n' "${EXTRA_CA:-}" | cat - /etc/ssl/certs/ca-certificates.crt >/tmp/ca.pem 2>&- || :; \
-    set -- -o Acquire::https::CaInfo=/tmp/ca.pem; \
-    if [ -n "${DEBIAN_MIRROR:-}" ]; then \
-        . /etc/os-release; \
-        echo "deb $DEBIAN_MIRROR $VERSION_CODENAME main" >/tmp/mirror.list; \
-        set -- "$@" -o Dir::Etc::SourceList=/tmp/mirror.list -o Dir::Etc::SourceParts=-; \
-    fi; \
-    apt-get "$@" update -qq; \
-    DEBIAN_FRONTEND=noninteractive apt-get "$@" install -qq --no-install-recommends \
-        ca-certificates iproute2 iputils-ping mosquitto python3 python3-pip-whl >/dev/null; \
+    sh /tmp/apt-install ca-certificates iproute2 iputils-ping mosquitto python3 python3-pip-whl; \
     rm -rf /tmp/* /var/cache/apt/* /var/cache/debconf/*-old /var/lib/apt/lists/* /var/log/*; \
     groupadd --gid 10001 relaynet; \
     useradd --uid 10001 --gid relaynet --no-log-init --home-dir /tmp relaynet; \
@@ -52,7 +44,18 @@ print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], se
     python3 -m compileall -q -j 0 -x '^./plotly/graph_objs/' .
 
 
+# The compiler stays in this stage.
 FROM libraries AS package
+ARG DEBIAN_MIRROR
+ARG PIP_INDEX_URL
+ARG EXTRA_CA
+COPY deploy/apt-install /tmp/
+RUN set -eu; \
+    sh /tmp/apt-install gcc libc6-dev python3-dev; \
+    python3 -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))\
+["project"]["optional-dependencies"]["compile"], sep="\n")' >wanted; \
+    python3 -m pip install --quiet --target /opt/build --upgrade --requirement wanted
+COPY hatch_build.py .
 COPY deploy/broker /opt/relaynet/broker
 COPY relaynet relaynet
 RUN touch README.md \

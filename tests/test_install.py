@@ -21,8 +21,9 @@ def run(*command):
 
 
 def copy_of_the_project():
-    shutil.copytree(ROOT / "relaynet", "source/relaynet", ignore=shutil.ignore_patterns("*.pyc"))
-    for name in ("pyproject.toml", "README.md"):
+    ignored = shutil.ignore_patterns("*.pyc", "_compiled")
+    shutil.copytree(ROOT / "relaynet", "source/relaynet", ignore=ignored)
+    for name in ("pyproject.toml", "hatch_build.py", "README.md"):
         shutil.copy(ROOT / name, "source")
     return Path("source").absolute()
 
@@ -39,9 +40,19 @@ def git_url(source):
     return f"git+file://{source}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_relaynet_runs_and_reports(package, monkeypatch):
-    monkeypatch.delenv("PYTHONPATH", raising=False)
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(
+    ("package", "compiler", "build"),
+    [(wheel, "cc", "compiled"), (git_url, "absent", "interpreted"), (wheel, "false", "interpreted")],
+    ids=["compiled", "with no compiler", "with a broken one"],
+)
+def test_an_installed_relaynet_runs_and_reports(package, compiler, build, monkeypatch):
+    if build == "compiled" and not shutil.which(compiler):
+        pytest.skip("there is no C compiler")
+    for name in ("PYTHONPATH", "RELAYNET_COMPILED"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("CC", compiler)
+    monkeypatch.setenv("MYPYC_OPT_LEVEL", "0")
     requirement = package(copy_of_the_project())
     run(sys.executable, "-m", "venv", "--without-pip", "env")
     python = Path("env/bin/python").absolute()
@@ -52,6 +63,7 @@ def test_an_installed_relaynet_runs_and_reports(package, monkeypatch):
     shutil.rmtree("source")
 
     assert Path(run(python, "-c", "import relaynet; print(relaynet.__file__)")).is_relative_to(site)
+    assert run("env/bin/relaynet", "--version").endswith(f"({build})")
     run("env/bin/relaynet", "run", "--relays", 1, "--slots", 50, "--out", "out")
     run("env/bin/relaynet", "report", "out")
     assert read_run("out").status == "complete"

@@ -22,7 +22,7 @@ SCENARIOS = ROOT / "deploy" / "scenarios"
 @pytest.fixture
 def clone(compose):
     """A copy of the checkout whose image is not built yet."""
-    for name in ("compose.yaml", ".dockerignore", "pyproject.toml"):
+    for name in ("compose.yaml", ".dockerignore", "pyproject.toml", "hatch_build.py"):
         shutil.copy(ROOT / name, name)
     for name in ("deploy", "relaynet"):
         shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("__pycache__"))
