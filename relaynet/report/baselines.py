@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
-from relaynet.experiments.compare.assumptions import known_slot_ms
 from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, with_policy
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.runs import Run
@@ -13,6 +12,7 @@ from relaynet.rundir.results import Result
 from relaynet.rundir.summarise import line_figures, summarise
 from relaynet.rundir.summary import LineFigures, Summary
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 from relaynet.sim.memory import totals_in_memory
 
 

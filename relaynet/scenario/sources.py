@@ -75,6 +75,17 @@ def traces(scenario: Scenario) -> dict[int, Trace]:
     return {flow: trace for flow in scenario.topology.flows if (trace := trace_of(scenario, flow))}
 
 
+def is_recorded_in_time(scenario: Scenario) -> bool:
+    trace = trace_of(scenario)
+    return trace is not None and trace.times is not None
+
+
+def known_slot_ms(scenario: Scenario) -> float | None:
+    """None if the scenario's slots stand for no particular time."""
+    is_timed = scenario.radio is not None or is_recorded_in_time(scenario)
+    return scenario.slot_length_ms if is_timed else scenario.slot_ms
+
+
 def arrivals(scenario: Scenario, flow: int) -> Iterator[int]:
     """The packets that a flow offers in slots 1, 2, and so on, without regard to `slots`."""
     model, stream = flow_model(scenario, flow), _stream(scenario, flow)

@@ -6,7 +6,7 @@ from typing import Any, Final, NamedTuple, SupportsFloat, SupportsIndex
 
 from relaynet.core.ledger import tidy
 from relaynet.errors import InputError
-from relaynet.experiments.compare.assumptions import assumptions, known_slot_ms
+from relaynet.experiments.compare.assumptions import assumptions
 from relaynet.experiments.compare.budget import Answer, Search, seeds_over
 from relaynet.experiments.compare.lines import (
     NO_CODING,
@@ -28,6 +28,7 @@ from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 from relaynet.scenario.values import plain
 from relaynet.scenario.warnings import warnings_of
 

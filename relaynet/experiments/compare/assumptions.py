@@ -5,12 +5,6 @@ from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
 
-def known_slot_ms(scenario: Scenario) -> float | None:
-    """None if the scenario's slots stand for no particular time."""
-    is_timed = scenario.radio is not None or _is_recorded_in_time(scenario)
-    return scenario.slot_length_ms if is_timed else scenario.slot_ms
-
-
 def assumptions(scenario: Scenario, slot_ms: float | None) -> list[str]:
     slots = f"slots of {slot_ms:,g} ms" if slot_ms else "slots of no particular length"
     radio = scenario.radio
@@ -24,7 +18,7 @@ def assumptions(scenario: Scenario, slot_ms: float | None) -> list[str]:
     kind = scenario.mac.__struct_config__.tag if scenario.mac else "ideal"
     links = _links(scenario.capacity, slot_ms)
     sentences = [f"This assumes the {kind} medium, {slots}, and {links}{at_rate}."]
-    if not radio and _is_recorded_in_time(scenario):
+    if not radio and sources.is_recorded_in_time(scenario):
         model = "a slotted model" if scenario.mac else "the paper's model"
         sentences.append(f"That is {model}; for a real radio, add --radio 802.11a or 802.15.4.")
     return sentences
@@ -35,8 +29,3 @@ def _links(capacity: int | str, slot_ms: float | None) -> str:
         return "links with no limit on frames"
     frames, time = (1000 * capacity / slot_ms, "second") if slot_ms else (capacity, "slot")
     return f"links of up to {counted(amount(frames), 'frame')} a {time}"
-
-
-def _is_recorded_in_time(scenario: Scenario) -> bool:
-    trace = sources.trace_of(scenario)
-    return trace is not None and trace.times is not None

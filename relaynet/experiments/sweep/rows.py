@@ -11,13 +11,13 @@ from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.errors import InputError
-from relaynet.experiments.compare.assumptions import known_slot_ms
 from relaynet.experiments.load import Load
 from relaynet.experiments.sweep.grid import Point
 from relaynet.readers.files import read_bytes
 from relaynet.rundir.csv_text import from_cell, to_csv
 from relaynet.rundir.summary import LineFigures
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 
 # The columns after the varied keys and the seed. New ones go last, so that the others stay put.
 _ALWAYS: Final = (
