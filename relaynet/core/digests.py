@@ -3,25 +3,23 @@
 import hashlib
 from typing import Final
 
-from relaynet.core.frames import Packet
-
 _MODULUS: Final = 2**256
 
 
-def chained(digest: bytes, packet: Packet) -> bytes:
-    """Add a packet to the digest of a line that drops nothing.
+def chained(digest: bytes, seq: int, payload: bytes) -> bytes:
+    """Add a packet to the digest of a slotted line that drops nothing.
 
     The digest is a chain of hashes, because the state of one running hash cannot be saved.
     """
-    return hashlib.sha256(digest + packet.payload).digest()
+    return hashlib.sha256(digest + payload).digest()
 
 
-def summed(digest: bytes, packet: Packet) -> bytes:
-    """Add a packet to the digest of a line with buffers.
+def summed(digest: bytes, seq: int, payload: bytes) -> bytes:
+    """Add a packet to the digest of a flow that may lose packets, or their order.
 
     The digest is a sum of hashes, so that a node can subtract the packets that it dropped.
     """
-    hashed = hashlib.sha256(packet.seq.to_bytes(8) + packet.payload).digest()
+    hashed = hashlib.sha256(seq.to_bytes(8) + payload).digest()
     return _as_digest(int.from_bytes(digest) + int.from_bytes(hashed))
 
 

@@ -103,7 +103,7 @@ class Node(Generic[S]):
             sent_bytes=state.sent_bytes,
             injected_bytes=state.injected_bytes,
             injections=list(state.injections),
-            delivery=delivery and replace(delivery, delays=dict(delivery.delays)),
+            delivery=delivery and delivery.copy(),
         )
 
     def snapshot(self) -> Any:
@@ -131,7 +131,7 @@ class Node(Generic[S]):
         """Number a new packet at its source."""
         state, incoming = self.state, self.state.incoming[flow]
         packet = Packet.new(incoming.expected, born, payload)
-        state.digest = self._extend(state.digest, packet)
+        state.digest = self._extend(state.digest, packet.seq, payload)
         if state.injected_bytes is not None:
             state.injected_bytes += len(payload)
         incoming.expected += 1
@@ -163,14 +163,16 @@ class Node(Generic[S]):
         outgoing = self.state.outgoing[flow]
         dropped = outgoing.admit(packets, self.conditions.buffer)
         for packet in dropped:
-            outgoing.dropped_digest = digests.summed(outgoing.dropped_digest, packet)
+            outgoing.dropped_digest = digests.summed(
+                outgoing.dropped_digest, packet.seq, packet.payload
+            )
         return dropped
 
     def count_delivery(self, packet: Packet, delay: int, is_draining: bool) -> None:
         delivery = self.state.delivery
         assert delivery
         delivery.count(delay, is_draining)
-        delivery.digest = self._extend(delivery.digest, packet)
+        delivery.digest = self._extend(delivery.digest, packet.seq, packet.payload)
         delivery.size += len(packet.payload)
         if not is_draining:
             delivery.bytes_before_drain = delivery.size
@@ -206,6 +208,3 @@ class Node(Generic[S]):
         if delivery and end:
             is_whole = self._has_taken_in(flow) and not delivery.is_out_of_order
             delivery.intact = is_whole and end.digest == delivery.digest
-
-
-AnyNode = Node[Any]

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOWS, FlowName, flow_from
@@ -71,6 +72,9 @@ class Delivery(Struct):
         self.packets += 1
         if not is_draining:
             self.before_drain = self.packets
+
+    def copy(self) -> "Delivery":
+        return replace(self, delays=dict(self.delays), whole=self.whole and self.whole.copy())
 
 
 class Airtime(Struct):

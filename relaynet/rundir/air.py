@@ -13,8 +13,7 @@ from typing import Final
 from msgspec import Struct, field
 
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, RIGHT, upstream
-from relaynet.core.radio.messages import Transmission
-from relaynet.core.radio.records import RadioRecord
+from relaynet.core.radio.records import RadioRecord, Transmission
 from relaynet.core.records import Cause
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import read_log

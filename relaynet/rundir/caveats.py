@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from relaynet.core.line import FLOW_NAMES, FlowName, flow_from
+from relaynet.core.line import FLOW_NAMES, flow_from
 from relaynet.core.records import NodeTotals
 from relaynet.models.traffic import Csv
 from relaynet.rundir.journeys import Journey, journeys
@@ -36,7 +36,7 @@ def traffic_caveats(scenario: Scenario) -> Iterator[str]:
                 yield f"when this traffic was recorded, {overflow}"
 
 
-def _overflow(name: FlowName, refused: int, injected: int) -> str:
+def _overflow(name: str, refused: int, injected: int) -> str:
     offered = refused + injected
     return (
         f"the {name} end turned away {refused:,} of {offered:,} packets "
@@ -44,9 +44,11 @@ def _overflow(name: FlowName, refused: int, injected: int) -> str:
     )
 
 
-def turned_away(hosts: Sequence[HostSummary]) -> dict[FlowName, int]:
+def turned_away(hosts: Sequence[HostSummary]) -> dict[str, int]:
     """The live packets of each flow that found its inlet full, and so were never injected."""
-    overflow = {FLOW_NAMES[flow_from(host.id)]: host.overflow for host in hosts if host.overflow}
+    overflow: dict[str, int] = {
+        FLOW_NAMES[flow_from(host.id)]: host.overflow for host in hosts if host.overflow
+    }
     return dict.fromkeys(FLOW_NAMES, 0) | overflow
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import writing
-from relaynet.rundir.recorder import received_file
+from relaynet.rundir.recorder import received_files
 from relaynet.rundir.results import read_result
 from relaynet.scenario.schema import Scenario
 
@@ -33,9 +33,7 @@ def _completeness(directory: RunDirectory, node: int) -> tuple[int, bool]:
 
 
 def _files_of(directory: RunDirectory, scenario: Scenario, node: int) -> list[Path]:
-    files = [directory.log(node)]
-    if received := received_file(directory, scenario, node):
-        files.append(received)
+    files = [directory.log(node), *received_files(directory, scenario, node).values()]
     # The result comes last. If the merge is cut short, the next one then copies this node again.
     files += (directory.node_file(node, suffix) for suffix in ("journal", "checkpoint", "json"))
     return [file for file in files if file.exists()]

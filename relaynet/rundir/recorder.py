@@ -1,14 +1,15 @@
 """Writes what one node does as it goes: its log, and any file that it receives."""
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 from pathlib import Path
 
 import msgspec
 import structlog
 from structlog.typing import EventDict
 
-from relaynet.core.line import FLOW_NAMES, flow_to
-from relaynet.core.radio.records import RadioRecord, RadioStep
+from relaynet.core.line import flow_to
+from relaynet.core.radio.records import Delivered, RadioRecord, RadioStep
 from relaynet.core.records import Record
 from relaynet.core.slotted.node import Step
 from relaynet.models.traffic import File
@@ -34,11 +35,15 @@ def _render(_logger: object, _level: str, event: EventDict) -> bytes:
     return msgspec.json.encode(event) + b"\n"
 
 
-def received_file(directory: RunDirectory, scenario: Scenario, node: int) -> Path | None:
-    flow = flow_to(node)
-    if node not in scenario.relay_ids and isinstance(sent := flow_model(scenario, flow), File):
-        return directory.received(FLOW_NAMES[flow], sent.file.name)
-    return None
+def received_files(directory: RunDirectory, scenario: Scenario, node: int) -> dict[int, Path]:
+    """By flow."""
+    topology = scenario.topology
+    models = {f: flow_model(scenario, f) for f in topology.flows if topology.sink(f) == node}
+    return {
+        flow: directory.received(topology.routes[flow].name, sent.file.name)
+        for flow, sent in models.items()
+        if isinstance(sent, File)
+    }
 
 
 class Recorder:
@@ -47,15 +52,17 @@ class Recorder:
     ) -> None:
         """`sizes` is what `flush` returned at the point to go on from."""
         log_size, received_size, log_bytes = [*sizes, 0, 0, 0][:3]
-        self._log_file = self._received = self._sink = None
+        received_sizes = chain([received_size], sizes[3:], repeat(0))
+        self._node = node
+        self._log_file = self._sink = None
         if (logs := directory.logs()) != "none":
             kind = GzipAppendFile if logs == "gzip" else AppendFile
             self._log_file = kind(directory.log_as(node, logs), log_size)
             self._sink = _LineSink(self._log_file, log_bytes if logs == "gzip" else log_size)
         self._log = structlog.BoundLogger(self._sink, [_render], {"node": node})
-        if path := received_file(directory, scenario, node):
-            self._received = AppendFile(path, received_size)
-        self.files = [file for file in (self._log_file, self._received) if file]
+        paths = received_files(directory, scenario, node)
+        self._received = {flow: AppendFile(paths[flow], next(received_sizes)) for flow in paths}
+        self.files = [file for file in (self._log_file, *self._received.values()) if file]
 
     @property
     def log_bytes(self) -> int:
@@ -66,7 +73,9 @@ class Recorder:
             self._write(step.record)
         if self._received:
             for packet in step.delivered:
-                self._received.write(packet.payload)
+                flow = packet.flow if isinstance(packet, Delivered) else flow_to(self._node)
+                if flow in self._received:
+                    self._received[flow].write(packet.payload)
 
     def _write(self, record: Record | RadioRecord) -> None:
         if isinstance(record, RadioRecord):
@@ -81,8 +90,8 @@ class Recorder:
     def flush(self) -> list[int]:
         for file in self.files:
             file.flush()
-        sizes = (file.size if file else 0 for file in (self._log_file, self._received))
-        return [*sizes, self.log_bytes]
+        first, *others = [file.size for file in self._received.values()] or [0]
+        return [self._log_file.size if self._log_file else 0, first, self.log_bytes, *others]
 
     def close(self) -> None:
         for file in self.files:

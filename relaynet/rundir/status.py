@@ -4,10 +4,10 @@ from msgspec import Struct
 
 from relaynet.core.line import LEFT, RIGHT, Line
 from relaynet.core.messages import Ending
-from relaynet.core.node import AnyNode
 from relaynet.core.radio.records import RadioRecord
 from relaynet.core.radio.station import Station
 from relaynet.core.records import Record
+from relaynet.scenario.nodes import AnyNode
 from relaynet.scenario.schema import Scenario
 
 
@@ -38,25 +38,25 @@ class Status(Struct):
 
 
 def status_of(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord | None) -> Status:
-    state, last_slot = node.state, node.conditions.last_slot
+    totals, last_slot = node.totals(), node.conditions.last_slot
     is_open_ended = scenario.slots is None and last_slot == scenario.last_slot
     return Status(
         node=node.id,
         relays=scenario.relays,
         slots=None if is_open_ended else last_slot,
-        slot=state.slot,
-        ending=state.ending,
+        slot=totals.slot,
+        ending=totals.ending,
         off=latest is not None and _is_off(node, scenario, latest),
         q1=node.queued[LEFT],
         q2=node.queued[RIGHT],
-        coded=state.ledger.coded,
-        uncoded=state.ledger.uncoded,
-        holding=state.ledger.holding,
-        total_cost=state.ledger.total_cost(scenario.prices(node.id)),
-        lost=sum(state.lost.values()),
-        dropped=sum(outgoing.dropped for outgoing in state.outgoing),
-        collisions=state.lost.get("collision", 0),
-        delivered=state.delivery.packets if state.delivery else 0,
+        coded=totals.ledger.coded,
+        uncoded=totals.ledger.uncoded,
+        holding=totals.ledger.holding,
+        total_cost=totals.ledger.total_cost(scenario.prices(node.id)),
+        lost=sum(totals.lost.values()),
+        dropped=sum(flow.dropped for flow in totals.each_flow()),
+        collisions=totals.lost.get("collision", 0),
+        delivered=sum(delivery.packets for delivery in totals.deliveries),
     )
 
 
@@ -65,4 +65,4 @@ def _is_off(node: AnyNode, scenario: Scenario, latest: Record | RadioRecord) -> 
         # On a shared medium, a room of 0 may only mean that the node had no turn.
         return latest.room == 0 and (not scenario.mac or node.conditions.is_off(latest.slot))
     assert isinstance(node, Station)
-    return node.state.mac.is_off(node.conditions, latest.tick)
+    return node.mac.is_off(latest.tick)

@@ -8,7 +8,6 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
-from relaynet.core.line import FlowName
 from relaynet.core.messages import Injection
 from relaynet.rundir.results import ProcessStats
 
@@ -132,7 +131,7 @@ class Summary(LineFigures, kw_only=True):
     stuck: list[StuckPackets]
     injections: list[Injection]
     hosts: list[HostSummary]
-    turned_away: dict[FlowName, int] = field(default_factory=dict)
+    turned_away: dict[str, int] = field(default_factory=dict)
     caveats: Sequence[str] = ()
     warnings: Sequence[str] = ()
     run_id: str = ""

@@ -5,7 +5,6 @@ from functools import partial
 from itertools import count, repeat
 from typing import Final
 
-from relaynet.core.line import hops, upstream
 from relaynet.core.messages import Injection
 from relaynet.core.records import Cause
 from relaynet.core.slotted.medium import Request
@@ -51,13 +50,14 @@ class NodeConditions:
         rates = [m.deliveries(self.slot_ms) for m in models if isinstance(m, Mahimahi) and m.room]
         least = (min(deliveries) for deliveries in zip(*rates, strict=True))
         self._deliveries: Cursor[int] | None = Cursor(least) if rates else None
-        self._links = {sender: list(self._link(sender)) for sender in upstream(node)}
+        neighbours = scenario.topology.neighbours[node]
+        self._links = {sender: list(self._link(sender)) for sender in neighbours}
         own = tuple(w for outage in scenario.outage if outage.node == node for w in outage.off)
         # Two cursors, because an end node may send many slots ahead of what it has heard.
         self._mute = Cursor(in_windows(own)) if own else None
         self._deaf = Cursor(in_windows(own)) if own else None
         self._can_lose = any(node in (x.sender, x.receiver) for x in scenario.loss) or any(
-            hops(outage.node, node) <= 1 for outage in scenario.outage
+            outage.node in (node, *neighbours) for outage in scenario.outage
         )
         self.can_run_ahead = used <= _RUNNING_AHEAD_SUPPORTS
         for injection in scenario.injected:
@@ -143,10 +143,8 @@ class StationConditions(NodeConditions):
     def __init__(self, scenario: Scenario, node: int) -> None:
         super().__init__(scenario, node)
         assert scenario.radio
-        self.node = node
         self.slot_ticks = scenario.slot_ticks
-        self.settings = radio = scenario.radio
-        self.link_rates = {k: radio.link_rate(node, k) for k in scenario.line.neighbours(node)}
+        self.settings = scenario.radio
         self._backoffs = Cursor(Stream(scenario.seed, f"radio/{node}").uniforms())
 
     def draw(self, number: int) -> float:

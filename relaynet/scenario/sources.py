@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Final
 
 from relaynet.core.line import LEFT
-from relaynet.core.radio.end import TimedSource
+from relaynet.core.radio.ends import TimedSource
 from relaynet.core.slotted.end import Source
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS

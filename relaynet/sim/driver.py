@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Final
 
-from relaynet.core.node import AnyNode
 from relaynet.errors import OUT_OF_MEMORY, InputError, RunError
 from relaynet.interrupts import Interrupts, PolicyInterrupted
 from relaynet.rundir.collect import begin, collect
@@ -20,7 +19,7 @@ from relaynet.rundir.status import status_of
 from relaynet.rundir.summary import RunStatus
 from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario, warn_of_policies
-from relaynet.scenario.nodes import build_line
+from relaynet.scenario.nodes import AnyNode, build_line
 from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.warnings import warnings_of
@@ -113,15 +112,19 @@ def _run(
     interrupts: Interrupts,
 ) -> None:
     next_update = 0.0
+    by_id, recorder_of = (
+        {n.id: n for n in nodes},
+        dict(zip(scenario.node_ids, recorders, strict=True)),
+    )
     for steps in run_line(nodes):
         for node, step in steps:
-            recorders[node].record(step)
+            recorder_of[node].record(step)
         if interrupts.count:
             break
         if time.monotonic() >= next_update:
             next_update = time.monotonic() + _UPDATE_SECONDS
             for node, step in dict(steps).items():  # each node's latest
-                progress.update(status_of(nodes[node], scenario, step.record))
+                progress.update(status_of(by_id[node], scenario, step.record))
 
 
 def _save(nodes: Sequence[AnyNode], recorders: Sequence[Recorder], directory: RunDirectory) -> None:

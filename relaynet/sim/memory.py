@@ -5,11 +5,12 @@ from collections import deque
 from relaynet.core.records import NodeTotals
 from relaynet.rundir.summarise import line_figures
 from relaynet.rundir.summary import LineFigures
-from relaynet.scenario.nodes import build_line
+from relaynet.scenario.nodes import build_line, build_station
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.counts import run_counts
 from relaynet.sim.headers import run_headers
 from relaynet.sim.line import run_line
+from relaynet.sim.ticks import Air
 
 
 def run_in_memory(scenario: Scenario) -> LineFigures:
@@ -22,6 +23,10 @@ def totals_in_memory(scenario: Scenario) -> list[NodeTotals]:
 
 
 def run_nodes(scenario: Scenario) -> list[NodeTotals]:
+    if scenario.standard:
+        stations = [build_station(scenario, node, lean=True) for node in scenario.node_ids]
+        Air(stations).run()
+        return [station.totals() for station in stations]
     nodes = build_line(scenario)
     deque(run_line(nodes), maxlen=0)
     return [node.totals() for node in nodes]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from relaynet.core.line import FLOWS
-from relaynet.core.radio.end import split
+from relaynet.core.radio.ends import piece_lengths
 from relaynet.errors import InputError
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import build_timed_source
@@ -94,8 +94,8 @@ def sorted_packets(scenario: Scenario) -> list[tuple[int, int, int]]:
 def _packets(scenario: Scenario, flow: int) -> Iterator[tuple[int, int, int]]:
     source, number = build_timed_source(scenario, flow), 0
     while (tick := source.arrival(number)) < scenario.last_slot * scenario.slot_ticks:
-        for piece in split(source.payload(number), scenario.radio.longest_packet):
-            yield tick, flow, len(piece)
+        for length in piece_lengths(source.size(number), scenario.radio.longest_packet):
+            yield tick, flow, length
         number += 1
 
 

@@ -1,5 +1,9 @@
-"""Nodes on a real radio, in whole microseconds called *ticks*. docs/guide/station.md has the rules.
+"""Nodes on a real radio, in whole microseconds called *ticks*.
 
-A `station` keeps the queues and does the coding. It hands one frame at a time to its MAC, `dcf` or
-`wpan`, which decides when the frame goes on the air.
+A `station` takes packets from its sources and its neighbours into its `queues`, which choose what
+to code. It hands one batch at a time to its MAC, `dcf`, `ht` or `wpan`, which decides when that
+goes on the air.
+
+Most of these modules are compiled, and so hold plain classes. `records`, `saving` and `settings`
+are the edge, where msgspec checks and stores things.
 """

@@ -1,32 +1,58 @@
 """What a station tells its driver of one tick."""
 
-from msgspec import Struct
+from typing import Annotated, NamedTuple
 
-from relaynet.core.frames import Packet
-from relaynet.core.line import FlowName
-from relaynet.core.radio.messages import RadioMessage, Transmission
+from msgspec import Meta, Struct
+
+from relaynet.core.frames import Count
+from relaynet.core.radio.messages import NEVER, FrameKind, Message
 from relaynet.core.records import Cause
+
+Tick = Annotated[int, Meta(ge=0, le=NEVER)]
+Label = tuple[str, int]  # of a packet: its flow's name, and its number
+
+
+class Transmission(Struct, omit_defaults=True, gc=False):
+    """A frame on the air, without its payload. `messages.Frame` explains the fields."""
+
+    kind: FrameKind
+    to: Count
+    end: Tick
+    size: Count
+    rate: Count
+    reserves: Count = 0
+    seq: Count = 0
+    retry: bool = False
+    data_ticks: Count = 0
+    # Only on 802.11n.
+    subframes: tuple[Count, ...] = ()  # the bytes of each, with its header and FCS
+    good: tuple[Count, ...] = ()
 
 
 class RadioRecord(Struct, omit_defaults=True, gc=False):
-    """One line of a station's log, without its empty fields. See docs/reference/results.md."""
+    """One record of a station's log, without the fields that are empty."""
 
     tick: int
     slot: int
     q1: int = 0
     q2: int = 0
+    queues: dict[str, int] | None = None  # on a mesh, in place of q1 and q2
     began: Transmission | None = None
     contended: int | None = None  # ticks from the start of this try to its RTS or DATA
-    sent: tuple[tuple[int | None, int | None], ...] = ()
+    sent: tuple[tuple[int | None, int | None], ...] = ()  # for each subframe, (left, right)
+    packets: tuple[tuple[Label, ...], ...] = ()  # on a mesh, in place of `sent`
     # Each frame of a neighbour that ends now: the sender, its first tick, and what spoilt it here.
     heard: tuple[tuple[int, int, Cause | None], ...] = ()
-    received: tuple[tuple[FlowName, int], ...] = ()
-    duplicates: tuple[tuple[FlowName, int], ...] = ()
-    lost: tuple[tuple[FlowName, int, Cause], ...] = ()
-    dropped: tuple[tuple[FlowName, int], ...] = ()
-    # Only at an end node.
+    received: tuple[Label, ...] = ()
+    duplicates: tuple[Label, ...] = ()
+    overheard: tuple[Label, ...] = ()
+    lost: tuple[tuple[str, int, Cause], ...] = ()
+    dropped: tuple[Label, ...] = ()
+    # Only at a source or a sink.
     sizes: tuple[int, ...] = ()
+    injected: tuple[Label, ...] = ()  # on a mesh, the packets that `sizes` are of
     delay: int | None = None  # in ticks, of the packet that it has just delivered
+    delays: tuple[int, ...] = ()  # in place of `delay`, if it has delivered several
     # Only at a relay, with each DATA frame: its ledger so far.
     coded: int | None = None
     uncoded: int | None = None
@@ -37,7 +63,14 @@ class RadioRecord(Struct, omit_defaults=True, gc=False):
         return bool(self.began or self.heard or self.sizes)
 
 
+class Delivered(NamedTuple):
+    """A whole packet that has reached its sink."""
+
+    flow: int
+    payload: bytes
+
+
 class RadioStep(Struct, gc=False):
-    message: RadioMessage | None
+    message: Message | None
     record: RadioRecord
-    delivered: tuple[Packet, ...] = ()
+    delivered: tuple[Delivered, ...] = ()

@@ -1,398 +1,333 @@
-"""A node on a real radio: its queues above, and a MAC below that holds one frame at a time.
+"""A node on a real radio: a `Forwarder` above, and a MAC below that holds one batch at a time.
 
 In tick t a station does these, in order:
 
-1. It *reads* its neighbours' messages of earlier ticks, and so senses their frames.
+1. It *reads* the messages of earlier ticks, and so senses their frames.
 2. It *receives* a frame that ends now. From DATA, whoever that is addressed to, it decodes the
-   packet that travels this way, and says so. That word is free, and is never lost.
-3. If the MAC *lets go* of its frame, each packet that the next hop has not decoded goes back to the
+   packets that are for it, and stores those that it may need to decode others.
+3. If the MAC *lets go* of its batch, each packet that the next hop has not decoded goes back to the
    head of its queue.
-4. It queues new traffic. If the MAC has no frame, it *chooses* one: a pair if there is one, or a
-   lone packet that has waited long enough. A coded frame is addressed to either neighbour, at
-   random.
+4. It queues new traffic. If the MAC has no batch, the queues *choose* one.
 5. It *sends* what the MAC has due.
 
 A station needs a step only at the tick `due`. Steps at other ticks change nothing.
 """
 
-from abc import ABC, abstractmethod
 from bisect import insort
-from typing import Final, cast
-
-from msgspec.structs import replace
+from collections import Counter
+from typing import Any, Final
 
 from relaynet.core.drain import gives_up_in
-from relaynet.core.frames import Frame, Packet, encode
 from relaynet.core.ledger import Ledger
-from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
-from relaynet.core.messages import Injection
-from relaynet.core.node import Node
-from relaynet.core.radio.dcf import Dcf
-from relaynet.core.radio.mac import RadioConditions
-from relaynet.core.radio.messages import NEVER, RadioMessage, Transmission
-from relaynet.core.radio.receiver import Incoming
-from relaynet.core.radio.records import RadioRecord, RadioStep
-from relaynet.core.radio.state import Held, StationState
-from relaynet.core.radio.wpan import Wpan
+from relaynet.core.messages import Ending, Injection
+from relaynet.core.radio import saving
+from relaynet.core.radio.calls import Calls
+from relaynet.core.radio.flows import NOBODY
+from relaynet.core.radio.forwarder import Forwarder
+from relaynet.core.radio.mac import Mac, RadioConditions
+from relaynet.core.radio.messages import NEVER, Frame, Message, Word
+from relaynet.core.radio.receiver import Incoming, Receiver, Unread
+from relaynet.core.radio.records import Delivered, RadioRecord, RadioStep
 from relaynet.core.records import Airtime, NodeTotals
-from relaynet.core.scheduler import Scheduler, Uncoded
 
-_HELD: Final = 0  # A queue files its packets in flight by slot. The MAC's one packet goes here.
 _MOST_UNREAD: Final = 32  # With this many unread messages, a station steps just to read them.
 
 
-class Role(ABC):
-    """What a relay and an end node do differently.
-
-    These are not subclasses of `Station`, because Python runs code faster on a single class.
-    """
-
-    flows: tuple[int, ...]  # that it sends
-    scheduler: Scheduler
-
-    @abstractmethod
-    def take_in(self, station: "Station", flow: int, packet: Packet, step: RadioStep) -> None:
-        """Deal with a new packet from a neighbour."""
-
-    @abstractmethod
-    def next_change(self, station: "Station") -> int:
-        """Before the drain, the first tick that may bring a packet, or end the wait of one."""
-
-    @abstractmethod
-    def catch_up(self, station: "Station", record: RadioRecord) -> None:
-        """Do what is due at `next_change`."""
-
-    def keeps(self, station: "Station", flow: int, now: int) -> bool:
-        """Whether the flow's first packet, which has no partner, should wait for one."""
-        return False
-
-    def note_costs(self, station: "Station", record: RadioRecord) -> None:  # noqa: B027
-        """Called with each DATA frame."""
-
-    def drain(self, station: "Station") -> None:  # noqa: B027
-        """Called in each step of the drain."""
-
-
-class Station(Node[StationState]):
-    """A `side` is 0 for the left neighbour and 1 for the right, so flow f comes from side f."""
-
-    conditions: RadioConditions
-    due: int
-    drain_at: int  # the first tick of the drain
-    _own_due: int  # for a reason above the MAC
-
-    def __init__(self, id: int, role: Role, conditions: RadioConditions) -> None:
-        radio, is_relay = conditions.settings, role.flows == FLOWS
-        self.role = role
-        self._neighbours = upstream(id)
-        self._slot_ticks = conditions.slot_ticks
-        self._passes_on_busy = is_relay and radio.sense_hops == 2
-        self._message: RadioMessage | None = None  # of the tick under way
-        mac = Dcf() if radio.standard == "802.11a" else Wpan()
-        super().__init__(id, StationState(mac=mac), role.scheduler, conditions)
-        if not is_relay:
-            self.become_an_end()
+class Station:
+    def __init__(
+        self, mac: Mac, forwarder: Forwarder, calls: Calls, conditions: RadioConditions
+    ) -> None:
+        self.id = forwarder.node
+        self.mac = mac
+        self.forwarder = forwarder
+        self.queues = forwarder.queues
+        self.log = forwarder.log
+        self.calls = calls
+        self.conditions = conditions
+        self.neighbours = frozenset(calls.topology.neighbours[self.id])
+        self.slot_ticks = conditions.slot_ticks
+        self.receiver = Receiver(conditions)
+        self.unread: list[Unread] = []  # in the order of reading
+        self.tick = -1  # that of its last step
+        self.ending: Ending | None = None
+        self.has_given_up = False
+        self.injections: list[Injection] = []
+        self.coded = 0  # DATA frames with other nodes' packets
+        self.uncoded = 0
+        self.own_frames = 0
+        self.saved = 0
+        self.waited = 0  # ticks that other nodes' packets have spent in the queues
+        self.busy = 0  # ticks in which the MAC held a batch
+        self.sending = 0  # ticks
+        self.active_until = 0  # the end of the last frame that it sent or heard, or when it gave up
+        self.drain_at = forwarder.drain_at = conditions.last_slot * self.slot_ticks
+        self.queues_due = min(forwarder.next_arrival(), self.drain_at)
+        self.mac_due = NEVER
+        self.due = self.queues_due
 
     # For the driver
 
-    def hear(self, side: int, message: RadioMessage) -> None:
-        """Take a neighbour's next message. It is read in the first step after its tick."""
-        unread, frame = self.state.unread, message.began
-        if message.injections or (message.ends and message.ends[side]):
-            due = message.tick + 1  # to pass the news on
-        elif frame:
-            due = message.tick + 1 if self._passes_on_busy else frame.end
-        elif message.decoded == OPPOSITE[side] or (message.busy and message.busy[side]):
-            # It can lie unread until the station has a step anyway.
-            due = NEVER if len(unread) < _MOST_UNREAD else message.tick + 1
+    def hear(self, message: Message) -> None:
+        """Take a message, to read in its turn. Each sender's must come in order."""
+        frame, unread = message.frame, self.unread
+        if message.sender in self.neighbours:
+            entry = Unread(message, message.tick + 1, NEVER if frame is None else frame.end)
+        elif frame is not None:
+            entry = Unread(message, message.tick + 2, NEVER)
         else:
-            return  # It is for the sender's other neighbour.
-        insort(unread, (message.tick, side, due, message))
-        if due < self.due:
-            self.due = due
+            return
+        if not unread or unread[-1].read_at < entry.read_at:
+            unread.append(entry)
+        else:
+            insort(unread, entry, key=_reading_order)
+        if len(unread) > _MOST_UNREAD:
+            entry.due = entry.read_at
+        if entry.due < self.due:
+            self.due = entry.due
 
-    def step(self, now: int) -> RadioStep:
+    def advance(self, now: int) -> Message | None:
         """Run the tick `now`, which is later than the last step and no later than `due`.
 
         The station must have heard every message of the ticks before it.
         """
-        state, world = self.state, self.conditions
-        mac, (left, right) = state.mac, state.queued_at
-        if (left or right) and not state.has_given_up:
-            state.waited += (len(left) + len(right)) * (now - state.tick)
-        state.tick = now
-        state.slot = slot = now // self._slot_ticks + 1
-        record = RadioRecord(now, slot)
-        step = RadioStep(None, record)
-        if state.unread:
-            self._read(now)
-        while state.receiver.next_end == now:
-            self._receive(now, step)
-        is_mac_due, has_let_go = now >= self._mac_due, False
-        if (is_mac_due or mac.is_answered) and (has_let_go := mac.settle(world, now)):
-            self._let_go()
+        mac, unread = self.mac, self.unread
+        if self.queues.relayed and not self.has_given_up:
+            self.waited += self.queues.relayed * (now - self.tick)
+        if self.queues.held:
+            self.busy += now - self.tick
+        self.tick = now
+        while unread and unread[0].read_at <= now:
+            self._read(unread.pop(0))
+        words: list[Word] = []
+        while self.receiver.next_end == now:
+            self._receive(now, words)
+        is_mac_due = now >= self.mac_due
+        has_let_go = (is_mac_due or mac.is_answered) and mac.settle(now)
+        if has_let_go:
+            self.forwarder.let_go(now)
         # Most steps only sense or answer a frame, and leave the queues alone.
-        if has_let_go or record.received or now >= self._own_due or now >= self.drain_at:
-            self._tend_queues(now, record)
-        if is_mac_due and (frame := mac.send(world, now)):
-            self._transmit(frame, now, record)
-        if left or right:
-            record.q1, record.q2 = len(left), len(right)
-        step.message, self._message = self._message, None
+        if has_let_go or words or now >= self.queues_due:
+            is_mac_due = self._tend_queues(now) or is_mac_due
+        if words and not self.forwarder.has_words:
+            words = []
+        frame = mac.send(now) if is_mac_due else None
+        if frame is not None:
+            self._transmit(now, frame, words)
         self._find_due()
-        return step
+        return Message(now, self.id, frame, words) if frame is not None or words else None
+
+    def step(self, now: int) -> RadioStep:
+        """`advance`, with what a run directory keeps of the tick."""
+        assert self.log is not None
+        self.log.open(now, now // self.slot_ticks + 1)
+        message = self.advance(now)
+        record = self.log.close(self.queues.flows) if self.queues.length else self.log.record
+        return RadioStep(message, record, self._read_sinks(False) if record.heard else ())
+
+    def finish(self) -> RadioStep:
+        """End the station, once nothing is due anywhere. Its sinks give up what they kept back."""
+        self.ending = "stuck" if self.queues.length else "done"
+        self.tick = max(self.active_until, self.drain_at)  # whatever idle steps it has run
+        return RadioStep(None, RadioRecord(self.tick, self.slot), self._read_sinks(True))
+
+    def promise(self) -> int:
+        """The first tick in which the station may speak, if it is handed no more messages."""
+        tick = self.mac.next_send(self.queues_due)
+        for entry in self.unread:
+            tick = min(tick, self.call_tick(self.id, entry.message))
+        for incoming in self.receiver.on_air:
+            if None in incoming.causes:
+                tick = min(tick, self.calls.tick(self.id, incoming.sender, incoming.frame))
+        return min(max(tick, self.due), NEVER)
+
+    def call_tick(self, hearer: int, message: Message) -> int:
+        frame = message.frame
+        return NEVER if frame is None else self.calls.tick(hearer, message.sender, frame)
 
     def wake(self) -> None:
-        """Look at the source again, since it has been given more packets."""
-        self._own_due = self.next_own_step()
+        """Look at the sources again, since one has been given more packets."""
+        for source in self.forwarder.sources:
+            source.look_again()
+        if self.tick < self.drain_at:
+            self.queues_due = min(self.queues_due, self.forwarder.next_arrival(), self.drain_at)
         self._find_due()
 
-    def next_own_step(self) -> int:
-        """The next tick that is due for a reason above the MAC."""
-        state = self.state
-        if state.tick < self.drain_at:
-            due = self.role.next_change(self)
-            due = due if due < self.drain_at else self.drain_at
-        else:
-            due = self._gives_up_at()
-        if state.announcements and state.announcements[0][0] < due:
-            return state.announcements[0][0]
-        return due
+    def accept_injection(self, injection: Injection) -> None:
+        self.injections.append(injection)
+        self._apply([injection])
 
-    def announce(self, injection: Injection, tick: int) -> None:
-        """Accept an injection, and tell the neighbours of it in `tick`."""
-        self.accept_injection(injection)
-        insort(self.state.announcements, (tick, injection), key=lambda entry: entry[0])
-        self.drain_at = self.conditions.last_slot * self._slot_ticks
-        self.due, self._own_due = min(self.due, tick), min(self._own_due, tick)
+    @property
+    def slot(self) -> int:
+        return self.tick // self.slot_ticks + 1
 
-    def finish(self) -> None:
-        """End the station. Its driver knows that nothing is due, here or anywhere on the line."""
-        state = self.state
-        state.ending = "done" if self._is_through() else "stuck"
-        state.tick = max(state.active_until, self.drain_at)  # whatever idle steps it has run
-        state.slot = state.tick // self._slot_ticks + 1
+    @property
+    def queued(self) -> Counter[int]:
+        """The length of each flow's queue."""
+        return Counter({flow.number: len(flow.queue) for flow in self.queues.flows})
+
+    @property
+    def policies(self) -> list[Any]:
+        return self.queues.waiting.policies()
+
+    @policies.setter
+    def policies(self, policies: list[Any]) -> None:
+        self.queues.waiting.replace_policies(policies)
 
     def ledger(self) -> Ledger:
-        self.state.ledger.holding = self.state.waited / self._slot_ticks
-        return self.state.ledger
+        return Ledger(self.coded, self.uncoded, self.waited / self.slot_ticks)
 
     def totals(self) -> NodeTotals:
-        state, totals = self.state, super().totals()
-        totals.ledger = replace(self.ledger())
-        totals.airtime = Airtime(max(state.tick, 0), state.sending, state.receiver.ticks)
-        return totals
+        return NodeTotals(
+            node=self.id,
+            slot=self.slot,
+            ending=self.ending,
+            ledger=self.ledger(),
+            repeats=self.forwarder.repeats,
+            lost=dict(self.forwarder.lost),
+            airtime=Airtime(max(self.tick, 0), self.sending, self.receiver.ticks),
+            busy=self.busy / self.slot_ticks,
+            injections=list(self.injections),
+            flows=self.forwarder.totals(),
+            own_frames=self.own_frames,
+            saved=self.saved,
+        )
 
-    def _adopt(self, state: StationState) -> None:
-        super()._adopt(state)
-        self.drain_at = self.conditions.last_slot * self._slot_ticks
+    def snapshot(self) -> Any:
+        return saving.snapshot(self)
+
+    def restore(self, snapshot: Any) -> None:
+        saving.restore(self, snapshot)
+        self._apply(self.injections)
+
+    def _apply(self, injections: list[Injection]) -> None:
+        for injection in injections:
+            self.conditions.inject(injection)
+        self.drain_at = self.forwarder.drain_at = self.conditions.last_slot * self.slot_ticks
         self.wake()
 
     def _find_due(self) -> None:
-        state = self.state
-        self._mac_due = due = state.mac.next_step()
-        if self._own_due < due:
-            due = self._own_due
-        self.due = due if due < state.receiver.next_end else state.receiver.next_end
-        for _, _, due, _ in state.unread:  # of this tick or later
-            if due < self.due:
-                self.due = due
+        self.mac_due = due = self.mac.next_step()
+        if self.queues_due < due:
+            due = self.queues_due
+        if self.receiver.next_end < due:
+            due = self.receiver.next_end
+        for entry in self.unread:
+            if entry.due < due:
+                due = entry.due
+        self.due = due
 
-    def _say(self, now: int) -> RadioMessage:
-        """The message of this tick."""
-        if self._message is None:
-            self.state.messages += 1
-            self._message = RadioMessage(self.state.messages, now)
-        return self._message
+    def _read_sinks(self, is_last: bool) -> tuple[Delivered, ...]:
+        delivered = []
+        for flow, sink in self.forwarder.sinks.items():
+            if sink.whole:
+                delivered += [Delivered(flow, payload) for payload in sink.read(is_last)]
+        return tuple(delivered)
 
     # Hearing
 
-    def _read(self, now: int) -> None:
-        state, world = self.state, self.conditions
-        unread, mac = state.unread, state.mac
-        while unread and unread[0][0] < now:
-            tick, side, _, message = unread.pop(0)
-            if frame := message.began:
-                mac.sense(world, tick, frame.end)
-                self._sense(side, tick, frame, message.data)
-            if message.busy and message.busy[side]:
-                mac.sense(world, tick, message.busy[side])
-            back = OPPOSITE[side]  # the flow that this node sends to that neighbour
-            if message.decoded == back and state.held and not state.held.is_decoded[back]:
-                self._note_decoded(back, tick)
-            if message.floor and state.outgoing[back].copies:
-                state.outgoing[back].release(message.floor[back])
-            if message.ends and message.ends[side]:
-                state.ends[side] = message.ends[side]
-            for injection in message.injections:
-                if injection not in state.injections:
-                    self.announce(injection, now)
-
-    def _note_decoded(self, flow: int, tick: int) -> None:
-        assert self.state.held
-        self.state.held.is_decoded[flow] = True
-        self.state.moved_at = tick
-
-    def _sense(self, side: int, tick: int, frame: Transmission, data: Frame | None) -> None:
-        state, cause = self.state, None
-        if data:
-            slot, index = divmod(tick, self._slot_ticks)
-            cause = self.conditions.loss_cause(self._neighbours[side], slot + 1, index)
-        state.receiver.begin(side, Incoming(tick, frame, data, cause), state.mac.deaf_until <= tick)
-        if self._passes_on_busy:
-            message = self._say(tick + 1)
-            left, right = message.busy or (0, 0)
-            message.busy = (frame.end, right) if side == LEFT else (left, frame.end)
-
-    def _receive(self, now: int, step: RadioStep) -> None:
-        state = self.state
-        side, incoming = state.receiver.finish()
-        sender, cause = self._neighbours[side], incoming.spoilt_by
-        step.record.heard += ((sender, incoming.began, cause),)
-        if now > state.active_until:
-            state.active_until = now
-        if not cause:
-            state.mac.receive(self.conditions, now, sender, incoming.frame)
-        elif incoming.is_followed:
-            state.mac.miss(now)
-        if incoming.data and incoming.data.header(side):
-            self._receive_data(side, incoming, now, step)
-
-    def _receive_data(self, flow: int, incoming: Incoming, now: int, step: RadioStep) -> None:
-        state, record, cause = self.state, step.record, incoming.spoilt_by
-        assert incoming.data
-        header = incoming.data.header(flow)
-        assert header
-        sent_in = incoming.began // self._slot_ticks + 1
-        packet = self._decode(flow, incoming.data, header, sent_in, cause)
-        if not packet:
-            assert cause
-            record.lost += ((FLOW_NAMES[flow], header.seq, cause),)
+    def _read(self, entry: Unread) -> None:
+        message, forwarder = entry.message, self.forwarder
+        frame, sender = message.frame, message.sender
+        if frame is not None:
+            self.mac.sense(entry.read_at - 1, frame.end)
+        if sender not in self.neighbours:
             return
-        if packet.seq < state.incoming[flow].expected:  # Its ACK was lost, or its partner was.
-            record.duplicates = ((FLOW_NAMES[flow], packet.seq),)
-        else:
-            record.received = ((FLOW_NAMES[flow], packet.seq),)
-            state.incoming[flow].accept(packet)  # One frame at a time keeps the packets in order.
-            state.moved_at = now
-            self.role.take_in(self, flow, packet, step)
-        message = self._say(now)
-        message.decoded = flow
-        if flow not in self.role.flows:  # A sink sends no DATA that could say so.
-            message.floor = self._floor()
+        if message.words:
+            forwarder.read_words(sender, message.tick, message.words)
+        if frame is not None:
+            can_hear = self.mac.deaf_until <= message.tick
+            self.receiver.begin(Incoming(sender, message.tick, frame), can_hear)
+            if frame.floors is not None and forwarder.has_words:
+                forwarder.read_floors(sender, frame.floors)
 
-    def queue(self, flow: int, packet: Packet, record: RadioRecord) -> bool:
-        """Return whether the packet found space."""
-        if self._admit(flow, [packet]):
-            record.dropped += ((FLOW_NAMES[flow], packet.seq),)
-            return False
-        self.state.queued_at[flow].append(record.tick)
-        return True
+    def _receive(self, now: int, words: list[Word]) -> None:
+        incoming, forwarder = self.receiver.finish(), self.forwarder
+        frame, sender, causes = incoming.frame, incoming.sender, incoming.causes
+        if self.log is not None:
+            self.log.heard(incoming)
+        if now > self.active_until:
+            self.active_until = now
+        if good := incoming.good_places():
+            self.mac.receive(now, sender, frame, good)
+            if frame.floors is not None and not forwarder.has_words:
+                forwarder.read_floors(sender, frame.floors)
+        elif incoming.is_followed:
+            self.mac.miss(now)
+        if frame.subframes is not None:
+            for place, subframe in enumerate(frame.subframes):
+                word = forwarder.open(now, sender, frame.to, subframe, causes[place])
+                if word is not None:
+                    words.append(word)
 
     # Sending
 
-    def _tend_queues(self, now: int, record: RadioRecord) -> None:
-        state = self.state
-        if now >= self.drain_at:
-            self._drain(now)
-        elif now >= self._own_due:
-            self.role.catch_up(self, record)
-        if not (state.held or state.has_given_up) and any(state.queued_at):
-            self._choose(now)
-        while state.announcements and state.announcements[0][0] == now:
-            self._say(now).injections += (state.announcements.pop(0)[1],)
-        self._own_due = self.next_own_step()
-
-    def _choose(self, now: int) -> None:
-        state, world = self.state, self.conditions
-        left, right = map(len, state.queued_at)
-        if self.scheduler.turn is not None:
-            left, right = cast(Uncoded, self.scheduler.policy).split(left, right, 1)
-        elif not (left and right) and self.role.keeps(self, LEFT if left else RIGHT, now):
-            return
-        packets: list[Packet | None] = [None, None]
-        queued_at = [0, 0]
-        for flow, is_sent in enumerate((left, right)):
-            if is_sent:
-                (packets[flow],), _ = state.outgoing[flow].take(1, _HELD, may_be_lost=True)
-                queued_at[flow] = state.queued_at[flow].popleft()
-        frame = encode(*packets)
-        state.held = Held(frame, queued_at, [not left, not right])
-        size = len(frame.payload)
-        if left and right:
-            to = self._neighbours[state.mac.draw(world, 2)]
-            size += world.settings.coded_header
-            rate = min(world.link_rates.values())
+    def _tend_queues(self, now: int) -> bool:
+        """Return whether the MAC has taken a batch."""
+        forwarder, queues, is_draining = self.forwarder, self.queues, now >= self.drain_at
+        if is_draining:
+            if now >= self._gives_up_at():
+                self._give_up(now)
+        elif now >= self.queues_due:
+            forwarder.inject(now)
+            queues.waiting.catch_up(now)
+        has_taken = False
+        if queues.length and not (queues.held or self.has_given_up) and now >= forwarder.chooses_at:
+            queues.choose(now, is_draining, self.mac)
+            forwarder.keep_copies()
+            has_taken = bool(queues.held)
+        if is_draining:
+            due = self._gives_up_at()
         else:
-            to = self._neighbours[RIGHT if left else LEFT]
-            rate = world.link_rates[to]
-        state.mac.take(world, now, to, size, rate)
+            due = min(min(forwarder.next_arrival(), self.drain_at), queues.next_change(now))
+        self.queues_due = forwarder.chooses_at if now < forwarder.chooses_at else due
+        return has_taken
 
-    def _transmit(self, frame: Transmission, now: int, record: RadioRecord) -> None:
-        state, message = self.state, self._say(now)
-        record.began = message.began = frame
-        if state.receiver.next_end != NEVER:
-            state.receiver.interrupt(now)
-        state.sending += frame.end - now
-        state.active_until = frame.end
-        if frame.kind == ("rts" if self.conditions.settings.rts else "data"):
-            record.contended = now - state.mac.contending_since
+    def _transmit(self, now: int, frame: Frame, words: list[Word]) -> None:
+        if self.receiver.on_air:
+            self.receiver.interrupt(now)
+        self.sending += frame.end - now
+        self.active_until = frame.end
         if frame.kind == "data":
-            assert state.held
-            message.data, message.floor = state.held.frame, self._floor()
-            self._charge(state.held.frame, record)
+            forwarder = self.forwarder
+            frame.subframes = [forwarder.encode(place) for place in self.mac.pending]
+            frame.floors = floors = forwarder.floors()
+            if forwarder.passed_on:
+                words += forwarder.spent_words(floors)
+            self._charge()
+        if self.log is not None:
+            self.log.began(frame, self.mac)
 
-    def _charge(self, frame: Frame, record: RadioRecord) -> None:
+    def _charge(self) -> None:
         """Count a DATA frame on the air, whether it is a first try or not."""
-        state, left, right = self.state, frame.left, frame.right
-        if left and right:
-            state.ledger.coded += 1
+        saved, is_relayed = 0, False
+        for place in self.mac.pending:
+            packets = self.queues.held[place]
+            saved += len(packets) - 1
+            is_relayed |= self.queues.by_number[packets[0].header.flow].previous_hop != NOBODY
+        self.saved += saved
+        if saved:
+            self.coded += 1
+        elif is_relayed:
+            self.uncoded += 1
         else:
-            state.ledger.uncoded += 1
-        for flow, header in enumerate((left, right)):
-            if header:
-                state.repeats += header.seq < state.unaired[flow]
-                state.unaired[flow] = header.seq + 1
-        record.sent = ((left.seq if left else None, right.seq if right else None),)
-        self.role.note_costs(self, record)
-
-    def _let_go(self) -> None:
-        state, held = self.state, self.state.held
-        assert held
-        for flow, is_decoded in enumerate(held.is_decoded):
-            if header := held.frame.header(flow):
-                state.outgoing[flow].settle(_HELD, () if is_decoded else (header.seq,))
-                if not is_decoded:
-                    state.queued_at[flow].appendleft(held.queued_at[flow])
-        state.held = None
-
-    def _floor(self) -> tuple[int | None, int | None]:
-        left, right = self.state.outgoing
-        return (
-            left.floor() if LEFT in self.role.flows else None,
-            right.floor() if RIGHT in self.role.flows else None,
-        )
+            self.own_frames += 1
+        if self.log is not None and is_relayed:
+            self.log.costs(self.ledger())
 
     # The drain
 
-    def _drain(self, now: int) -> None:
-        state = self.state
-        self.role.drain(self)
-        for flow in self.role.flows:
-            if not state.has_told_end[flow] and (end := self._end_to_pass_on(flow)):
-                state.has_told_end[flow], message = True, self._say(now)
-                left, right = message.ends or (None, None)
-                message.ends = (end, right) if flow == LEFT else (left, end)
-        if now >= self._gives_up_at():
-            state.has_given_up, state.active_until = True, max(state.active_until, now)
-            state.mac.abandon()
-            if state.held:
-                self._let_go()
-
     def _gives_up_at(self) -> int:
-        """A MAC never stops trying, so only this ends a line that cannot drain."""
-        state, world = self.state, self.conditions
-        if state.has_given_up or not (state.held or any(state.queued_at)):
+        """A MAC never stops trying, so only this ends a run that cannot drain."""
+        if self.has_given_up or not (self.queues.held or self.queues.length):
             return NEVER
-        moved_in = state.moved_at // self._slot_ticks + 1
-        return gives_up_in(moved_in, world.last_slot, world.drain_limit) * self._slot_ticks
+        world, moved_in = self.conditions, self.forwarder.moved_at // self.slot_ticks + 1
+        return gives_up_in(moved_in, world.last_slot, world.drain_limit) * self.slot_ticks
+
+    def _give_up(self, now: int) -> None:
+        self.has_given_up, self.active_until = True, max(self.active_until, now)
+        self.mac.abandon()
+        self.forwarder.let_go(now)
+
+
+def _reading_order(entry: Unread) -> tuple[int, int]:
+    return entry.read_at, entry.message.sender

@@ -11,10 +11,10 @@ Two rules follow ns-3.37 rather than the standard. Sending an ACK starts a pendi
 and a check is judged by its last tick alone.
 """
 
-from typing import ClassVar, Final
+from typing import Final
 
 from relaynet.core.radio.mac import Mac, RadioConditions
-from relaynet.core.radio.messages import NEVER, FrameKind, Transmission
+from relaynet.core.radio.messages import NEVER, Frame, FrameKind
 
 BYTE: Final = 32
 TURNAROUND: Final = 192
@@ -36,101 +36,102 @@ _LONG_SPACING: Final = 640
 _FASTEST_ACCESS: Final = CHECK + TURNAROUND
 
 
-class Wpan(Mac, kw_only=True, tag="wpan"):
-    ANSWER_TICKS: ClassVar[dict[FrameKind, int]] = {"ack": _FASTEST_ACCESS}
-    LEAD_TICKS: ClassVar[int] = TURNAROUND
+class Wpan(Mac):
+    def __init__(self, node: int, world: RadioConditions) -> None:
+        super().__init__(node, world, TURNAROUND)
+        self.busy_checks = 0
+        self.check_at = NEVER  # when the next check of the channel ends
+        self.ready_at = 0  # No backoff begins before this.
+        self.lets_go_at = NEVER  # the end of the pause after giving up
 
-    busy_checks: int = 0
-    check_at: int = NEVER  # when the next check of the channel ends
-    ready_at: int = 0  # No backoff begins before this.
-    lets_go_at: int = NEVER  # the end of the pause after giving up
-
-    def sense(self, world: RadioConditions, now: int, end: int) -> None:
-        if end > self.busy_until:
-            self.busy_until = end
-
-    def receive(self, world: RadioConditions, now: int, sender: int, frame: Transmission) -> None:
-        if frame.to != world.node:
+    def receive(self, now: int, sender: int, frame: Frame, good: list[int]) -> None:
+        if frame.to != self.node:
             return
         if frame.kind == "data":
             end = now + TURNAROUND + BYTE * _ACK_BYTES
-            ack = Transmission("ack", sender, end, _ACK_BYTES, frame.rate, seq=frame.seq)
+            ack = Frame("ack", sender, end, _ACK_BYTES, frame.rate, 0)
+            ack.seq = frame.seq
             self._commit(now, ack)
             if self.check_at != NEVER:
-                self._attempt(world, now)
-        elif self.data and self.deadline != NEVER:
+                self._contend(now)
+        elif self.deadline != NEVER:
             self.is_answered = True
-            is_short = self.data.size <= _SHORT_FRAME
+            is_short = self.sizes[0] + _DATA_OVERHEAD <= _SHORT_FRAME
             self.ready_at = now + (_SHORT_SPACING if is_short else _LONG_SPACING)
 
-    def settle(self, world: RadioConditions, now: int) -> bool:
-        if self.is_answered or now == self.lets_go_at:
-            self.data, self.is_answered, self.tries = None, False, 0
-            self.deadline = self.lets_go_at = NEVER
-            return True
-        if now == self.deadline:
-            self.deadline, self.contending_since = NEVER, now
-            self.tries += 1
-            if self.tries < _MOST_TRIES:
-                self._attempt(world, now)
+    def settle(self, now: int) -> bool:
+        if not self.is_answered:
+            if now == self.deadline:
+                self._try_again(now)
+            elif now == self.check_at:
+                self._check(now)
+            if now != self.lets_go_at:
                 return False
-        elif now != self.check_at or self._check(world, now):
-            return False
-        self.lets_go_at = now + self.draw(world, _LONGEST_PAUSE)
-        return self.settle(world, now)  # The pause may be 0.
+        self.pending, self.is_answered, self.tries = [], False, 0
+        self.deadline = self.lets_go_at = NEVER
+        return True
 
-    def take(self, world: RadioConditions, now: int, to: int, size: int, rate: int) -> None:
-        size += _DATA_OVERHEAD
-        self.data = Transmission("data", to, BYTE * size, size, rate, seq=self.taken)
-        self.taken += 1
-        self.contending_since = now
-        self._attempt(world, now)
-
-    def send(self, world: RadioConditions, now: int) -> Transmission | None:
+    def send(self, now: int) -> Frame | None:
         if now != self.planned_at:
             return None
         frame, self.planned, self.planned_at = self.planned, None, NEVER
-        if frame and frame.kind == "data":
-            assert self.data
-            self.deadline, self.data.retry = frame.end + _ACK_WAIT, True
+        if frame is not None and frame.kind == "data":
+            self.deadline, self.has_sent = frame.end + _ACK_WAIT, True
         return frame
 
     def next_step(self) -> int:
-        if not self.data:
+        if not self.pending:
             return self.planned_at
-        return min(self.planned_at, self.check_at, self.deadline, self.lets_go_at)
+        return min(min(self.planned_at, self.check_at), min(self.deadline, self.lets_go_at))
 
     def next_send(self, next_take: int) -> int:
-        next_attempt = min(self.deadline, self.lets_go_at) if self.data else next_take
+        next_attempt = min(self.deadline, self.lets_go_at) if self.pending else next_take
         return min(self.planned_at, self.check_at + TURNAROUND, next_attempt + _FASTEST_ACCESS)
+
+    def answer_delay(self, kind: FrameKind) -> int:
+        return _FASTEST_ACCESS
+
+    def exchange_ticks(self, size: int, rate: int) -> int:
+        return BYTE * (size + _DATA_OVERHEAD + _ACK_BYTES)
 
     def abandon(self) -> None:
         super().abandon()
         self.check_at = self.lets_go_at = NEVER
 
-    def _attempt(self, world: RadioConditions, now: int) -> None:
+    def _contend(self, now: int) -> None:
         self.busy_checks = 0
-        self._back_off(world, max(now, self.ready_at))
+        self._back_off(max(now, self.ready_at))
 
-    def _back_off(self, world: RadioConditions, start: int) -> None:
+    def _back_off(self, start: int) -> None:
         exponent = min(_FIRST_EXPONENT + self.busy_checks, _LAST_EXPONENT)
-        self.check_at = start + BACKOFF_STEP * self.draw(world, 2**exponent) + CHECK
+        self.check_at = start + BACKOFF_STEP * self.draw(1 << exponent) + CHECK
 
-    def _check(self, world: RadioConditions, now: int) -> bool:
-        """Check the channel. Return False if that was the last chance."""
+    def _check(self, now: int) -> None:
         self.check_at = NEVER
-        if self.is_off(world, now):
+        if self.is_off(now):
             self.busy_checks = 0
-            self._back_off(world, self._end_of_off_slot(world, now))
-            return True
-        if self.busy_until <= now:
-            self._commit(now, self._data_from(now + TURNAROUND))
-            return True
-        self.busy_checks += 1
-        if self.busy_checks < _MOST_CHECKS:
-            self._back_off(world, now)
-        return self.busy_checks < _MOST_CHECKS
+            self._back_off(self._end_of_off_slot(now))
+        elif self.busy_until <= now:
+            size = self.sizes[0] + _DATA_OVERHEAD
+            self._commit(now, self._data_frame(now + TURNAROUND + BYTE * size, size, 0))
+        else:
+            self.busy_checks += 1
+            if self.busy_checks < _MOST_CHECKS:
+                self._back_off(now)
+            else:
+                self._give_up(now)
 
-    def _commit(self, now: int, frame: Transmission) -> None:
+    def _try_again(self, now: int) -> None:
+        self.deadline, self.contending_since = NEVER, now
+        self.tries += 1
+        if self.tries < _MOST_TRIES:
+            self._contend(now)
+        else:
+            self._give_up(now)
+
+    def _give_up(self, now: int) -> None:
+        self.lets_go_at = now + self.draw(_LONGEST_PAUSE)
+
+    def _commit(self, now: int, frame: Frame) -> None:
         self._plan(now + TURNAROUND, frame)
         self.deaf_until = self.ready_at = frame.end + TURNAROUND

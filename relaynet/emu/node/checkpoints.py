@@ -70,7 +70,9 @@ class CheckpointFile:
 def without_payloads(snapshot: Any) -> Any:
     """A node's snapshot without users' data, which is every bytes value but the digests."""
     if isinstance(snapshot, dict):
-        return {k: v if k == "digest" else without_payloads(v) for k, v in snapshot.items()}
+        return {
+            k: v if str(k).endswith("digest") else without_payloads(v) for k, v in snapshot.items()
+        }
     if isinstance(snapshot, list | tuple):
         return list(map(without_payloads, snapshot))
     return b"" if isinstance(snapshot, bytes) else snapshot

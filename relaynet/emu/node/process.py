@@ -12,8 +12,8 @@ from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.mqtt.refusals import result_not_taken
 from relaynet.emu.node.checkpointer import Checkpointer
+from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import open_gateway
-from relaynet.emu.node.radio_driver import RadioDriver
 from relaynet.emu.node.slot_driver import SlotDriver
 from relaynet.emu.protocol.control import Claim, Control, InjectionRequest, Refusal, Reply
 from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
@@ -51,8 +51,12 @@ def run_node(setup: NodeSetup, progress: Progress) -> Result:
         return run_async(_Process(setup, progress, interrupts).run())
 
 
-def driver_for(scenario: Scenario) -> type[SlotDriver | RadioDriver]:
-    return RadioDriver if scenario.standard else SlotDriver
+def driver_for(scenario: Scenario) -> type[NodeDriver]:
+    if not scenario.standard:
+        return SlotDriver
+    from relaynet.emu.node.radio_driver import RadioDriver
+
+    return RadioDriver
 
 
 def _falling_behind(scenario: Scenario) -> str:

@@ -1,7 +1,6 @@
 """Finds all that would make a node refuse to resume, before any node has changed a file."""
 
 from relaynet.core.line import upstream
-from relaynet.core.node import AnyNode
 from relaynet.emu.node.checkpoints import Checkpoint, read_checkpoint
 from relaynet.emu.node.live.journal import Journal
 from relaynet.errors import InputError
@@ -10,7 +9,7 @@ from relaynet.rundir import policy_versions
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import has_ended
-from relaynet.scenario.nodes import build_node
+from relaynet.scenario.nodes import AnyNode, build_node
 from relaynet.scenario.schema import Scenario
 
 

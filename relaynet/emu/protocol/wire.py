@@ -16,7 +16,8 @@ from msgspec import Meta, Struct, field
 
 from relaynet.core.frames import Count
 from relaynet.core.plain import from_plain
-from relaynet.core.radio.messages import RadioMessage, Tick
+from relaynet.core.radio.records import Tick
+from relaynet.core.radio.saving import WireMessage as RadioMessage
 from relaynet.core.slotted.messages import Message
 from relaynet.errors import InputError
 from relaynet.limits import MAX_RELAYS

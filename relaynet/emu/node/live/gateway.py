@@ -10,9 +10,6 @@ from pathlib import Path
 
 from relaynet.core.frames import Packet
 from relaynet.core.line import LEFT_END
-from relaynet.core.node import AnyNode
-from relaynet.core.radio.end import EndRole
-from relaynet.core.radio.station import Station
 from relaynet.core.slotted.end import EndNode
 from relaynet.emu.node.live.journal import Journal
 from relaynet.emu.node.live.port import Offer, Port
@@ -22,6 +19,7 @@ from relaynet.limits import MAX_PAYLOAD
 from relaynet.models.traffic import FedSource, Tun, Udp
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.results import ProcessStats
+from relaynet.scenario.nodes import AnyNode
 from relaynet.scenario.schema import Scenario
 
 
@@ -104,8 +102,7 @@ def _source_of(node: AnyNode) -> tuple[object, int]:
     """An end node's source, and the last slot whose packets it has injected."""
     if isinstance(node, EndNode):
         return node.source, node.sent_through
-    assert isinstance(node, Station) and isinstance(node.role, EndRole)
-    return node.role.source, node.state.tick
+    return node.forwarder.sources[0].traffic, node.tick
 
 
 def _open_port(traffic: Udp | Tun, is_left: bool, offer: Offer) -> Port:
