@@ -12,8 +12,8 @@ from typing import Any, BinaryIO, Final
 
 from relaynet.errors import InputError, RunError, describe
 
-FORMAT: Final = 3  # of every file that is stored
-_READABLE: Final = (1, 2, FORMAT)
+FORMAT: Final = 4  # of every file that is stored
+_READABLE: Final = (1, 2, 3, FORMAT)
 
 
 @contextmanager

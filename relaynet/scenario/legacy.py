@@ -1,14 +1,13 @@
-"""Inputs that runs of an earlier storage format read differently, such as a capture of a tunnel.
+"""What runs of an earlier storage format did differently: reading some inputs, and 802.11a's DCF.
 
-Such a run opens and resumes with the key `legacy` set on the input, so that its ledger comes from
-one reading throughout. A replay uses the current reader, and warns that the input is now read
-differently.
+Such a run opens and resumes with the key `legacy` set on the input or the radio, so that its ledger
+comes from one set of rules throughout. A replay uses today's, and warns if that could matter.
 """
 
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Final, TypeVar
+from typing import Final, Literal, TypeVar
 
 from msgspec.structs import replace
 
@@ -23,6 +22,7 @@ _Input = Csv | Pcap | Bits
 _Entry = TypeVar("_Entry", Channel, Loss)
 _KEYS: Final[dict[int | None, Legacy]] = {1: True, 2: 2}  # the value of `legacy` for each format
 _DIFFERS: Final = "is now read differently than when this run was stored"
+_DCF_DIFFERS: Final = "802.11a's retries with RTS and the rates of its ACKs have been corrected"
 
 
 def format_of(directory: Path) -> int | None:
@@ -34,7 +34,9 @@ def format_of(directory: Path) -> int | None:
 
 
 def as_recorded(scenario: Scenario, stored: int | None) -> Scenario:
-    """With `legacy` set on each input that the format `stored` read differently."""
+    """With `legacy` set wherever the format `stored` differed from today's."""
+    if stored == 3 and _has_corrected_dcf(scenario):
+        scenario = _set_radio_legacy(scenario, 3)
     return _set_legacy(
         scenario, lambda table: table.legacy or _needed(scenario, table, stored) or table.legacy
     )
@@ -43,6 +45,8 @@ def as_recorded(scenario: Scenario, stored: int | None) -> Scenario:
 def fingerprint_in(directory: Path, scenario: Scenario) -> str:
     """As the run in `directory` would have stored it: without the keys that `as_recorded` added."""
     stored = format_of(directory)
+    if stored == 3:
+        scenario = _set_radio_legacy(scenario, None)
     if stored == 1:
         scenario = _set_legacy(scenario, lambda table: None)
     elif (
@@ -55,6 +59,14 @@ def fingerprint_in(directory: Path, scenario: Scenario) -> str:
 
 def warnings(scenario: Scenario) -> list[str]:
     notes = []
+    if scenario.radio and _has_corrected_dcf(scenario):
+        if scenario.radio.legacy:
+            notes.append(f"{_DCF_DIFFERS}; radio.legacy keeps the earlier rules")
+        elif format_of(scenario.folder) == 3:
+            notes.append(
+                f"{_DCF_DIFFERS} since this run was stored, so the figures may differ; "
+                "--set radio.legacy=3 keeps the earlier rules"
+            )
     for key, table in _inputs(scenario):
         if table.legacy and _differs(scenario, table):
             notes.append(
@@ -73,6 +85,18 @@ def check_replay(scenario: Scenario) -> None:
                 _contents(scenario, table)
             except InputError as error:
                 raise InputError(f"{error}. It {_DIFFERS}; {advice}") from None
+
+
+def _has_corrected_dcf(scenario: Scenario) -> bool:
+    """Whether format 3's DCF could give other frames: with RTS, or on links of different rates."""
+    radio = scenario.radio
+    if radio is None or radio.standard != "802.11a":
+        return False
+    return bool(radio.rts) or (isinstance(radio.bit_rate, tuple) and len(set(radio.bit_rate)) > 1)
+
+
+def _set_radio_legacy(scenario: Scenario, value: Literal[3] | None) -> Scenario:
+    return replace(scenario, radio=scenario.radio and replace(scenario.radio, legacy=value))
 
 
 def _advice_for_replay(scenario: Scenario, key: str, table: _Input) -> str | None:

@@ -11,7 +11,7 @@ from relaynet.scenario.schema import DEFAULT_SLOT_MS, RADIO_SLOT_MS, Scenario
 from relaynet.scenario.tables import Table
 from relaynet.scenario.values import as_number, as_word
 
-_NEED_A_STANDARD: Final = ("rts", "sense_hops", "receive_mw", "idle_mw", "feedback")
+_NEED_A_STANDARD: Final = ("rts", "sense_hops", "receive_mw", "idle_mw", "feedback", "legacy")
 _SLOTTED_NEEDS: Final = ("bit_rate", "power_mw")
 STANDARD_NAMES: Final = " or ".join(", ".join(STANDARDS).rsplit(", ", 1))
 

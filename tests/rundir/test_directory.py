@@ -100,7 +100,7 @@ def test_a_line_torn_by_a_kill_is_left_out_but_damage_before_it_is_an_error():
         (None, "is not a run directory"),
         ("{", "is damaged"),
         ("[]", "was not written by relaynet"),
-        (json.dumps({"format": 4}), "has format 4; this relaynet reads up to 3"),
+        (json.dumps({"format": 5}), "has format 5; this relaynet reads up to 4"),
     ],
 )
 def test_what_is_not_a_run_of_this_format_is_named(text, message):
