@@ -17,7 +17,7 @@ from relaynet.rundir.log import read_log, tabulate_arrivals
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise
-from relaynet.rundir.summary import RunStatus, Summary
+from relaynet.rundir.summary import RelaySummary, RunStatus, Summary
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.storing import to_table
 from relaynet.scenario.warnings import warnings_of
@@ -36,13 +36,15 @@ def collect(
     scenario = directory.scenario()
     results = [read_result(directory, k) or Result(NodeTotals(node=k)) for k in scenario.node_ids]
     nodes = [result.totals for result in results]
-    _recover_throughput(directory, scenario, nodes)
+    if not scenario.standard:
+        _recover_throughput(directory, scenario, nodes)
     summary = summarise(scenario, results, status, error)
     arrivals = [directory.arrivals] if scenario.is_live else []
     directory.check_unedited([directory.replay, directory.costs, *arrivals])
     _write_replay(directory, scenario, nodes, summary)
     relays = msgspec.to_builtins(summary.relays)
-    directory.write_listed(directory.costs, to_csv([relays[0], *(r.values() for r in relays)]))
+    columns = relays[0] if relays else RelaySummary.__struct_fields__  # A mesh may have no relay.
+    directory.write_listed(directory.costs, to_csv([columns, *(r.values() for r in relays)]))
     summary.run_id, summary.driver = directory.run_id(), driver
     summary.seconds = seconds and round(seconds, 3)
     summary.warnings = warnings_of(scenario) if warnings is None else warnings
