@@ -43,7 +43,11 @@ def git_url(source):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
     ("package", "compiler", "build"),
-    [(wheel, "cc", "compiled"), (git_url, "absent", "interpreted"), (wheel, "false", "interpreted")],
+    [
+        (wheel, "cc", "compiled"),
+        (git_url, "absent", "interpreted"),
+        (wheel, "false", "interpreted"),
+    ],
     ids=["compiled", "with no compiler", "with a broken one"],
 )
 def test_an_installed_relaynet_runs_and_reports(package, compiler, build, monkeypatch):

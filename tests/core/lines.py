@@ -169,18 +169,21 @@ def any_scenario(draw, always=(), never=(), slots=40):
 def play(scenario):
     """Return the nodes at the end, and each one's steps."""
     nodes = build_line(scenario)
-    history = [[] for _ in nodes]
+    history = {node.id: [] for node in nodes}
     for steps in run_line(nodes):
         for node, step in steps:
             history[node].append(step)
-    return nodes, history
+    return nodes, list(history.values())
 
 
 def restored(scenario, node):
     """A new node from the snapshots of this one and of its policy."""
     fresh = build_node(scenario, node.id)
     fresh.restore(msgpack.unpackb(msgpack.packb(node.snapshot()), strict_map_key=False))
-    if node.id in scenario.relay_ids:
+    if scenario.standard:
+        saved = map(catalog.snapshot, node.policies)
+        fresh.policies = list(map(catalog.restore, fresh.policies, saved))
+    elif node.id in scenario.relay_ids:
         policy = catalog.snapshot(node.scheduler.policy)
         fresh.scheduler.policy = catalog.restore(fresh.scheduler.policy, policy)
     return fresh

@@ -1,19 +1,23 @@
 """One station between scripted neighbours, with scripted random numbers."""
 
+from functools import reduce
 from heapq import heappop, heappush
 from itertools import count
 from pathlib import Path
+from zlib import crc32
 
 from relaynet import build_scenario
-from relaynet.core.frames import Packet, encode
-from relaynet.core.radio.messages import RadioMessage, Transmission
+from relaynet.core.frames import xor
+from relaynet.core.line import FLOWS, LEFT, RIGHT
+from relaynet.core.radio.messages import Frame, Header, Message, Subframe, Word
 from relaynet.scenario.nodes import build_station
 
-WIFI, WPAN = "802.11a", "802.15.4"
+WIFI, HT, WPAN = "802.11a", "802.11n", "802.15.4"
 END, RELAY = 0, 2  # on a line of three relays
 LAST = 1 - 1e-9  # a draw that takes the last of its choices
 ALL = range(10**9)
 
+_ACK_TICKS = {24e6: 28, 12e6: 32, 6e6: 44}
 _tables = count()
 
 
@@ -28,6 +32,15 @@ def timed_table(left=(), right=(), size=100):
     file = Path(f"arrivals{next(_tables)}.csv")
     file.write_text("time,flow,size\n" + "".join(f"{t / 1e6:.6f},{f},{size}\n" for t, f in rows))
     return {"kind": "csv", "file": str(file)}
+
+
+def packet(flow, seq, payload, piece=0, pieces=1):
+    return Header(flow, seq, 0, len(payload), crc32(payload), piece, pieces), payload
+
+
+def subframe(*packets, is_stale=False):
+    headers, payloads = zip(*packets, strict=True)
+    return Subframe(list(headers), reduce(xor, payloads), is_stale)
 
 
 class Bench:
@@ -64,17 +77,26 @@ class Bench:
         self._unheard, self._unanswered, self._not_overheard = unheard, unanswered, not_overheard
         self._script = []
         self._order, self._tries = count(), count()
-        self._numbers = (count(1), count(1))
 
     # The script
 
-    def say(self, sender, tick, **fields):
-        heappush(self._script, (tick, int(sender > self._node), next(self._order), fields))
+    def say(self, sender, tick, frame=None, words=()):
+        message = Message(tick, sender, frame, list(words))
+        heappush(self._script, (tick, sender, next(self._order), message))
 
     def frame(self, sender, kind, began, end, to=None, data=None, **fields):
-        to = self._node if to is None else to
-        frame = Transmission(kind, to, end, size=14, rate=250_000, **fields)
-        self.say(sender, began, began=frame, data=data)
+        """`data` is a subframe, or a list of them."""
+        frame = Frame(kind, self._node if to is None else to, end, 14, 250_000, 0)
+        if data:
+            frame.subframes = data if isinstance(data, list) else [data]
+            frame.floors = dict.fromkeys(FLOWS, 0)
+        if data and frame.to == self._node and self.scenario.standard != WPAN:
+            rate = self.scenario.topology.rate(sender, self._node)
+            frame.answer_rate = max(basic for basic in _ACK_TICKS if basic <= rate)
+            frame.reserves = 16 + _ACK_TICKS[frame.answer_rate]
+        for name, value in ({"good": [0] if kind == "ack" else None} | fields).items():
+            setattr(frame, name, value)
+        self.say(sender, began, frame)
 
     def other_frame(self, sender, began, end, reserves=0):
         """A frame without packets, for the sender's other neighbour."""
@@ -82,42 +104,42 @@ class Bench:
 
     def data(self, sender, end, seq=0, *, began=None, size=None, to=None):
         """A DATA frame with one packet. It lasts 68 ticks, unless it says when it `began`."""
-        packet = Packet.new(seq, 0, bytes([seq % 256]) * (self._size if size is None else size))
-        data = encode(packet, None) if sender < self._node else encode(None, packet)
+        payload = bytes([seq % 256]) * (self._size if size is None else size)
+        data = subframe(packet(LEFT if sender < self._node else RIGHT, seq, payload))
         self.frame(sender, "data", end - 68 if began is None else began, end, to, data)
 
     def two_hops_away(self, via, began, end):
-        """A neighbour passes on the end of a frame that the node beyond it began."""
-        self.say(via, began + 1, busy=(end, 0) if via < self._node else (0, end))
+        """A frame of the node beyond the neighbour `via`."""
+        self.frame(2 * via - self._node, "cts", began, end, to=via)
 
     def run(self, until=100_000):
         station, script = self.station, self._script
         while True:
             # A message of the tick that is due is heard first. The station must not read it yet.
             if script and script[0][0] <= min(station.due, until):
-                tick, side, _, fields = heappop(script)
-                station.hear(side, RadioMessage(next(self._numbers[side]), tick, **fields))
+                station.hear(heappop(script)[-1])
             elif station.due <= until:
                 assert not self.steps or station.due > self.steps[-1].record.tick
                 self.steps.append(step := station.step(station.due))
-                if step.message and step.message.began:
-                    self._answer(step.message.began, step.message.data)
+                if step.message and step.message.frame:
+                    self._answer(step.message.frame)
             else:
                 return self
 
-    def _answer(self, frame, data):
+    def _answer(self, frame):
         if frame.kind not in ("data", "rts") or (number := next(self._tries)) in self._unheard:
             return
-        for flow, hop in enumerate((self._node + 1, self._node - 1)):
-            is_missed = hop != frame.to and number in self._not_overheard
-            if data and data.header(flow) and not is_missed:
-                self.say(hop, frame.end, decoded=flow)
+        for header in (header for part in frame.subframes or () for header in part.headers):
+            hop = self._node + (1 if header.flow == LEFT else -1)
+            if hop == frame.to or number not in self._not_overheard:
+                self.say(hop, frame.end, words=[Word("decoded", hop, header.flow, header.seq)])
         if number in self._unanswered:
             return
         if self.scenario.standard == WPAN:
             self.frame(frame.to, "ack", frame.end + 192, frame.end + 192 + 352)
-        elif data:
-            self.frame(frame.to, "ack", frame.end + 16, frame.end + frame.reserves)
+        elif frame.subframes:
+            good = list(range(len(frame.subframes)))
+            self.frame(frame.to, "ack", frame.end + 16, frame.end + frame.reserves, good=good)
         else:
             self.frame(frame.to, "cts", frame.end + 16, frame.end + 16 + 44)
 
@@ -128,10 +150,13 @@ class Bench:
         return [step.message for step in self.steps if step.message]
 
     def frames(self, kind):
-        return [m.began for m in self.messages if m.began and m.began.kind == kind]
+        return [m.frame for m in self.messages if m.frame and m.frame.kind == kind]
 
     def starts(self, kind="data"):
-        return [m.tick for m in self.messages if m.began and m.began.kind == kind]
+        return [m.tick for m in self.messages if m.frame and m.frame.kind == kind]
+
+    def words(self):
+        return [(m.tick, w.kind, w.flow, w.seq) for m in self.messages for w in m.words]
 
     def noted(self, field):
         """The entries of one field of the records, such as `sent` or `received`."""

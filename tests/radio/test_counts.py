@@ -102,4 +102,4 @@ def test_the_histogram_rounds_delays_up_to_four_digits():
     bench = Bench(END)
     for seq, end in enumerate((9999, 12_341, 54_321)):
         bench.data(1, end, seq)
-    assert bench.run().station.totals().delivery.delays == {9999: 1, 12_350: 1, 54_330: 1}
+    assert bench.run().station.totals().deliveries[0].delays == {9999: 1, 12_350: 1, 54_330: 1}

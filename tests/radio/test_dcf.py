@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from tests.radio.bench import ALL, END, LAST, RELAY, Bench, pick
+from relaynet.core.line import RIGHT
+from tests.radio.bench import ALL, END, LAST, RELAY, Bench, packet, pick, subframe
 
 SIFS, STEP, DIFS = 16, 9, 34
 DATA, ACK, RTS, CTS = 68, 28, 52, 44
@@ -70,7 +71,15 @@ def test_a_coded_frame_has_the_longer_packet_and_a_header_at_the_lower_rate(rate
     (frame,) = bench.run().frames("data")
     assert (frame.size, frame.rate) == (100 + 36 + 36, 12e6)
     assert frame.end - bench.starts()[0] == 20 + 4 * 30
-    assert frame.reserves == SIFS + (32 if rates[1] == 12e6 else 28)  # for the link to node 1
+    assert (frame.reserves, frame.answer_rate) == (SIFS + 32, 12e6)  # whatever the addressee's link
+
+
+def test_an_ack_has_the_rate_and_the_length_that_its_data_asks_for():
+    bench = Bench(END)
+    data = subframe(packet(RIGHT, 0, b"slowed"))
+    bench.frame(1, "data", 300, 500, data=data, reserves=SIFS + 44, answer_rate=6_000_000)
+    (ack,) = bench.run().frames("ack")
+    assert (ack.end, ack.rate) == (500 + SIFS + 44, 6e6)
 
 
 # Taking a frame
@@ -255,7 +264,7 @@ def test_data_follows_a_sifs_after_the_cts():
     (rts,) = bench.frames("rts")
     assert bench.starts("rts") == [1034]
     assert (rts.to, rts.end, rts.size, rts.rate) == (1, 1034 + RTS, 20, 6e6)
-    assert (rts.reserves, rts.data_ticks) == (2 * SIFS + CTS + 38, DATA)
+    assert (rts.reserves, rts.data_ticks, rts.answer_ticks) == (2 * SIFS + CTS + 38, DATA, ACK)
     assert bench.starts() == [1034 + RTS + SIFS + CTS + SIFS]
 
 
@@ -268,7 +277,7 @@ def test_that_data_goes_out_whatever_the_medium():
 @pytest.mark.parametrize(("mbps", "ack"), [(24, 28), (6, 44)])
 def test_a_cts_reserves_the_rest_of_the_exchange(mbps, ack):
     bench = Bench(END, radio=WITH_RTS | {"bit_rate": mbps * 1e6})
-    bench.frame(1, "rts", 500 - RTS, 500, data_ticks=300)
+    bench.frame(1, "rts", 500 - RTS, 500, data_ticks=300, answer_ticks=ack)
     (cts,) = bench.run().frames("cts")
     assert bench.starts("cts") == [500 + SIFS]
     assert (cts.to, cts.end, cts.size, cts.rate) == (1, 500 + SIFS + CTS, 14, 6e6)
@@ -284,17 +293,17 @@ def test_an_rts_gets_no_answer_while_the_longest_reservation_lasts(reserved_unti
     assert bench.run().starts("cts") == answers
 
 
-def test_an_unanswered_rts_is_a_try():
-    bench = Bench(END, arrivals=[1000], draws=[LAST] * 7, unheard=range(7), radio=WITH_RTS).run()
-    assert backoffs(bench.starts("rts"), RTS + SIFS + CTS) == [31, 63, 127, 255, 511, 1023, 15]
+def test_an_unanswered_rts_doubles_the_window_up_to_1023_but_is_no_try():
+    bench = Bench(END, arrivals=[1000], draws=[LAST] * 9, unheard=range(9), radio=WITH_RTS).run()
+    assert backoffs(bench.starts("rts"), RTS + SIFS + CTS) == [31, 63, 127, 255, 511] + [1023] * 4
+    assert [frame.seq for frame in bench.frames("data")] == [0]
 
 
-def test_a_cts_resets_the_tries_but_not_the_window_which_stops_at_1023():
-    unheard = {*range(6), *range(7, 14)}  # The seventh RTS is answered, and its DATA is not.
-    bench = Bench(END, arrivals=[1000], draws=[LAST] * 13, unheard=unheard, radio=WITH_RTS).run()
-    later = bench.starts("rts")[7:]
-    assert backoffs([bench.starts()[0], later[0]], DATA + SIFS + ACK) == [1023]
-    assert backoffs(later, RTS + SIFS + CTS) == [1023] * 5 + [15]
+@pytest.mark.parametrize(("legacy", "batches"), [(None, [0] * 4 + [1] * 4 + [2]), (3, [0] * 9)])
+def test_with_rts_data_is_tried_four_times_where_format_3_never_gave_up(legacy, batches):
+    radio = WITH_RTS | {"legacy": legacy}
+    bench = Bench(END, arrivals=[1000], unheard=range(1, 16, 2), radio=radio).run()
+    assert [frame.seq for frame in bench.frames("data")] == batches
 
 
 def test_an_ack_does_not_answer_an_rts():

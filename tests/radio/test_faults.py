@@ -96,14 +96,22 @@ def test_a_node_whose_channel_is_off_still_receives_and_acknowledges(standard):
     assert (len(bench.starts("ack")), bench.starts()) == (1, [])
 
 
-def test_an_injection_that_a_neighbour_tells_of_applies_and_is_passed_on_once():
-    injection = Injection("off", RELAY, first=2, last=3)
+def test_an_injected_fault_applies():
     bench = Bench(RELAY)
-    bench.say(1, 100, injections=(injection,))
-    bench.say(3, 102, injections=(injection,))
+    bench.station.accept_injection(Injection("off", RELAY, first=2, last=3))
     bench.data(1, end=1500)
     assert bench.run().starts() == [3000 + DIFS]
-    assert [told for message in bench.messages for told in message.injections] == [injection]
+
+
+def test_an_injected_drain_ends_the_traffic_and_the_waiting():
+    end, relay = (
+        Bench(END, arrivals=[1000, 3000]),
+        Bench(RELAY, policy={"name": "timeout", "hold": 9}),
+    )
+    relay.data(1, end=1500)
+    for bench in (end, relay):
+        bench.run(2000).station.accept_injection(Injection("drain", 1, first=4))
+    assert (end.run().starts(), relay.run().starts()) == ([1000 + DIFS], [3000 + DIFS])
 
 
 # The drain

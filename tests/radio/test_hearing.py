@@ -3,17 +3,16 @@
 import pytest
 
 from relaynet import build_scenario
-from relaynet.core.frames import Packet, encode
 from relaynet.core.line import LEFT, RIGHT
 from tests.core.lines import play
-from tests.radio.bench import END, RELAY, WIFI, WPAN, Bench, timed_table
+from tests.radio.bench import END, RELAY, WIFI, WPAN, Bench, packet, subframe, timed_table
 
 PATIENT = {"name": "timeout", "hold": 500}
 on_both = pytest.mark.parametrize("standard", [WIFI, WPAN])
 
 
 def decoded(bench):
-    return [(m.tick, m.decoded) for m in bench.messages if m.decoded is not None]
+    return [(tick, flow) for tick, _, flow, _ in bench.words()]
 
 
 @on_both
@@ -66,7 +65,7 @@ def test_sending_ends_a_reception_and_none_begins_until_it_is_over(began, cause)
 @on_both
 def test_a_packet_that_travels_away_is_not_taken(standard):
     bench = Bench(RELAY, standard)
-    bench.frame(1, "data", 100, 500, to=0, data=encode(None, Packet.new(0, 0, b"away")))
+    bench.frame(1, "data", 100, 500, to=0, data=subframe(packet(RIGHT, 0, b"away")))
     bench.run()
     assert bench.noted("received") == bench.noted("lost") == bench.frames("ack") == []
 
@@ -75,8 +74,8 @@ def test_a_packet_that_travels_away_is_not_taken(standard):
 @pytest.mark.parametrize(("to", "acks"), [(0, 1), (2, 0)])
 def test_a_coded_frame_is_decoded_by_both_neighbours_and_acknowledged_by_one(standard, to, acks):
     bench = Bench(END, standard, arrivals=[1000]).run(10_000)
-    (own,) = (Packet.new(0, 1000, m.data.payload) for m in bench.messages if m.data)
-    bench.frame(1, "data", 20_000, 21_000, to, encode(own, Packet.new(0, 0, b"new")))
+    (own,) = (packet(LEFT, 0, frame.subframes[0].payload) for frame in bench.frames("data"))
+    bench.frame(1, "data", 20_000, 21_000, to, subframe(own, packet(RIGHT, 0, b"new")))
     assert [p.payload for step in bench.run().steps for p in step.delivered] == [b"new"]
     assert (decoded(bench), len(bench.frames("ack"))) == ([(21_000, RIGHT)], acks)
 
@@ -96,36 +95,18 @@ def test_a_duplicate_is_acknowledged_and_said_to_be_decoded_but_is_not_queued(st
 
 
 @on_both
-@pytest.mark.parametrize(
-    ("hops", "said"), [(1, []), (2, [(101, (500, 0)), (301, (0, 400)), (901, (950, 960))])]
-)
-def test_a_relay_passes_on_the_end_of_each_frame_spoilt_or_not(standard, hops, said):
-    bench = Bench(RELAY, standard, radio={"sense_hops": hops})
-    for sender, began, end in ((1, 100, 500), (3, 300, 400), (1, 900, 950), (3, 900, 960)):
-        bench.other_frame(sender, began, end)
-    assert [(message.tick, message.busy) for message in bench.run().messages] == said
-
-
-@on_both
-def test_a_frame_two_hops_away_spoils_nothing_and_is_passed_no_further(standard):
+def test_a_frame_two_hops_away_spoils_nothing(standard):
     bench = Bench(RELAY, standard, policy=PATIENT)
     bench.data(1, began=100, end=500)
     bench.two_hops_away(3, 200, 900)
     assert bench.run().noted("heard") == [(1, 100, None)]
-    assert [message.busy for message in bench.messages if message.busy] == [(500, 0)]
 
 
-def test_what_a_neighbour_passes_on_the_other_way_is_not_sensed():
-    bench = Bench(END, arrivals=[1000])
-    bench.say(1, 900, busy=(5000, 0))
-    assert bench.run().starts() == [1034]
-
-
-def test_messages_are_numbered_from_one_without_gaps():
-    bench = Bench(RELAY)
-    bench.data(1, end=500)
-    numbers = [message.number for message in bench.run().messages]
-    assert numbers == list(range(1, len(numbers) + 1)) != []
+def test_a_station_that_only_senses_frames_does_not_hoard_their_messages():
+    bench = Bench(END)
+    for began in range(0, 50_000, 100):
+        bench.two_hops_away(1, began, began + 50)
+    assert len(bench.run(60_000).station.unread) <= 32
 
 
 def test_each_node_and_each_seed_has_its_own_backoffs():

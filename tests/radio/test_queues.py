@@ -5,6 +5,7 @@ import pytest
 
 from relaynet import build_scenario
 from relaynet.core.line import LEFT, RIGHT
+from relaynet.core.radio.messages import Word
 from tests.core.lines import play
 from tests.radio.bench import ALL, END, LAST, RELAY, WIFI, WPAN, Bench
 from tests.support import pattern
@@ -64,11 +65,11 @@ def test_only_the_packet_that_was_not_overheard_is_sent_again(draw, again):
     assert bench.noted("sent") == [(0, 0), again]
 
 
-@pytest.mark.parametrize(("sender", "flow"), [(3, RIGHT), (1, LEFT), (1, RIGHT)])
-def test_only_the_next_hops_word_on_that_flow_counts(sender, flow):
+@pytest.mark.parametrize(("sender", "flow", "seq"), [(3, RIGHT, 0), (1, LEFT, 0), (3, LEFT, 1)])
+def test_only_the_next_hops_word_on_that_packet_counts(sender, flow, seq):
     bench = Bench(RELAY, unheard=range(7))
     bench.data(1, end=500)
-    bench.say(sender, 700, decoded=flow, busy=(701, 701))
+    bench.say(sender, 700, words=[Word("decoded", sender, flow, seq)])
     assert bench.run().noted("sent") == [(0, None)] * 8
 
 
@@ -92,7 +93,8 @@ def test_a_held_packet_takes_no_space_and_a_dropped_one_is_acknowledged():
     assert bench.noted("dropped") == [("left", 2)]
     assert bench.noted("sent") == [(0, None), (1, 0)]
     assert len(bench.frames("ack")) == 4
-    assert [m.tick for m in bench.messages if m.decoded == LEFT] == [200, 400, 600]
+    said = [(tick, kind) for tick, kind, flow, _ in bench.words() if flow == LEFT]
+    assert said == [(200, "decoded"), (400, "decoded"), (600, "spent")]
 
 
 def test_a_packet_that_goes_back_may_exceed_the_buffer():
@@ -121,7 +123,7 @@ def test_the_floor_counts_a_held_packet_until_it_is_let_go():
     bench = Bench(RELAY, unanswered={0})
     bench.data(1, end=500)
     bench.data(1, end=5000, seq=1)
-    assert [m.floor for m in bench.run().messages if m.data] == [(0, 0), (0, 0), (1, 0)]
+    assert [frame.floors[LEFT] for frame in bench.run().frames("data")] == [0, 0, 1]
 
 
 @pytest.mark.parametrize("right", [0, 1])

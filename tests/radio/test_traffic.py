@@ -8,12 +8,11 @@ from pathlib import Path
 import pytest
 
 from relaynet import build_scenario
-from relaynet.core.frames import Packet, encode
 from relaynet.core.line import LEFT, RIGHT
 from relaynet.scenario import sources
 from relaynet.scenario.warnings import warnings_of
 from tests.core.lines import play
-from tests.radio.bench import END, WIFI, WPAN, Bench, timed_table
+from tests.radio.bench import END, WIFI, WPAN, Bench, packet, subframe, timed_table
 from tests.readers import captures
 from tests.support import ROOT, pattern
 
@@ -101,9 +100,8 @@ def test_on_a_slotted_medium_poisson_packets_arrive_in_the_slots_of_those_ticks(
 @pytest.mark.parametrize("per_second", [0, 1e-300, 1e-20])
 def test_poisson_traffic_may_be_too_rare_to_come(medium, per_second):
     nodes, _ = play(build_scenario({"slots": 5, "traffic": {"left": poisson(per_second)}} | medium))
-    assert [(node.totals().ending, node.totals().accepted) for node in nodes[::4]] == [
-        ("done", (0, 0))
-    ] * 2
+    for totals in (node.totals() for node in nodes[::4]):
+        assert (totals.ending, [flow.accepted for flow in totals.each_flow()]) == ("done", [0, 0])
 
 
 @on_any_medium
@@ -166,7 +164,7 @@ def test_a_packet_too_long_for_a_coded_frame_is_split_with_a_warning(radio, size
     scenario = build_scenario({"relays": 1, "slots": 1, "radio": radio, "traffic": traffic})
     nodes, history = play(scenario)
     assert sizes(history, 0) == (pieces if size or kind != "file" else [1])
-    assert nodes[-1].totals().delivery.packets == len(pieces)
+    assert nodes[-1].totals().deliveries[0].packets == len(pieces)
     whole = sources.build_timed_source(scenario, LEFT).payload(0)
     assert [packet.payload for step in history[-1] for packet in step.delivered] == [whole]
     assert ["split" in note for note in warnings_of(scenario)] == [True] * (len(pieces) > 1)
@@ -183,25 +181,26 @@ def test_a_packet_too_long_for_a_coded_frame_is_split_with_a_warning(radio, size
     ],
 )
 def test_a_sink_hands_on_no_packet_that_lacks_a_piece(dropped, whole):
-    bench, expected = Bench(END), 0
+    bench = Bench(END)
     for seq in sorted(set(range(6)) - set(dropped)):
-        piece = Packet.new(seq, 0, b"abcdef"[seq : seq + 1], seq - expected, (seq % 3, 3))
-        bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=encode(None, piece))
-        expected = seq + 1
+        piece = packet(RIGHT, seq, b"abcdef"[seq : seq + 1], seq % 3, 3)
+        bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=subframe(piece))
     assert [packet.payload for step in bench.run().steps for packet in step.delivered] == whole
 
 
 def test_a_sink_forgets_the_start_of_a_packet_whose_end_was_dropped():
     bench = Bench(END)
     packets = [
-        Packet.new(0, 0, b"a", piece=(0, 2)),
-        Packet.new(2, 0, b"whole", skipped=1),
-        Packet.new(3, 0, b"c", piece=(0, 2)),
-        Packet.new(4, 0, b"d", piece=(1, 2)),
+        packet(RIGHT, 0, b"a", 0, 2),
+        packet(RIGHT, 2, b"whole"),
+        packet(RIGHT, 3, b"c", 0, 2),
+        packet(RIGHT, 4, b"d", 1, 2),
     ]
-    for packet in packets:
-        bench.frame(1, "data", 200 * packet.seq, 200 * packet.seq + 68, data=encode(None, packet))
+    for sent in packets:
+        seq = sent[0].seq
+        bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=subframe(sent), floors={RIGHT: seq})
     assert [p.payload for step in bench.run().steps for p in step.delivered] == [b"whole", b"cd"]
+    assert bench.station.forwarder.sinks[RIGHT].pieces == {}
 
 
 @pytest.mark.parametrize(("size", "arrives"), [(3 * 112, True), (3 * 112 + 1, False)])
