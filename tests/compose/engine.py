@@ -37,12 +37,16 @@ def find_compose():
     return next((command for command in commands if works(*command, "version")), None)
 
 
-def make_credentials(folder, host):
+def need_credential_tools():
     if (
         not (shutil.which("openssl") and shutil.which("mosquitto_passwd"))
         and "CI" not in os.environ
     ):
         pytest.skip("OpenSSL or Mosquitto is not installed")
+
+
+def make_credentials(folder, host):
+    need_credential_tools()
     call(BROKER / "make-credentials", folder, host)
     return folder
 

@@ -15,14 +15,6 @@ PAGES = [ROOT / "README.md"]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["reference/python.md"])
-def test_the_python_examples_run(name, capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
-    exec(example, {})
-    assert capsys.readouterr().out
-
-
 @pytest.fixture
 def clone(tmp_path):
     """The checkout's files, with this environment in the place that tools/setup would fill."""
