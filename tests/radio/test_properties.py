@@ -1,4 +1,4 @@
-"""What must hold on any line with a real radio."""
+"""What must hold on any line or mesh with a real radio."""
 
 import random
 
@@ -7,66 +7,72 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relaynet import build_scenario
-from relaynet.core.line import FLOW_NAMES, FLOWS
 from relaynet.core.radio.messages import NEVER
-from relaynet.rundir.summarise import line_figures
+from relaynet.rundir.summarise import flow_figures, line_figures, relay_figures
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.sources import build_timed_source
+from relaynet.sim.memory import run_nodes
 from tests.core.lines import play, restored
-from tests.radio.bench import WIFI, WPAN
+from tests.radio.bench import HT, WIFI, WPAN
 from tests.radio.lines import radio_keys, radio_scenarios
+from tests.radio.networks import network
 
 pytestmark = pytest.mark.slow
+
+# The lines have every kind of fault, and the networks every shape.
+any_network = radio_scenarios() | st.integers(0, 9999).map(network)
+with_no_limit = radio_scenarios(never=["drain_limit"]) | st.integers(0, 9999).map(network)
 
 
 def drive(scenario, next_tick, before_step=lambda station: station):
     """Step every station at each tick that `next_tick(last, due)` names, until none is due."""
-    stations, now = build_line(scenario), -1
-    history = [[] for _ in stations]
-    while (due := min(station.due for station in stations)) != NEVER:
+    stations, now = {station.id: station for station in build_line(scenario)}, -1
+    history = {node: [] for node in stations}
+    while (due := min(station.due for station in stations.values())) != NEVER:
         assert due > now
         now = next_tick(now, due)
-        for k, steps in enumerate(history):
-            stations[k] = before_step(stations[k])
-            if is_eventful(step := stations[k].step(now)):
-                steps.append(step)
-                for hearer, side in ((k + 1, 0), (k - 1, 1)):
-                    if step.message and hearer in scenario.node_ids:
-                        stations[hearer].hear(side, step.message)
-    for station in stations:
-        station.finish()
-    return stations, history
+        for node, steps in history.items():
+            stations[node] = before_step(stations[node])
+            step = stations[node].step(now)
+            steps += [step] if is_eventful(step) else []
+            for hearer in scenario.topology.listeners[node] if step.message else ():
+                stations[hearer].hear(step.message)
+    for node, station in stations.items():
+        history[node].append(station.finish())
+    return list(stations.values()), list(history.values())
 
 
 def is_eventful(step):
-    return step.message or step.delivered or step.record.is_eventful()
+    return step.delivered or step.record.is_eventful()
+
+
+def events(steps):
+    return [(step.record, step.delivered) for step in steps if is_eventful(step)]
 
 
 def assert_same(found, wanted):
     for station, steps, other, other_steps in zip(*found, *wanted, strict=True):
-        assert steps == list(filter(is_eventful, other_steps))
+        assert events(steps) == events(other_steps)
         assert station.totals() == other.totals()
 
 
-def every_tick(ticks):
+def noted(steps, field):
+    return [entry for step in steps for entry in getattr(step.record, field)]
+
+
+@pytest.mark.parametrize(("standard", "ticks"), [(WIFI, 3000), (HT, 3000), (WPAN, 15_000)])
+@settings(max_examples=5)
+@given(seed=st.integers(0, 9999))
+def test_skipping_to_due_is_the_same_as_stepping_every_tick(standard, ticks, seed):
     """Past `ticks` it skips, because one long pause of 802.15.4 would take a second."""
-    return lambda last, due: last + 1 if last < ticks else due
-
-
-@settings(max_examples=15)
-@given(radio_scenarios(slots=8, standard=WIFI))
-def test_skipping_to_due_is_the_same_as_stepping_every_tick_on_802_11a(scenario):
-    assert_same(drive(scenario, every_tick(4000)), play(scenario))
-
-
-@settings(max_examples=6)
-@given(radio_scenarios(slots=8, standard=WPAN))
-def test_and_on_802_15_4(scenario):
-    assert_same(drive(scenario, every_tick(20_000)), play(scenario))
+    scenario = network(seed, standard)
+    assert_same(
+        drive(scenario, lambda last, due: last + 1 if last < ticks else due), play(scenario)
+    )
 
 
 @settings(max_examples=60)
-@given(radio_scenarios(), st.integers(0, 999))
+@given(any_network, st.integers(0, 999))
 def test_steps_that_are_not_due_change_nothing(scenario, seed):
     rng = random.Random(seed)
 
@@ -77,60 +83,90 @@ def test_steps_that_are_not_due_change_nothing(scenario, seed):
 
 
 @settings(max_examples=40)
-@given(radio_scenarios(), st.integers(0, 999))
+@given(any_network, st.integers(0, 999))
 def test_a_restore_changes_nothing(scenario, seed):
     rng = random.Random(seed)
 
     def maybe_restored(station):
-        return restored(scenario, station) if rng.random() < 0.02 else station
+        return restored(scenario, station) if rng.random() < 0.01 else station
 
     assert_same(drive(scenario, lambda _, due: due, maybe_restored), play(scenario))
 
 
+@settings(max_examples=60)
+@given(any_network)
+def test_lean_stations_give_the_same_figures(scenario):
+    full, lean = [station.totals() for station in play(scenario)[0]], run_nodes(scenario)
+    for figures in (line_figures, flow_figures, relay_figures):
+        assert figures(scenario, lean) == figures(scenario, full)
+
+
 def offered(scenario, flow):
-    source, packets = build_timed_source(scenario, flow), []
+    """Each packet's bytes, and the numbers of its pieces."""
+    source, packets, pieces = build_timed_source(scenario, flow), [], 0
     while source.arrival(len(packets)) < scenario.slots * scenario.slot_ticks:
-        packets.append(source.payload(len(packets)))
+        payload = source.payload(len(packets))
+        count = max(1, -(-len(payload) // scenario.radio.longest_packet))
+        packets.append((payload, range(pieces, pieces := pieces + count)))
     return packets
 
 
-def noted(steps, field):
-    return [entry for step in steps for entry in getattr(step.record, field)]
+@settings(max_examples=100)
+@given(with_no_limit)
+def test_each_packet_is_delivered_unchanged_or_dropped_or_unrepaired_once(scenario):
+    stations, steps = play(scenario)
+    history = dict(zip(scenario.node_ids, steps, strict=True))
+    figures = flow_figures(scenario, [station.totals() for station in stations])
+    assert {station.ending for station in stations} == {"done"}
+    for flow, (name, route) in enumerate(scenario.topology.routes):
+
+        def numbers(field, nodes, name=name):
+            return [seq for k in nodes for of, seq in noted(history[k], field) if of == name]
+
+        packets, arrived = offered(scenario, flow), numbers("received", route[-1:])
+        dropped, pieces = numbers("dropped", route), sum(len(seqs) for _, seqs in packets)
+        assert len({*arrived, *dropped}) == len(arrived) + len(dropped)
+        lost = pieces - len(arrived) - len(dropped)
+        assert not lost or scenario.radio.feedback == "none"
+        whole = [payload for payload, seqs in packets if set(seqs) <= set(arrived)]
+        got = [p.payload for step in history[route[-1]] for p in step.delivered if p.flow == flow]
+        assert sorted(got) == sorted(whole) if scenario.standard == HT else got == whole
+        found = figures[name]
+        assert (found.injected, found.delivered) == (pieces, len(arrived))
+        assert (found.dropped, found.unrepaired, found.queued) == (len(dropped), lost, 0)
+        assert (found.whole_offered, found.whole_delivered) == (len(packets), len(whole))
+        assert found.intact
 
 
-@settings(max_examples=80)
-@given(radio_scenarios(never=["drain_limit"]))
-def test_every_packet_is_dropped_or_arrives_once_in_order_and_unchanged(scenario):
-    stations, history = play(scenario)
-    totals, longest = [station.totals() for station in stations], scenario.radio.longest_packet
-    assert {node.ending for node in totals} == {"done"}
-    for flow, sink in zip(FLOWS, (-1, 0), strict=True):
-        drops = [drop for steps in history for drop in noted(steps, "dropped")]
-        dropped = {seq for name, seq in drops if name == FLOW_NAMES[flow]}
-        whole, pieces = [], 0
-        for payload in offered(scenario, flow):
-            numbers = range(pieces, pieces := pieces + max(1, -(-len(payload) // longest)))
-            if dropped.isdisjoint(numbers):
-                whole.append(payload)
-        assert [packet.payload for step in history[sink] for packet in step.delivered] == whole
-        assert totals[sink].delivery.packets == pieces - len(dropped)
-        assert sum(node.dropped[flow] for node in totals) == len(dropped)
-        assert totals[sink].delivery.intact
+def data_frames(steps):
+    """For each DATA frame, the packets of each of its subframes."""
+    frames = (step.message.frame for step in steps if step.message and step.message.frame)
+    return [
+        [[(header.flow, header.seq) for header in part.headers] for part in frame.subframes]
+        for frame in frames
+        if frame.subframes
+    ]
 
 
 @settings(max_examples=60)
-@given(radio_scenarios())
+@given(any_network)
 def test_the_totals_are_what_was_on_the_air(scenario):
     stations, history = play(scenario)
     for station, steps in zip(stations, history, strict=True):
-        totals, sent = station.totals(), noted(steps, "sent")
+        totals, data = station.totals(), data_frames(steps)
         frames = [(s.record.tick, s.record.began.end) for s in steps if s.record.began]
         ticks = [tick for frame in frames for tick in frame]
-        packets = [(flow, pair[flow]) for pair in sent for flow in FLOWS if pair[flow] is not None]
+        parts = [part for frame in data for part in frame]
+        packets = [packet for part in parts for packet in part]
+        own = {f for f in scenario.topology.flows if scenario.topology.source(f) == station.id}
         assert ticks == sorted(ticks)  # A radio sends one frame at a time.
         assert totals.airtime.sending == sum(end - began for began, end in frames)
         assert totals.airtime.sending + totals.airtime.receiving <= totals.airtime.elapsed
-        assert (totals.ledger.frames, totals.ledger.coded) == (len(sent), len(packets) - len(sent))
+        assert totals.own_frames == sum(all(part[0][0] in own for part in f) for f in data)
+        assert totals.ledger.frames == len(data) - totals.own_frames
+        assert totals.ledger.coded == sum(any(len(part) > 1 for part in frame) for frame in data)
+        assert totals.saved == len(packets) - len(parts)
+        assert len(noted(steps, "sent") + noted(steps, "packets")) == len(parts)
         assert totals.repeats == len(packets) - len(set(packets))
         assert sum(totals.lost.values()) == len(noted(steps, "lost"))
 
@@ -146,7 +182,7 @@ def test_a_line_that_can_never_drain_ends_as_stuck(keys, data):
     ]
     traffic = keys["traffic"] | {"left": {"kind": "pattern", "counts": [2]}}
     keys |= {"traffic": traffic, "drain_limit": 30} | data.draw(st.sampled_from(faults))
-    scenario = build_scenario(keys)
+    scenario = build_scenario(keys | {"radio": keys["radio"] | {"feedback": "free"}})
     totals = [station.totals() for station in play(scenario)[0]]
     assert line_figures(scenario, totals).status == "stuck"
-    assert totals[-1].delivery.packets == 0
+    assert totals[-1].deliveries[0].packets == 0

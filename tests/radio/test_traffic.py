@@ -198,7 +198,8 @@ def test_a_sink_forgets_the_start_of_a_packet_whose_end_was_dropped():
     ]
     for sent in packets:
         seq = sent[0].seq
-        bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=subframe(sent), floors={RIGHT: seq})
+        floors = {LEFT: 0, RIGHT: seq}
+        bench.frame(1, "data", 200 * seq, 200 * seq + 68, data=subframe(sent), floors=floors)
     assert [p.payload for step in bench.run().steps for p in step.delivered] == [b"whole", b"cd"]
     assert bench.station.forwarder.sinks[RIGHT].pieces == {}
 
