@@ -85,13 +85,23 @@ def media(draw, relays):
 
 def real_radio_keys(relays, standard):
     """A strategy for each key of [radio] that the standard takes."""
-    rates = st.sampled_from(STANDARDS[standard].bit_rates)
-    return {
-        "bit_rate": rates | st.lists(rates, min_size=relays + 1, max_size=relays + 1),
-        "rts": st.booleans() if STANDARDS[standard].has_rts else st.just(False),
-        "sense_hops": st.sampled_from([1, 2]),
-        "coded_header": st.sampled_from([0, 9]),
-    } | dict.fromkeys(["power_mw", "receive_mw", "idle_mw"], st.just(100))
+    if standard == "802.11n":
+        own = {"mcs": st.integers(0, 15), "aggregate": st.sampled_from([1, 3, 64])}
+        own |= dict.fromkeys(["gather_sources_ms", "gather_relays_ms"], st.sampled_from([0, 0.7]))
+        own["aggregate_coded"] = st.booleans()
+    else:
+        rates = st.sampled_from(STANDARDS[standard].bit_rates)
+        own = {"bit_rate": rates | st.lists(rates, min_size=relays + 1, max_size=relays + 1)}
+    return (
+        own
+        | {
+            "feedback": st.sampled_from(["free", "none"]),
+            "rts": st.booleans() if STANDARDS[standard].has_rts else st.just(False),
+            "sense_hops": st.sampled_from([1, 2]),
+            "coded_header": st.sampled_from([0, 9]),
+        }
+        | dict.fromkeys(["power_mw", "receive_mw", "idle_mw"], st.just(100))
+    )
 
 
 @st.composite

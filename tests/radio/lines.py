@@ -16,6 +16,9 @@ _SLOT_MS = {"802.11a": [0.1, 0.25, 1], "802.15.4": [1, 4, 15]}
 # The last size of each is split at its source.
 _PAYLOADS = {"802.11a": [0, [0, 200], 1000, [2200, 2400]], "802.15.4": [0, [0, 20], 100, [90, 240]]}
 
+for table in (_SLOT_MS, _PAYLOADS):
+    table["802.11n"] = table["802.11a"]
+
 
 def _sources(slot_ms, payloads):
     kinds = st.one_of(

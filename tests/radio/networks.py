@@ -1,4 +1,4 @@
-"""Seeded lines and meshes on every radio, with every rule of the station in play. They are short."""
+"""Seeded lines and meshes on every radio, with every rule of the station in play."""
 
 import random
 

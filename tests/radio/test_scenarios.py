@@ -49,7 +49,7 @@ def test_a_radio_without_a_standard_leaves_the_medium_slotted():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"radio": "802.11n"}, "radio.standard: expected 802.11a or 802.15.4, got '802.11n'"),
+        ({"radio": "802.11g"}, "or 802.15.4, got '802.11g'"),
         (wifi() | {"mac": "ideal"}, "mac: 802.11a has a MAC of its own"),
         (wpan() | {"capacity": 1}, "capacity: 802.15.4 sends as many"),
         (wifi(overhead_us=0), "radio.overhead_us: 802.11a has preambles"),
