@@ -16,9 +16,9 @@ from relaynet.pipes import ignore_broken_pipes
 INTERRUPTED: Final = 130
 
 COMMANDS: Final = {
-    "run": "Run a line of node processes over an MQTT broker.",
-    "simulate": "Run the same nodes in one process.",
     "compare": "Say whether coding is worth it, and with which policy.",
+    "simulate": "Run a line or a mesh in one process.",
+    "run": "Run the same nodes as processes, over an MQTT broker.",
     "node": "Run one node, against any broker.",
     "inject": "Switch a channel off or on, or make a link lossy, during a run.",
     "watch": "Show a run on a broker as it goes.",
@@ -30,6 +30,7 @@ COMMANDS: Final = {
     "sweep": "Vary scenario keys over seeds.",
     "worst-case": "Search for the traffic that hurts a policy most.",
     "paper": "Reproduce the figures of Hsu's paper.",
+    "mesh": "List a map's nodes, links and islands, and where a mesh can code.",
     "conversations": "List the conversations in a packet capture.",
 }
 
@@ -66,7 +67,9 @@ class _Commands(click.Group):
     package_name="relaynet", message=f"%(prog)s, version %(version)s ({compiled.describe()})"
 )
 def cli() -> None:
-    """Emulate XOR network coding on a line of wireless relays. Start with `relaynet run`.
+    """Find out whether XOR network coding pays on a wireless network.
+
+    Start with `relaynet compare --mesh cross --radio 802.11n`.
 
     Exit status: 0 complete, 1 failed or incomplete, 2 bad input, 130 interrupted.
     """

@@ -12,12 +12,14 @@ from relaynet.errors import InputError
 from relaynet.rundir.layout import LOGS
 from relaynet.scenario.loading import build_scenario, load_recorded, load_scenario
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.tables import override, parse_value
+from relaynet.scenario.tables import mesh_table, override, parse_value
 
 # flag: (key, metavar, help)
 _FLAGS: Final = {
-    "relays": ("relays", "N", "Relays in the line.  [default: 3]"),
-    "slots": ("slots", "N", "Slots with traffic.  [default: 1000]"),
+    "relays": ("relays", "N", "Relays in a line.  [default: 3]"),
+    "calls": ("calls", "N", "On a mesh: two-way calls between seeded pairs of nodes."),
+    "slots": ("slots", "N", "Slots with traffic.  [default: 1000 on a line]"),
+    "seconds": ("seconds", "S", "Seconds with traffic, in place of --slots."),
     "seed": ("seed", "N", "Seed of every random stream.  [default: 1]"),
     "cost": ("cost", "C", "Cost of a frame; holding a packet costs 1 a slot.  [default: 10]"),
     "capacity": ("capacity", "N", "Frames a slot, or 'unlimited'.  [default: 1]"),
@@ -52,7 +54,12 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def command(
-        scenario: Path | None, traffic: Path | None, settings: tuple[str, ...], **others: Any
+        scenario: Path | None,
+        traffic: Path | None,
+        mesh: str | None,
+        overhear: bool | None,
+        settings: tuple[str, ...],
+        **others: Any,
     ) -> Any:
         given = {key: others.pop(flag) for flag, (key, _, _) in _FLAGS.items()}
         texts = {key: text for key, text in given.items() if text is not None}
@@ -61,6 +68,10 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
         if traffic:  # Typed in a shell, the name starts from the working directory.
             name = "-" if str(traffic) == "-" else str(traffic.absolute())
             overrides = {"traffic": name} | overrides
+        if mesh:
+            overrides = {"mesh": mesh_setting(mesh)} | overrides
+        if overhear is not None:
+            overrides = {"mesh.overhear": overhear} | overrides
         return function(choice=ScenarioChoice(scenario, overrides), **others)
 
     decorators = [
@@ -70,6 +81,18 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
             type=click.Path(path_type=Path),
             metavar="FILE",
             help="A capture or a table of packets, in place of the scenario's traffic.",
+        ),
+        click.option(
+            "--mesh",
+            metavar="SHAPE|FILE",
+            help="A mesh in place of the line; it needs --radio. The shapes are x, cross, wheel, "
+            "ring, grid, tree and random, with sizes as in ring:10 and grid:3x4. A map is NetJSON, "
+            "meshviewer.json, other JSON with nodes and links, GraphML, or a table of links.",
+        ),
+        click.option(
+            "--overhear/--no-overhear",
+            default=None,
+            help="On a mesh: let relays code with packets that others overheard.  [default: no]",
         ),
         *(
             click.option(f"--{flag.replace('_', '-')}", metavar=metavar, help=text)
@@ -87,6 +110,11 @@ def scenario_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for decorator in reversed(decorators):
         decorated = decorator(decorated)
     return decorated
+
+
+def mesh_setting(text: str) -> str:
+    """A shape as it is, and a map's name from the working directory."""
+    return text if "shape" in mesh_table(text) or text == "-" else str(Path(text).absolute())
 
 
 def split_setting(setting: str) -> tuple[str, str]:

@@ -30,6 +30,8 @@ def find_mounts(scenario: Scenario, path: Path | None, overrides: Mapping[str, A
     written = set(_texts(override(read_table(file) if file else {}, overrides, scenario.folder)))
     near = {scenario.folder / text: Path(text) for text in written if not text.startswith("/")}
     files = list(dict.fromkeys(file for _, file in input_files(scenario)))
+    if scenario.mesh and scenario.mesh.file:
+        files.append(scenario.mesh.file)
 
     if any(map(is_copy, files)) or (file and is_copy(readable(file))):
         raise InputError("containers cannot read from a pipe; save it as a file, and name that")

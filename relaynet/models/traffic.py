@@ -10,6 +10,7 @@ from typing import Annotated, Final, Literal
 from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
+from relaynet.core.line import FLOW_NAMES
 from relaynet.core.messages import Probability
 from relaynet.core.radio.messages import NEVER
 from relaynet.limits import MAX_BURST, MAX_PAYLOAD, MAX_SLOTS
@@ -26,6 +27,7 @@ MeanLength = Annotated[float, Meta(ge=1, le=MAX_SLOTS)]
 Rank = Annotated[int, Meta(ge=1)]  # of a conversation; the busiest is 1
 # The storage format whose reading of a file is kept, with true for 1. See scenario/legacy.py.
 Legacy = bool | Literal[1, 2, 3] | None
+_KEPT_TRACES: Final = 32  # Each flow of a mesh may have a file of its own.
 _RAREST: Final = 1e-30  # packets a second; at lower rates the gaps could overflow a float
 
 
@@ -125,9 +127,9 @@ class Csv(Kind, frozen=True, tag="csv"):
     turned_away: tuple[Count, Count] | None = None  # by the live run that recorded it, by flow
     named: bool | None = None  # Its `flow` column has the names of a mesh's flows.
 
-    def read(self, slot_ms: float) -> Trace:
+    def read(self, slot_ms: float, names: tuple[str, ...] = FLOW_NAMES) -> Trace:
         legacy, is_recorded = int(self.legacy or 0), self.turned_away is not None
-        return _read_table(self.file, slot_ms, self.conversation, legacy, is_recorded)
+        return _read_table(self.file, slot_ms, self.conversation, legacy, is_recorded, names)
 
 
 class Pcap(Kind, frozen=True, tag="pcap"):
@@ -140,16 +142,21 @@ class Pcap(Kind, frozen=True, tag="pcap"):
 
 
 # These import their parsers only when used, so that the many nodes that read no trace start faster.
-@read_once(most=2)
+@read_once(most=_KEPT_TRACES)
 def _read_table(
-    file: Path, slot_ms: float, conversation: Choice | None, legacy: int, is_recorded: bool
+    file: Path,
+    slot_ms: float,
+    conversation: Choice | None,
+    legacy: int,
+    is_recorded: bool,
+    names: tuple[str, ...],
 ) -> Trace:
     from relaynet.readers.csv_trace import read_csv_trace
 
-    return read_csv_trace(file, slot_ms, conversation, legacy, is_recorded)
+    return read_csv_trace(file, slot_ms, conversation, legacy, is_recorded, names)
 
 
-@read_once(most=2)
+@read_once(most=_KEPT_TRACES)
 def _read_capture(file: Path, slot_ms: float, conversation: Choice, legacy: int) -> Trace:
     from relaynet.readers.capture import read_capture
     from relaynet.readers.capture_trace import conversation_trace

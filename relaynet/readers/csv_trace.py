@@ -35,10 +35,12 @@ def read_csv_trace(
     conversation: Choice | None = None,
     legacy: int = 0,
     is_recorded: bool = False,
+    names: tuple[str, ...] = FLOW_NAMES,
 ) -> Trace:
     """Rows may come in any order. Packets of the same slot or time keep the order of their rows.
 
-    If a live run recorded the table, its silences were real, and get no warning.
+    If a live run recorded the table, its silences were real, and get no warning. `names`
+    are those that its `flow` column may have.
     """
     table = CsvTable(path, legacy == 1)
     if table.is_export:
@@ -48,11 +50,19 @@ def read_csv_trace(
     if "size" not in table.columns:
         trace = _read_counts(table)
     elif "slot" in table.columns:
-        trace = _trace(table, _read_packets(table, lambda line, text: _slot(text)), int)
+        packets = _read_packets(table, names, lambda line, text: _slot(text))
+        trace = _trace(table, names, packets, int)
     else:
-        trace = _read_times(table, slot_ms, legacy == 1, is_recorded)
+        trace = _read_times(table, names, slot_ms, legacy == 1, is_recorded)
     notes = [*trace.warnings, *(f"the column {name!r} is not used" for name in table.unused)]
     return replace(trace, warnings=tuple(f"{path}: {note}" for note in notes))
+
+
+def first_flow(path: Path) -> str | None:
+    """The first name in a table's `flow` column, if it has one."""
+    table = CsvTable(path)
+    rows = table.rows(["flow"]) if "flow" in table.columns else ()
+    return next((cells[0] for _, cells in rows), None)
 
 
 def _read_counts(table: CsvTable) -> Trace:
@@ -66,19 +76,24 @@ def _read_counts(table: CsvTable) -> Trace:
     return trace
 
 
-def _read_packets(table: CsvTable, read_when: Callable[[int, str], int]) -> list[_Packet]:
+def _read_packets(
+    table: CsvTable, names: tuple[str, ...], read_when: Callable[[int, str], int]
+) -> list[_Packet]:
+    flows = {name.lower(): number for number, name in enumerate(names)}
     packets = []
     for line, (when, flow, size) in table.rows(table.columns):
         try:
-            packets.append(_Packet(read_when(line, when), _flow(flow), _size(size), line))
+            packets.append(_Packet(read_when(line, when), _flow(flow, flows), _size(size), line))
         except ValueError as error:
             raise table.error(line, error) from None
     return sorted(packets, key=attrgetter("when"))
 
 
-def _trace(table: CsvTable, packets: list[_Packet], slot_of: Callable[[int], int]) -> Trace:
-    sizes: tuple[list[int], list[int]] = ([], [])
-    trace = Trace(({}, {}), sizes)
+def _trace(
+    table: CsvTable, names: tuple[str, ...], packets: list[_Packet], slot_of: Callable[[int], int]
+) -> Trace:
+    sizes: tuple[list[int], ...] = tuple([] for _ in names)
+    trace = Trace(tuple({} for _ in names), sizes, names=names)
     for when, flow, size, line in packets:
         try:
             trace.add(flow, slot_of(when))
@@ -88,15 +103,18 @@ def _trace(table: CsvTable, packets: list[_Packet], slot_of: Callable[[int], int
     return trace
 
 
-def _read_times(table: CsvTable, slot_ms: float, legacy: bool, is_recorded: bool) -> Trace:
+def _read_times(
+    table: CsvTable, names: tuple[str, ...], slot_ms: float, legacy: bool, is_recorded: bool
+) -> Trace:
     name, clock = table.columns[0], SlotClock(slot_ms, SECOND)
     column = TimeColumn(table.time_unit, table.decimal)
-    packets = _read_packets(table, column.ticks)
+    packets = _read_packets(table, names, column.ticks)
+    times = tuple(array("q") for _ in names)
     if not packets:
-        return Trace(({}, {}), ([], []), times=(array("q"), array("q")))
+        return replace(_trace(table, names, packets, int), times=times)
     first, last = packets[0].when, packets[-1].when
     start = first if not column.has_numbers or (first >= UNIX_TIMES and not legacy) else 0
-    trace = _trace(table, packets, lambda time: _slot_at(time - start, clock))
+    trace = _trace(table, names, packets, lambda time: _slot_at(time - start, clock))
     notes: list[str] = []
     if not is_recorded:
         notes += _late_start(clock.slot(first - start), clock.slot(last - start))
@@ -108,7 +126,6 @@ def _read_times(table: CsvTable, slot_ms: float, legacy: bool, is_recorded: bool
             f" {trace.last_slot:,} slots; name the column time_ms if it holds milliseconds, or"
             " time_s to confirm seconds"
         )
-    times = array("q"), array("q")
     for packet in packets:
         times[packet.flow].append((packet.when - start) // _MICROSECOND)
     return replace(trace, warnings=tuple(notes), times=times)
@@ -146,10 +163,14 @@ def _slot_at(time: int, clock: SlotClock) -> int:
     return slot
 
 
-def _flow(text: str) -> int:
-    if text.lower() not in FLOW_NAMES:
-        raise ValueError(f"flow must be left or right, not {text[:30]!r}")
-    return FLOW_NAMES.index(text.lower())
+def _flow(text: str, flows: dict[str, int]) -> int:
+    if text.lower() not in flows:
+        names = list(flows)
+        choices = (
+            " or ".join(names) if len(names) <= 6 else f"one of {', '.join(names[:6])} and so on"
+        )
+        raise ValueError(f"flow must be {choices}, not {text[:30]!r}")
+    return flows[text.lower()]
 
 
 def _size(text: str) -> int:

@@ -1,4 +1,4 @@
-"""Tells recorded traffic from a scenario file, by content and without parsing either."""
+"""Tells recorded traffic and maps from a scenario file, by content and without parsing them."""
 
 import os
 import re
@@ -36,6 +36,18 @@ def traffic_kind(path: Path) -> Literal["pcap", "csv"] | None:
     if by_name is None and rows > len(lines) / 3 and path.suffix.lower() not in (".toml", ".json"):
         return "csv"
     return by_name
+
+
+def is_map(path: Path) -> bool:
+    """Whether a file that is a map or a scenario is the map."""
+    if not os.path.isfile(path) or path.suffix.lower() == ".toml":  # noqa: PTH113
+        return False
+    text = sample_text(read_start(path)).lstrip()
+    if text.startswith("{"):
+        # A scenario has `links` too, but only after the key `mesh`.
+        key = re.search(r'"(mesh|links|edges|nodes)"\s*:', text)
+        return bool(key and key[1] != "mesh")
+    return text.startswith("<") or not any(map(_SCENARIO_LINE.match, text.splitlines()))
 
 
 def gives_sizes(path: Path) -> bool:

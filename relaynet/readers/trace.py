@@ -1,8 +1,9 @@
-"""Recorded traffic for both flows, whatever file it came from."""
+"""Recorded traffic for each of its flows, whatever file it came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
 from relaynet.core.line import FLOW_NAMES
@@ -14,22 +15,24 @@ Choice = int | Literal["all"]
 
 @dataclass(frozen=True)
 class Trace:
-    """Pairs are (left flow, right flow)."""
+    """The tuples have an item for each of `names`."""
 
-    counts: tuple[dict[int, int], dict[int, int]]  # slot -> packets, for the slots that have some
+    counts: tuple[dict[int, int], ...]  # slot -> packets, for the slots that have some
     # The size of each packet in the order of injection, if the file gives sizes.
-    sizes: tuple[list[int], list[int]] | None = None
+    sizes: tuple[list[int], ...] | None = None
     warnings: tuple[str, ...] = ()
     # Parallel to `sizes`: whole microseconds from the start of slot 1, if the file gives times.
-    times: tuple[Sequence[int], Sequence[int]] | None = None
+    times: tuple[Sequence[int], ...] | None = None
     # For a capture of 802.15.4, the same traffic as it was on the air: a packet for each data
     # frame, whose size is the frame's MAC payload.
     wpan: "Trace | None" = None
     # "TCP", "QUIC" or "SCTP", if the senders are known to have paced themselves by the answers.
     feedback: str | None = None
+    names: tuple[str, ...] = FLOW_NAMES  # A mesh's table may have those of its own flows.
 
-    @property
+    @cached_property
     def last_slot(self) -> int:
+        """Ask only once every packet has been added."""
         return max(max(counts, default=0) for counts in self.counts)
 
     def add(self, flow: int, slot: int, packets: int = 1) -> None:
@@ -38,7 +41,7 @@ class Trace:
             raise ValueError(f"slot {slot:,} is past the limit of {MAX_SLOTS:,}")
         total = self.counts[flow].get(slot, 0) + packets
         if total > MAX_BURST:
-            name = FLOW_NAMES[flow]
+            name = self.names[flow]
             raise ValueError(f"slot {slot} has more {name} packets than the limit of {MAX_BURST:,}")
         if packets:
             self.counts[flow][slot] = total

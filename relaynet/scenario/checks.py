@@ -33,8 +33,11 @@ _WithFile = Csv | Pcap | File | Mahimahi | Bits
 
 
 def check_form(scenario: Scenario) -> None:
-    """What must hold before the scenario is asked for its flows or its topology."""
+    """Whether the keys fit a line or a mesh. The other checks rely on that."""
     if scenario.mesh:
+        if scenario.traffic != Silent() and all(flow.key != "traffic" for flow in scenario.flows):
+            own = "set theirs, as in flow.1.traffic.per_second, or leave them without"
+            raise InputError(f"traffic: every [[flow]] has traffic of its own; {own}")
         return
     radio.check_rate_count(scenario)
     if scenario.flow or scenario.calls:

@@ -13,7 +13,6 @@ from relaynet.models.medium import Ideal
 from relaynet.readers.piped import is_descriptor, readable
 from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
 from relaynet.scenario.mesh import naming, shorthands
-from relaynet.scenario.mesh.keys import Mesh
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -72,6 +71,7 @@ def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
     base = folder.absolute()
     _check_format(keys.get("format", FORMAT))
     scenario = convert(_reshape(keys, base), Scenario, base)
+    scenario = shorthands.with_tables_judged(scenario)
     checks.check_form(scenario)
     scenario = replace(
         scenario,
@@ -125,7 +125,6 @@ def _reshape(keys: Table, folder: Path) -> Table:
         keys["relay"] = {key: _override(key, own, folder) for key, own in keys["relay"].items()}
     if keys.get("mesh") is not None:
         keys = shorthands.expand(keys, folder)
-        keys["mesh"] = convert(keys["mesh"], Mesh, folder, "mesh")
         keys = naming.by_number(keys, keys["mesh"])
     elif type(rate) in (int, float):
         keys["loss"] = _loss_on_every_link(rate, keys.get("relays", Scenario().relays))

@@ -7,6 +7,8 @@ from itertools import count, groupby, islice, repeat
 from operator import itemgetter
 from typing import Final
 
+from msgspec import structs
+
 from relaynet.core.line import LEFT
 from relaynet.core.radio.ends import TimedSource
 from relaynet.core.slotted.end import Source
@@ -59,12 +61,28 @@ def live_traffic(scenario: Scenario) -> Udp | Tun | None:
     return next((traffic for traffic in tables if isinstance(traffic, Udp | Tun)), None)
 
 
+def with_live_traffic(scenario: Scenario, traffic: Csv | Udp | Tun) -> Scenario:
+    """With other two-way traffic in place of the live traffic, for the same two flows."""
+    if isinstance(traffic, Csv) and scenario.mesh:
+        traffic = structs.replace(traffic, named=False)
+    if isinstance(scenario.traffic, Live):
+        return structs.replace(scenario, traffic=traffic)
+    entries = (
+        structs.replace(entry, traffic=traffic) if isinstance(entry.traffic, Live) else entry
+        for entry in scenario.flow
+    )
+    return structs.replace(scenario, flow=tuple(entries))
+
+
 def trace_of(scenario: Scenario, flow: int = LEFT) -> Trace | None:
     """The recorded traffic that a flow plays one side of."""
-    traffic = scenario.flows[flow].traffic
-    if not isinstance(traffic, Csv | Pcap):
+    plan = scenario.flows[flow]
+    if isinstance(plan.traffic, Csv):
+        trace = plan.traffic.read(scenario.slot_length_ms, plan.sides)
+    elif isinstance(plan.traffic, Pcap):
+        trace = plan.traffic.read(scenario.slot_length_ms)
+    else:
         return None
-    trace = traffic.read(scenario.slot_length_ms)
     if trace.wpan and scenario.standard == "802.15.4":
         return replace(trace.wpan, warnings=trace.warnings, feedback=trace.feedback)
     return trace

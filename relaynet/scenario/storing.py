@@ -17,7 +17,8 @@ from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
     """The keys that build this scenario again. `name_file` says how to refer to an input file."""
     written = scenario.loss[: len(scenario.loss) - len(naming.link_losses(scenario))]
-    bare = msgspec.structs.replace(scenario, folder=None, loss=written)
+    mesh = scenario.mesh and msgspec.structs.replace(scenario.mesh, file=None)
+    bare = msgspec.structs.replace(scenario, folder=None, loss=written, mesh=mesh)
     table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
     if table["traffic"]["kind"] == "flows":
         del table["traffic"]["kind"]

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, get_args
 
 from relaynet.core.line import FLOW_NAMES
 from relaynet.errors import InputError
@@ -15,6 +15,7 @@ from relaynet.limits import MAX_SCENARIO_BYTES
 from relaynet.readers.files import read_text
 from relaynet.readers.formats import gives_sizes, traffic_kind
 from relaynet.readers.piped import is_copy, locate, readable
+from relaynet.scenario.mesh.keys import ShapeName
 from relaynet.scenario.values import as_word, plain
 
 Table = dict[str, Any]
@@ -25,11 +26,19 @@ PLACEMENT_KEYS: Final = {"channel": ("node",), "loss": ("from", "to", "effect")}
 
 _JOINT_KEYS: Final = ("file", "listen", "target")  # With one of these, traffic needs its kind.
 
+# Each says what a mesh's graph is, so setting one clears the others and what goes with them.
+_MESH_FORMS: Final = ("links", "shape", "file")
+_OF_A_GRAPH: Final = (*_MESH_FORMS, "nodes", "size", "notes")
+_SHAPE: Final = re.compile(rf"({'|'.join(get_args(ShapeName))})(?::(\d{{1,9}})(?:x(\d{{1,9}}))?)?")
+_STEP: Final = re.compile(r'(?:^|\.)(?:"([^"]+)"|([^.]*))')  # Quotes keep a name with dots whole.
+_OF_A_RELAY: Final = r'(relay\.("[^"]+"|[^.]+)\.)?'
+
 # The keys that decide which other keys their table takes.
 _SELECTOR: Final = re.compile(
-    r"(relay\.\w+\.)?policy\.name|(mac|traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
+    rf"{_OF_A_RELAY}policy\.name"
+    r"|(mac|(flow\.\d+\.)?traffic(\.left|\.right)?|(channel|loss)\.\d+)\.kind"
 )
-POLICY_KEY: Final = re.compile(r"(relay\.\w+\.)?policy")
+POLICY_KEY: Final = re.compile(f"{_OF_A_RELAY}policy")
 _STRING_OR_COMMENT: Final = re.compile(rb"""("[^"\r\n]*"|'[^'\r\n]*')|#[^\r\n]*""")
 # Text pasted from a web page or a word processor has no-break and invisible spaces.
 _STRING_OR_ODD_SPACE: Final = re.compile(
@@ -95,6 +104,26 @@ def with_kind(traffic: object) -> object:
     return traffic
 
 
+def mesh_table(mesh: Any) -> Any:
+    """A text stands for a shape, such as "cross" or "grid:3x4", or else for a map's file."""
+    if not isinstance(mesh, str):
+        return mesh
+    if not (found := _SHAPE.fullmatch(mesh.strip().lower())):
+        return {"file": mesh}
+    size = [int(side) for side in found.groups()[1:] if side]
+    return {"shape": found[1]} | ({"size": size[0] if len(size) == 1 else size} if size else {})
+
+
+def recorded_table(name: str, folder: Path, key: str = "traffic") -> Table:
+    """The table for which the name of a capture or of a table of arrivals stands."""
+    file = locate(name, folder)
+    if not (kind := traffic_kind(file)):
+        exists = os.path.exists(file)  # noqa: PTH110 - See scenario_file.
+        problem = "is neither a capture nor a table of packets" if exists else "does not exist"
+        raise InputError(f"{key}: {file} {problem}")
+    return {"kind": kind, "file": name}
+
+
 def dotted(key: str) -> str:
     """Errors write an entry as loss[1], so that spelling is taken for loss.1."""
     return re.sub(r"\[(\d+)\]", r".\1", key)
@@ -107,11 +136,13 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path 
     """
     result = plain_table(table)
     values = {dotted(key): value for key, value in plain_table(changes).items()}
+    _make_way_for_mesh(result, values)
     if isinstance(values.get("traffic"), str):
         _replace_traffic(result, values.pop("traffic"), folder)
     if values.keys() & {"slots", "seconds"}:  # They are two ways to give one length.
         result = {key: value for key, value in result.items() if key not in ("slots", "seconds")}
-    if any(key.startswith("traffic.") for key in values):
+    of_a_line = ("traffic.left", "traffic.right") if "mesh" in result else "traffic."
+    if any(key.startswith(of_a_line) for key in values):
         result.setdefault("traffic", {side: {"kind": "bernoulli"} for side in FLOW_NAMES})
     # A new name or kind empties its table, so it goes before the keys that refill it.
     for key in sorted(values, key=lambda key: (key.count("."), not _SELECTOR.fullmatch(key))):
@@ -122,18 +153,31 @@ def override(table: Mapping[str, Any], changes: Mapping[str, Any], folder: Path 
     return result
 
 
+def _make_way_for_mesh(table: Table, values: Table) -> None:
+    """A new graph takes the old one's place, or the line's. The other keys of [mesh] stay."""
+    if isinstance(values.get("mesh"), str):
+        graph = mesh_table(values.pop("mesh"))
+        for key in graph:
+            values.setdefault(f"mesh.{key}", graph[key])
+    if not any(key.partition(".")[0] == "mesh" for key in values):
+        return
+    mesh = table["mesh"] = mesh_table(table.get("mesh", {}))
+    forms = {key: values[f"mesh.{key}"] for key in _MESH_FORMS if f"mesh.{key}" in values}
+    if isinstance(mesh, dict) and any(mesh.get(key) != forms[key] for key in forms):
+        table["mesh"] = {key: value for key, value in mesh.items() if key not in _OF_A_GRAPH}
+        table.pop("relays", None)
+
+
 def _replace_traffic(table: Table, name: str, folder: Path) -> None:
     """Put a capture or a table of arrivals in place of the traffic, and of the keys that fit it."""
-    file = locate(name, folder)
-    if not (kind := traffic_kind(file)):
-        exists = os.path.exists(file)  # noqa: PTH110 - See scenario_file.
-        problem = "is neither a capture nor a table of packets" if exists else "does not exist"
-        raise InputError(f"traffic: {file} {problem}")
+    table["traffic"] = recorded_table(name, folder)
     for key in ("slots", "seconds"):
         table.pop(key, None)
-    if gives_sizes(file):
+    if gives_sizes(locate(name, folder)):
         table.pop("payload", None)
-    table["traffic"] = {"kind": kind, "file": name}
+    for flow in table["flow"] if isinstance(table.get("flow"), list) else ():
+        if isinstance(flow, dict):
+            flow.pop("traffic", None)
 
 
 def _is_json(text: str) -> bool:
@@ -168,12 +212,12 @@ def _hint(text: str, error: Exception) -> str:
 
 
 def _assign(root: Table, key: str, value: Any) -> None:
-    *path, last = steps = key.split(".")
+    *path, last = steps = [quoted or bare for quoted, bare in _STEP.findall(key)]
     if not all(steps):
         raise ValueError("it has an empty part")
     table: Any = root
     for depth, step in enumerate(path):
-        table = _enter(table, ".".join(path[:depth]), step)
+        table = _enter(table, ".".join(map(_quoted, path[:depth])), step)
     if isinstance(table, list):
         table[_index(table, ".".join(path), last)] = value
         return
@@ -184,6 +228,10 @@ def _assign(root: Table, key: str, value: Any) -> None:
         for stale in table.keys() - set(PLACEMENT_KEYS.get(path[0], ())):
             del table[stale]
     table[last] = value
+
+
+def _quoted(step: str) -> str:
+    return f'"{step}"' if "." in step else step
 
 
 def _replaces_flows(key: str, table: Table, kind: object) -> bool:

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from relaynet.limits import MAX_PAYLOAD
 from relaynet.models.traffic import Synthetic, Tun
 from relaynet.scenario import legacy, policies, sources
+from relaynet.scenario.mesh.warnings import mesh_warnings
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, RelayOverride, Scenario
 
 
 def warnings_of(scenario: Scenario) -> list[str]:
     traces = sources.traces(scenario).values()
-    notes = legacy.warnings(scenario)
+    notes = [*legacy.warnings(scenario), *mesh_warnings(scenario)]
     notes += dict.fromkeys(note for trace in traces for note in trace.warnings)
     if not all(trace.last_slot for trace in traces):
         notes.append("the table of traffic has no packets")

@@ -1,7 +1,7 @@
 """The flows of a network: where each goes, and what it plays.
 
 One-way traffic makes one flow. Two-way traffic has a left and a right side, as on a line, and makes
-a flow and its reply.
+a flow and its reply. A table may instead name the flows that it drives.
 """
 
 import re
@@ -24,9 +24,10 @@ class FlowPlan(NamedTuple):
     name: str
     route: tuple[int, ...]
     traffic: Flow | Traffic
-    side: int = LEFT  # of two-way traffic
+    side: int = LEFT  # its place in `sides`
     key: str = "traffic"  # of the traffic, for messages
     copy: int = 0  # how many earlier flows play the same side of the same traffic
+    sides: tuple[str, ...] = FLOW_NAMES  # what its traffic calls the flows that it drives
 
     @property
     def model(self) -> Flow | None:
@@ -59,7 +60,7 @@ def plan_flows(
     flows += (FlowPlan("", _shortest(graph, a, b, "mesh"), traffic) for a, b in ends)
     flows = _with_replies(flows)
     _check_count(len(flows))
-    return tuple(_named(graph, flows))
+    return _with_columns(list(_named(graph, flows)))
 
 
 def _check_count(flows: int) -> None:
@@ -84,7 +85,9 @@ def _seeded_pairs(graph: Graph, stream: Stream) -> Iterator[tuple[int, int]]:
 
 
 def _written(graph: Graph, entry: FlowEntry, key: str, shared: Flow | Traffic) -> FlowPlan:
-    plan = FlowPlan(entry.name or "", _route(graph, entry, key), shared)
+    plan = FlowPlan(
+        "" if entry.name is None else str(entry.name), _route(graph, entry, key), shared
+    )
     return plan._replace(traffic=entry.traffic, key=f"{key}.traffic") if entry.traffic else plan
 
 
@@ -122,7 +125,7 @@ def _with_replies(flows: list[FlowPlan]) -> list[FlowPlan]:
     copies: Counter[Flow | Traffic] = Counter()
     while rest:
         flow = rest.pop(0)
-        if isinstance(flow.traffic, Flow) or (isinstance(flow.traffic, Csv) and flow.traffic.named):
+        if isinstance(flow.traffic, Flow) or _goes_by_name(flow.traffic):
             result.append(flow)
             continue
         if reply := next((other for other in rest if _answers(other, flow)), None):
@@ -156,3 +159,17 @@ def _named(graph: Graph, flows: list[FlowPlan]) -> Iterator[FlowPlan]:
             name = next(choice for choice in choices if choice.lower() not in taken)
             taken.add(name.lower())
         yield flow._replace(name=name)
+
+
+def _with_columns(flows: list[FlowPlan]) -> tuple[FlowPlan, ...]:
+    """Give each flow its part of a table that names the flows."""
+    for table in filter(_goes_by_name, {flow.traffic for flow in flows}):
+        numbers = [number for number, flow in enumerate(flows) if flow.traffic == table]
+        names = tuple(flows[number].name for number in numbers)
+        for side, number in enumerate(numbers):
+            flows[number] = flows[number]._replace(side=side, sides=names)
+    return tuple(flows)
+
+
+def _goes_by_name(traffic: Flow | Traffic) -> bool:
+    return isinstance(traffic, Csv) and bool(traffic.named)

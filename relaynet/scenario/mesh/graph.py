@@ -20,13 +20,14 @@ _LISTED: Final = 8  # names in a message
 
 class Graph:
     def __init__(self, mesh: Mesh) -> None:
-        _check_form(mesh)
         self.shape = shape_of(mesh) if mesh.shape else None
         nodes, pairs = mesh.nodes or (), mesh.links or ()
         if self.shape:
             nodes = tuple(PlacedNode(k, *place) for k, place in enumerate(self.shape.places))
             pairs = tuple(self.shape.links)
         links = [link if isinstance(link, Link) else Link(link[0], link[1]) for link in pairs]
+        if not links:
+            raise InputError("mesh.links: a mesh needs at least one link")
         _check_limit(len(links), MAX_MAP_LINKS, "links")
         self.numbers = _numbers(_names(nodes, links))
         self.names = {number: name for name, number in self.numbers.items()}
@@ -83,17 +84,6 @@ def no_such_node(name: object, names: Iterable[str]) -> str:
 def some_of(names: list[str]) -> str:
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(names[:_LISTED]) + more
-
-
-def _check_form(mesh: Mesh) -> None:
-    if (mesh.links is None) == (mesh.shape is None):
-        raise InputError("mesh: give exactly one of `links`, `shape` and `file`")
-    if mesh.shape and mesh.nodes:
-        raise InputError("mesh.nodes: a shape has nodes of its own")
-    if mesh.size and not mesh.shape:
-        raise InputError("mesh.size: only a shape has a size")
-    if mesh.links == ():
-        raise InputError("mesh.links: a mesh needs at least one link")
 
 
 def _check_limit(count: int, limit: int, things: str) -> None:

@@ -1,9 +1,11 @@
 """The keys of [mesh] and [[flow]]."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from relaynet.core.frames import Count
 from relaynet.core.messages import Probability
 from relaynet.core.radio.settings import BitRate, Milliseconds
 from relaynet.limits import MAX_MAP_NODES
@@ -35,10 +37,11 @@ class Link(Struct, frozen=True, forbid_unknown_fields=True, rename={"a": "from",
 
 
 class Mesh(Struct, frozen=True, forbid_unknown_fields=True):
-    """It has `links` or a `shape`. Loading turns the key `file` into `nodes` and `links`."""
+    """Loading turns a `file` into `nodes`, `links` and `notes`, which are stored in its place."""
 
     nodes: tuple[Name | PlacedNode, ...] | None = None
     links: tuple[NamePair | Link, ...] | None = None
+    file: Path | None = None
     shape: ShapeName | None = None
     size: _Side | Annotated[tuple[_Side, ...], Meta(min_length=2, max_length=2)] | None = None
     senses: tuple[NamePair, ...] | None = None
@@ -56,5 +59,5 @@ class FlowEntry(
     source: Name | None = None
     sink: Name | None = None
     route: Annotated[tuple[Name, ...], Meta(min_length=2)] | None = None
-    name: Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z", max_length=60)] | None = None
+    name: Count | Annotated[str, Meta(pattern=r"^\w[\w.-]*\Z", max_length=60)] | None = None
     traffic: Flow | Traffic | None = None  # in place of the scenario's
