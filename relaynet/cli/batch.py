@@ -1,5 +1,6 @@
 """What the commands that compute for a long time share: their flags, and progress bars."""
 
+import math
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -70,7 +71,19 @@ def _progress(
         bar.advance(task, amount)
         if not errors.is_terminal and time.monotonic() >= next_line:
             next_line = time.monotonic() + _PIPE_SECONDS
-            errors.print(line(bar.tasks[task]))
+            errors.print(line(bar.tasks[task]) + _time_left(bar.tasks[task]))
 
     with bar:
         yield advance
+
+
+def _time_left(task: Task) -> str:
+    """At the pace so far. Rich goes by the last 30 s, in which no long run may have ended."""
+    if not (task.elapsed and task.completed and task.remaining and task.remaining > 0):
+        return ""
+    seconds = task.elapsed * task.remaining / task.completed
+    if seconds < 100:
+        return f", about {math.ceil(seconds)} s left"
+    if seconds < 100 * 60:
+        return f", about {seconds / 60:.0f} min left"
+    return f", about {seconds / 3600:,.1f} h left"

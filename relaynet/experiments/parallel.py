@@ -82,15 +82,17 @@ def workers(work: Callable[[T], R], jobs: int) -> Iterator[Callable[[Iterable[T]
         ) from None
 
 
-def in_order(futures: Iterable[Future[R]], ahead: int) -> Iterator[R]:
+def in_order(
+    futures: Iterable[Future[R]], ahead: int, result: Callable[[Future[R]], R] = Future.result
+) -> Iterator[R]:
     """Yield the futures' results in order, taking at most `ahead` futures in advance."""
     pending: deque[Future[R]] = deque()
     for future in futures:
         pending.append(future)
         if len(pending) > ahead:
-            yield pending.popleft().result()
+            yield result(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield result(pending.popleft())
 
 
 def _submit(pool: ProcessPoolExecutor, work: Callable[[T], R], task: T) -> Future[R]:

@@ -11,7 +11,7 @@ from typing import Any
 from relaynet.errors import InputError
 from relaynet.experiments.parallel import usable_jobs
 from relaynet.experiments.sweep import grid
-from relaynet.experiments.sweep.cluster import connect, run_on_cluster
+from relaynet.experiments.sweep.cluster import run_on_cluster
 from relaynet.experiments.sweep.congestion import congestion_warnings
 from relaynet.experiments.sweep.folder import (
     Settings,
@@ -25,6 +25,7 @@ from relaynet.experiments.sweep.plot import TITLES, View, draw, summarise
 from relaynet.experiments.sweep.resuming import Fingerprint
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.experiments.sweep.runs import run_sweep
+from relaynet.experiments.sweep.scheduler import connect
 from relaynet.rundir.disk import replace_file
 from relaynet.scenario.given import Given, as_written
 from relaynet.scenario.schema import Scenario

@@ -5,20 +5,20 @@ import pickle
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Final, NamedTuple
 
-import relaynet
 from relaynet.errors import InputError, RelaynetError, RunError
 from relaynet.experiments.parallel import in_order
 from relaynet.experiments.sweep.grid import Point, each_run
 from relaynet.experiments.sweep.rows import Row
 from relaynet.experiments.sweep.runs import run_one
+from relaynet.experiments.sweep.scheduler import Cluster
+from relaynet.experiments.sweep.version import source_digest
 from relaynet.policies import classes
 from relaynet.policies.captured import Captured
 from relaynet.policies.source import is_users_file
@@ -49,30 +49,12 @@ class WorkerInputs(NamedTuple):
     policies: dict[str, bytes]  # pickles, by name
 
 
-@contextmanager
-def connect(address: str, note: Callable[[str], None]) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--cluster needs Dask: pip install 'relaynet[cluster]'") from None
-    try:
-        client: Any = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"--cluster: cannot reach a Dask scheduler at {address}: {error}"
-        ) from None
-    with client:
-        if not client.nthreads():
-            note(f"the cluster at {address} has no workers yet; the sweep waits for one")
-        yield client
-
-
 def run_on_cluster(
-    client: Any, points: Sequence[Point], seeds: int, skip: int = 0
+    cluster: Cluster, points: Sequence[Point], seeds: int, skip: int = 0
 ) -> Generator[Row, None, None]:
     """As `run_sweep`, on the cluster. If a worker dies, Dask runs its tasks again."""
     inputs, names = _pack([point.scenario for point in points])
-    return _rows(client, inputs, names, islice(each_run(points, seeds), skip, None))
+    return _rows(cluster, inputs, names, islice(each_run(points, seeds), skip, None))
 
 
 def _pack(scenarios: Sequence[Scenario]) -> tuple[WorkerInputs, dict[Path, str]]:
@@ -92,7 +74,7 @@ def _pack(scenarios: Sequence[Scenario]) -> tuple[WorkerInputs, dict[Path, str]]
         files[module.replace(".", "/") + ending] = file.read_bytes()
     digest = hashlib.sha256(pickle.dumps(sorted(files.items()))).hexdigest()
     packages = {module.partition(".")[0] for module in own}
-    return WorkerInputs(_version(), digest, files, packages, _pickles(kinds, modules)), names
+    return WorkerInputs(source_digest(), digest, files, packages, _pickles(kinds, modules)), names
 
 
 def _pickles(kinds: Mapping[str, type], modules: Collection[str]) -> dict[str, bytes]:
@@ -108,10 +90,11 @@ def _pickles(kinds: Mapping[str, type], modules: Collection[str]) -> dict[str, b
 
 
 def _rows(
-    client: Any, inputs: WorkerInputs, names: dict[Path, str], runs: Iterator[Point]
+    cluster: Cluster, inputs: WorkerInputs, names: dict[Path, str], runs: Iterator[Point]
 ) -> Generator[Row, None, None]:
     from distributed import KilledWorker
 
+    client = cluster.client
     try:
         # Send the inputs as a task's result. Scattered data would be lost with the workers that
         # hold it.
@@ -120,7 +103,7 @@ def _rows(
             sent = client.submit(WorkerInputs, *inputs, pure=False)
         tables = ((run.keys, to_table(run.scenario, names.__getitem__)) for run in runs)
         futures = (client.submit(_run_on_worker, sent, *table, pure=False) for table in tables)
-        yield from in_order(futures, _AHEAD)
+        yield from in_order(futures, _AHEAD, cluster.result)
     except (RelaynetError, MemoryError):
         raise
     except KilledWorker as error:
@@ -136,7 +119,7 @@ def _run_on_worker(inputs: WorkerInputs, keys: dict[str, Any], table: Table) -> 
     from distributed import get_worker
 
     worker = get_worker()
-    if inputs.version != _version():
+    if inputs.version != source_digest():
         raise RunError(f"worker {worker.address} has another version of relaynet")
     # Dask removes its directory when the worker ends.
     folder = Path(worker.local_directory, "relaynet", inputs.digest)
@@ -166,13 +149,3 @@ def _importable(packages: Collection[str], folder: Path) -> Iterator[None]:
             _imported[folder] = unload()
             sys.modules.update(hidden)
             sys.path[:] = path
-
-
-@cache
-def _version() -> str:
-    """A hash of relaynet's source.
-
-    Two checkouts can share a version number and still give different results.
-    """
-    files = sorted(Path(relaynet.__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
