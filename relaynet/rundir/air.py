@@ -7,18 +7,18 @@ read side by side, so only the frames of the last few milliseconds are ever in m
 import heapq
 import warnings
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator
-from typing import Final
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Literal
 
 from msgspec import Struct, field
 
-from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, RIGHT, upstream
-from relaynet.core.radio.records import RadioRecord, Transmission
+from relaynet.core.radio.records import Label, RadioRecord, Transmission
 from relaynet.core.records import Cause
+from relaynet.core.topology import Topology
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import read_log
 
-_NO_PACKETS: Final = (None, None)
+Fate = Literal["received", "duplicate", "dropped"] | Cause
 
 
 class LogLine(RadioRecord, kw_only=True):
@@ -26,7 +26,7 @@ class LogLine(RadioRecord, kw_only=True):
 
 
 class Rival(Struct, gc=False):
-    """The other frame in a collision: one of the hearer's own, or of its other neighbour."""
+    """The other frame in a collision: one of the hearer's own, or of another of its neighbours."""
 
     sender: int
     start: int
@@ -36,64 +36,72 @@ class Rival(Struct, gc=False):
 class Hearing(Struct, gc=False):
     """What became of a frame at one neighbour of its sender."""
 
-    spoilt_by: Cause | None
+    spoilt_by: Cause | None  # None if any of its subframes came
     rivals: tuple[Rival, ...] = ()
-    # Of the packet that the frame had for this node, if it was decoded:
-    is_duplicate: bool = False
-    is_dropped: bool = False
+    has_copy: bool = False  # It overheard a packet for another node, and kept it.
+
+
+class Carried(Struct, gc=False):
+    """A packet in a frame."""
+
+    flow: int
+    seq: int
+    to: int  # its next hop
+    fate: Fate | None = None  # there; None if that node's log stops first
 
 
 class AirFrame(Struct, gc=False):
     sender: int
     start: int
     header: Transmission
-    packets: tuple[int | None, int | None]  # the sequence number of each flow's packet
+    subframes: list[list[Carried]]  # Each is one packet, or the XOR of several.
     contended: int | None  # ticks from the start of its try to `start`
     # By neighbour. One is missing if its log stops before the frame ends.
     heard: dict[int, Hearing] = field(default_factory=dict)
 
     @property
-    def is_coded(self) -> bool:
-        return None not in self.packets
+    def packets(self) -> list[Carried]:
+        return [packet for subframe in self.subframes for packet in subframe]
 
-    def packet_for(self, node: int) -> tuple[int, int] | None:
-        """The flow and the number of the packet whose next hop is this neighbour."""
-        flow = LEFT if upstream(node)[LEFT] == self.sender else RIGHT
-        seq = self.packets[flow]
-        return None if seq is None else (flow, seq)
+    @property
+    def is_coded(self) -> bool:
+        return any(len(subframe) > 1 for subframe in self.subframes)
 
     def is_meant_for(self, node: int) -> bool:
-        """A coded frame is meant for both neighbours, though it is addressed to one."""
-        return node == self.header.to or self.is_coded
+        """A coded frame is meant for each of its next hops, though it is addressed to one."""
+        return node == self.header.to or any(packet.to == node for packet in self.packets)
 
-    def carried(self) -> list[tuple[int, int]]:
-        return [(flow, seq) for flow in FLOWS if (seq := self.packets[flow]) is not None]
+
+_Recent = Mapping[int, deque[AirFrame]]  # by sender
 
 
 def read_lines(layout: RunLayout, nodes: Iterable[int]) -> Iterator[LogLine]:
     """These nodes' logs as one, in order of tick and then of node."""
     logs = (read_log(layout.log(node), LogLine) for node in sorted(nodes))
-    return heapq.merge(*logs, key=lambda line: line.tick)
+    return heapq.merge(*logs, key=lambda record: record.tick)
 
 
-def frames_in(lines: Iterable[LogLine], nodes: Collection[int]) -> Iterator[AirFrame]:
-    """The frames that `nodes` sent, in the order in which they began. `lines` are their logs."""
+def frames_in(
+    records: Iterable[LogLine], topology: Topology, nodes: Collection[int]
+) -> Iterator[AirFrame]:
+    """The frames that `nodes` sent, in the order in which they began. `records` are their logs."""
+    flows = {route.name: flow for flow, route in enumerate(topology.routes)}
     unfinished: deque[AirFrame] = deque()
-    recent: dict[int, deque[AirFrame]] = {node: deque() for node in nodes}  # by sender
+    recent: _Recent = {node: deque() for node in nodes}
     lacks_frames = False
-    for line in lines:
-        while unfinished and unfinished[0].header.end < line.tick:
+    for record in records:
+        while unfinished and unfinished[0].header.end < record.tick:
             yield unfinished.popleft()
-        for sender, start, cause in line.heard:
+        for sender, start, cause in record.heard:
             if frame := _find(recent.get(sender, ()), start):
-                frame.heard[line.node] = _hearing(frame, line, cause, recent)
+                _note_hearing(frame, record, cause, topology, recent)
             elif sender in nodes:
                 lacks_frames = True
-        if line.began:
-            packets = line.sent[0] if line.sent else _NO_PACKETS
-            frame = AirFrame(line.node, line.tick, line.began, packets, line.contended)
+        if record.began:
+            subframes = _subframes(record, flows, topology.next_hops[record.node])
+            frame = AirFrame(record.node, record.tick, record.began, subframes, record.contended)
             unfinished.append(frame)
-            own = recent[line.node]
+            own = recent[record.node]
             while own and own[0].header.end <= unfinished[0].start:
                 own.popleft()  # It can be the rival of no frame that is still to end.
             own.append(frame)
@@ -113,27 +121,48 @@ def _find(frames: Iterable[AirFrame], start: int) -> AirFrame | None:
     return None
 
 
-def _hearing(
-    frame: AirFrame, line: LogLine, cause: Cause | None, recent: dict[int, deque[AirFrame]]
-) -> Hearing:
-    if cause == "collision":
-        return Hearing(cause, _rivals(frame, line.node, recent))
-    if cause or not (packet := frame.packet_for(line.node)):
-        return Hearing(cause)
-    named = FLOW_NAMES[packet[0]], packet[1]
-    return Hearing(None, (), named in line.duplicates, named in line.dropped)
+def _subframes(
+    record: LogLine, flows: Mapping[str, int], next_hops: Mapping[int, int]
+) -> list[list[Carried]]:
+    """A line's log has a place for each flow's packet, and a mesh's names the flows."""
+    found = [[(f, seq) for f, seq in enumerate(pair) if seq is not None] for pair in record.sent]
+    found += [[(flows[name], seq) for name, seq in labels] for labels in record.packets]
+    return [[Carried(flow, seq, next_hops[flow]) for flow, seq in packets] for packets in found]
 
 
-def _rivals(frame: AirFrame, hearer: int, recent: dict[int, deque[AirFrame]]) -> tuple[Rival, ...]:
-    """The frames that overlap this one at the hearer.
+def _note_hearing(
+    frame: AirFrame, record: LogLine, cause: Cause | None, topology: Topology, recent: _Recent
+) -> None:
+    """Enter in the frame what the node of `record` made of it."""
+    has_collided = cause == "collision"
+    for packet in frame.packets:
+        if packet.to == record.node:
+            packet.fate = _fate((topology.routes[packet.flow].name, packet.seq), record)
+            has_collided |= packet.fate == "collision"
+    around = (record.node, *topology.neighbours[record.node])
+    rivals = _rivals(frame, around, recent) if has_collided else ()
+    frame.heard[record.node] = Hearing(cause, rivals, not cause and bool(record.overheard))
+
+
+def _fate(packet: Label, record: LogLine) -> Fate:
+    for name, seq, cause in record.lost:
+        if (name, seq) == packet:
+            return cause
+    if packet in record.duplicates:
+        return "duplicate"
+    return "dropped" if packet in record.dropped else "received"
+
+
+def _rivals(frame: AirFrame, senders: Iterable[int], recent: _Recent) -> tuple[Rival, ...]:
+    """The other frames of these senders that overlap this one.
 
     There may be none: a log may stop early, and an 802.15.4 radio is deaf while it turns round
     for a frame that it then cannot send, because its node gives up.
     """
-    senders = (node for node in (hearer, *upstream(hearer)) if node != frame.sender)
     rivals = (
         Rival(other.sender, other.start, other.header)
         for sender in senders
+        if sender != frame.sender
         for other in recent.get(sender, ())
         if other.start < frame.header.end and other.header.end > frame.start
     )
