@@ -47,3 +47,11 @@ def test_a_stored_sweep_keeps_its_reading_of_a_capture():
     assert rows("out") == rows(STORED / "format-2-capture-sweep")
     sweep("wpan-repeats.pcap", "--vary=cost=5,9", "--seeds=1", "--jobs=1", "--out=new")
     assert rows("new")[1]["total_cost"] != rows("out")[1]["total_cost"]
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_with_rts_resumes_under_the_dcf_that_it_began_with():
+    shutil.copytree(STORED / "format-3-unfinished-radio-sweep", "out")
+    sweep("--resume=out", "--jobs=1")
+    for found, stored in zip(rows("out"), rows(STORED / "format-3-radio-sweep"), strict=True):
+        assert {key: found[key] for key in stored} == stored
