@@ -19,9 +19,10 @@ def read_map(path: Path) -> Map:
     text = read_text(path, otherwise=_as_declared)
     if not text.strip():
         raise InputError(f"{path} is empty")
-    readers = {"<": read_graphml, "{": read_node_link, "[": read_node_link}
+    is_json = text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json"
+    read = read_graphml if text.lstrip()[0] == "<" else read_node_link if is_json else read_edge_list
     try:
-        return sift(readers.get(text.lstrip()[0], read_edge_list)(text))
+        return sift(read(text))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 

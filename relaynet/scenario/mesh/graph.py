@@ -14,6 +14,7 @@ from relaynet.scenario.mesh.paths import ordered
 from relaynet.scenario.mesh.shapes import Place, shape_of
 
 _WHOLE: Final = re.compile(r"0|[1-9][0-9]*")
+_UNPRINTABLE: Final = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _HIGHEST_NUMBER: Final = 65_533  # A node's number is also its short address on 802.15.4.
 _LISTED: Final = 8  # names in a message
 
@@ -98,7 +99,7 @@ def _names(nodes: Iterable[Name | PlacedNode], links: Iterable[Link]) -> list[st
     names = list(dict.fromkeys(map(str, given)))
     _check_limit(len(names), MAX_MAP_NODES, "nodes")
     for name in names:
-        if not (0 < len(name) <= MAX_NAME and name.isprintable() and name == name.strip()):
+        if not 0 < len(name) <= MAX_NAME or name != name.strip() or _UNPRINTABLE.search(name):
             rule = f"1 to {MAX_NAME} printable characters, with no space at either end"
             raise InputError(f"mesh: a node's name has {rule}; {name!r:.70} does not")
     return names

@@ -1,6 +1,7 @@
 """Where to draw a mesh's nodes. No result depends on it."""
 
-from math import cos, dist, sin
+import cmath
+from math import cos, sin
 from statistics import fmean
 from typing import Final
 
@@ -30,7 +31,7 @@ def places(scenario: Scenario) -> dict[int, Place]:
         guessed = _among_neighbours(graph, nodes, given)
         if active <= guessed.keys():
             return guessed
-    return _laid_out(graph, nodes)
+    return _laid_out(graph, nodes, active)
 
 
 def _among_neighbours(graph: Graph, nodes: list[int], given: dict[int, Place]) -> dict[int, Place]:
@@ -49,7 +50,7 @@ def _among_neighbours(graph: Graph, nodes: list[int], given: dict[int, Place]) -
                 found[node] = fmean(xs) + aside * cos(node), fmean(ys) + aside * sin(node)
 
 
-def _laid_out(graph: Graph, nodes: list[int]) -> dict[int, Place]:
+def _laid_out(graph: Graph, nodes: list[int], active: set[int]) -> dict[int, Place]:
     """Each island by itself, side by side, with links about 1 long."""
     import networkx
 
@@ -58,10 +59,18 @@ def _laid_out(graph: Graph, nodes: list[int]) -> dict[int, Place]:
     edge = 0.0
     for members in sorted(networkx.connected_components(whole), key=len, reverse=True):
         island = whole.subgraph(members)
-        layout = networkx.kamada_kawai_layout(island)
-        unit = fmean(dist(layout[a], layout[b]) for a, b in island.edges)
-        left = min(x for x, _ in layout.values())
-        for node, (x, y) in layout.items():
-            found[node] = edge + float(x - left) / unit, float(y) / unit
+        points = {k: complex(*at) for k, at in networkx.kamada_kawai_layout(island).items()}
+        unit = fmean(abs(points[a] - points[b]) for a, b in island.edges)
+        points = _lying_flat(points, active & members)
+        left = min(point.real for point in points.values())
+        for node, point in points.items():
+            found[node] = edge + (point.real - left) / unit, point.imag / unit
         edge = max(x for x, _ in found.values()) + _ISLAND_GAP
     return found
+
+
+def _lying_flat(points: dict[int, complex], active: set[int]) -> dict[int, complex]:
+    """Turned so that the routes spread most along x, since pictures are wide and low."""
+    centre = sum(points[node] for node in active) / len(active)
+    slope = cmath.phase(sum((points[node] - centre) ** 2 for node in active)) / 2
+    return {node: (point - centre) * cmath.rect(1, -slope) for node, point in points.items()}
