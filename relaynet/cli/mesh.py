@@ -54,7 +54,7 @@ def _load(choice: ScenarioChoice) -> tuple[Mesh, Scenario | None]:
         keys = override({}, choice.overrides)
         if "mesh" not in keys:
             raise InputError("name a map, a shape or a scenario, as in `relaynet mesh cross`")
-        mesh = load_mesh(keys["mesh"], Path())
+        mesh = load_mesh(keys, Path())
         if not (mesh.shape or keys.keys() & {"calls", "flow", "traffic"}):
             return mesh, None
         if not isinstance(keys.get("radio"), str) and "standard" not in keys.get("radio", {}):

@@ -17,7 +17,7 @@ from relaynet.scenario.tables import mesh_table, override, parse_value
 # flag: (key, metavar, help)
 _FLAGS: Final = {
     "relays": ("relays", "N", "Relays in a line.  [default: 3]"),
-    "calls": ("calls", "N", "On a mesh: two-way calls between seeded pairs of nodes."),
+    "calls": ("calls", "N", "On a mesh: two-way calls between pairs that --seed draws."),
     "slots": ("slots", "N", "Slots with traffic.  [default: 1000 on a line]"),
     "seconds": ("seconds", "S", "Seconds with traffic, in place of --slots."),
     "seed": ("seed", "N", "Seed of every random stream.  [default: 1]"),

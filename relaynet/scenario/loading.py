@@ -12,7 +12,7 @@ from relaynet.limits import MAX_SLOTS
 from relaynet.models.medium import Ideal
 from relaynet.readers.piped import is_descriptor, readable
 from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
-from relaynet.scenario.mesh import naming, shorthands
+from relaynet.scenario.mesh import naming, seeding, shorthands
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, FORMAT, PolicyTable, RelayOverride, Scenario
 from relaynet.scenario.tables import (
     LIST_KEYS,
@@ -74,10 +74,8 @@ def _build(keys: Table, folder: Path, stored: int | None) -> Scenario:
     scenario = shorthands.with_tables_judged(scenario)
     checks.check_form(scenario)
     scenario = replace(
-        scenario,
+        seeding.fitted(scenario),
         folder=base,
-        relays=len(scenario.relay_ids),
-        loss=scenario.loss + naming.link_losses(scenario),
         slots=_given_slots(scenario),
         mac=None if isinstance(scenario.mac, Ideal) else scenario.mac,
         policy=_resolve_policy(scenario.policy, "policy"),

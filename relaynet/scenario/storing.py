@@ -16,9 +16,10 @@ from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 
 def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
     """The keys that build this scenario again. `name_file` says how to refer to an input file."""
-    written = scenario.loss[: len(scenario.loss) - len(naming.link_losses(scenario))]
-    mesh = scenario.mesh and msgspec.structs.replace(scenario.mesh, file=None)
-    bare = msgspec.structs.replace(scenario, folder=None, loss=written, mesh=mesh)
+    mesh = scenario.mesh and msgspec.structs.replace(scenario.mesh, file=None, drawn_with=None)
+    bare = msgspec.structs.replace(
+        scenario, folder=None, loss=naming.written_losses(scenario), mesh=mesh
+    )
     table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
     if table["traffic"]["kind"] == "flows":
         del table["traffic"]["kind"]

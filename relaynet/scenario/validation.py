@@ -11,15 +11,20 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from relaynet.core.radio.settings import Radio
 from relaynet.errors import InputError
 from relaynet.models.traffic import Traffic
 from relaynet.readers.piped import locate
+from relaynet.scenario.mesh.keys import Mesh
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS
 from relaynet.scenario.values import as_number, as_word
 
 T = TypeVar("T")
 
+_HOMES = dict.fromkeys(Mesh.__struct_fields__, "mesh") | dict.fromkeys(
+    Radio.__struct_fields__, "radio"
+)
 _WORDS = {
     "`int`": "a whole number",
     "`float`": "a number",
@@ -104,10 +109,12 @@ def _explain(problem: str, where: str, steps: list[str], table: object, kind: ty
 
 
 def _unknown_key(where: str, name: str, fields: list[str]) -> str:
-    fields = [key for key in fields if key != "folder"]
+    fields = [key for key in fields if key not in ("folder", "drawn_with")]
     if name in Scenario.__struct_fields__ and name != "folder":
         # In TOML, a key added at the end of the file lands in the last table.
         advice = "that key belongs at the top of the file, above the first [table]"
+    elif not where and name in _HOMES:
+        advice = f"that key belongs in [{_HOMES[name]}]"
     else:
         advice = suggest(name, [*PLACEMENT_KEYS.get(where.partition("[")[0], ()), *fields])
     shown = name if re.fullmatch(r"[\w-]{1,60}", name, re.ASCII) else _show(name)

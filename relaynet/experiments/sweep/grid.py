@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from msgspec import Struct, field
-from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import legacy, sources
 from relaynet.scenario.loading import build_scenario, load_scenario
+from relaynet.scenario.mesh.seeding import with_seed
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
@@ -97,7 +97,7 @@ def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:
     """Each point runs with its scenario's seed and those that follow it."""
     for keys, scenario in points:
         for offset in range(seeds):
-            yield Point(keys, replace(scenario, seed=scenario.seed + offset))
+            yield Point(keys, with_seed(scenario, scenario.seed + offset))
 
 
 def warnings(points: Sequence[Point]) -> list[str]:

@@ -99,8 +99,9 @@ def _assumptions(links: list[ListedLink]) -> Iterator[str]:
         types = ", ".join(f"{medium!r:.30}" for medium, _ in unknown.most_common(3))
         more = " and others" if len(unknown) > 3 else ""
         yield f"took {_counted(unknown.total(), 'link{s}')} of type {types}{more} to be radio"
-    if any(name in link.fields for link in links for name in (*QUALITY_FIELDS, "cost", "weight")):
-        yield "the links' qualities and costs set neither their losses nor the routes"
+    grades = (*QUALITY_FIELDS, "cost", "weight")
+    if any(len({_word(link.fields.get(name)) for link in links}) > 1 for name in grades):
+        yield "its links differ in quality, which sets neither their loss nor the routes"
 
 
 def _radio(link: ListedLink) -> RadioLink:

@@ -53,7 +53,7 @@ def plan_flows(
         if not graph.shape:
             raise InputError("the mesh has no flows: add [[flow]] tables, or `calls` (--calls N)")
         ends, calls = list(graph.shape.flows), graph.shape.calls
-    for a, b in islice(_seeded_pairs(graph, Stream(mesh.seed, "mesh/calls")), calls or 0):
+    for a, b in islice(_seeded_pairs(graph, mesh.stream("calls")), calls or 0):
         ends += (a, b), (b, a)
     _check_count(len(entries) + len(ends))  # before the work of routing them
     flows = [_written(graph, entry, f"flow[{i}]", traffic) for i, entry in enumerate(entries, 1)]

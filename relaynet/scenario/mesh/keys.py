@@ -9,6 +9,7 @@ from relaynet.core.frames import Count
 from relaynet.core.messages import Probability
 from relaynet.core.radio.settings import BitRate, Milliseconds
 from relaynet.limits import MAX_MAP_NODES
+from relaynet.models.streams import Stream
 from relaynet.models.traffic import Flow, Traffic
 
 Name = int | str  # of a node; 7 and "7" are the same
@@ -47,10 +48,14 @@ class Mesh(Struct, frozen=True, forbid_unknown_fields=True):
     senses: tuple[NamePair, ...] | None = None
     overhear: bool = False
     loss: Probability | None = None  # on each link that has none of its own
-    # Of a random shape and of the calls' ends. With the run's seed, no two runs would share a mesh.
-    seed: Seed = 1
+    seed: Seed | None = None  # of a random shape and of the calls' ends, in place of the run's
     stagger_ms: Milliseconds | None = None  # the latest start of a copy of recorded traffic
     notes: tuple[str, ...] | None = None  # what was left out of the map
+    drawn_with: int | None = None  # the seed that was used; not a key
+
+    def stream(self, name: str) -> Stream:
+        assert self.drawn_with is not None
+        return Stream(self.drawn_with, f"mesh/{name}")
 
 
 class FlowEntry(

@@ -40,6 +40,11 @@ def link_losses(scenario: Scenario) -> tuple[Loss, ...]:
     return tuple(losses)
 
 
+def written_losses(scenario: Scenario) -> tuple[Loss, ...]:
+    """Those of [[loss]]. The links' own follow them."""
+    return scenario.loss[: len(scenario.loss) - len(link_losses(scenario))]
+
+
 def _with_nodes(keys: Table, translate: Callable[[object, str], object]) -> Table:
     """Anything of the wrong form is left for the schema to refuse."""
 

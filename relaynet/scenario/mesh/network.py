@@ -1,4 +1,4 @@
-"""A scenario's flows and its topology. Neither depends on the run's seed."""
+"""A scenario's flows and its topology."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -25,7 +25,7 @@ def line_network(line: Line, traffic: Flow | Traffic, radio: Radio | None) -> Ne
     return Network(topology, tuple(FlowPlan(*topology.routes[f], traffic, f) for f in FLOWS))
 
 
-@lru_cache(maxsize=8)  # Each seed of a sweep asks again.
+@lru_cache(maxsize=8)  # Each run of a comparison or a sweep asks again.
 def mesh_network(
     mesh: Mesh,
     entries: tuple[FlowEntry, ...],

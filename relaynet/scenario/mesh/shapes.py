@@ -53,7 +53,7 @@ def shape_of(mesh: Mesh) -> Shape:
         case "tree":
             return _tree(_size(mesh))
         case "random":
-            return _random(_size(mesh), Stream(mesh.seed, "mesh/places"))
+            return _random(_size(mesh), mesh.stream("places"))
     size = mesh.size or _USUAL_GRID
     return _grid(*size) if isinstance(size, tuple) else _grid(size, size)
 

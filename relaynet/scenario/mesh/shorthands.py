@@ -24,7 +24,7 @@ _USUAL_SENSOR_RATE: Final = 1
 def expand(keys: Table, folder: Path) -> Table:
     """`keys` already has the radio's defaults."""
     keys = {key: value for key, value in keys.items() if value is not None}
-    keys["mesh"] = load_mesh(keys["mesh"], folder)
+    keys["mesh"] = load_mesh(keys, folder)
     _check_medium(keys)
     if isinstance(keys.get("flow"), list):
         keys["flow"] = [_flow(own, f"flow[{i}]", folder) for i, own in enumerate(keys["flow"], 1)]
@@ -35,9 +35,13 @@ def expand(keys: Table, folder: Path) -> Table:
     return keys
 
 
-def load_mesh(given: object, folder: Path) -> Mesh:
-    """With its map read into it, so that neither a node nor a replay needs the file."""
-    mesh = convert(mesh_table(given), Mesh, folder, "mesh")
+def load_mesh(keys: Table, folder: Path) -> Mesh:
+    """A scenario's mesh. Its map is read into it, so that no node or replay needs the file."""
+    mesh = convert(mesh_table(keys["mesh"]), Mesh, folder, "mesh")
+    if mesh.drawn_with is not None:
+        raise InputError("unknown key mesh.drawn_with; did you mean 'seed'?")
+    run_seed = convert({key: keys[key] for key in keys.keys() & {"seed"}}, Scenario).seed
+    mesh = replace(mesh, drawn_with=run_seed if mesh.seed is None else mesh.seed)
     if sum(form is not None for form in (mesh.links, mesh.shape, mesh.file)) != 1:
         raise InputError("mesh: give exactly one of `links`, `shape` and `file` (--mesh)")
     if mesh.nodes and mesh.links is None:

@@ -6,6 +6,7 @@ from relaynet.core.line import FLOW_NAMES
 from relaynet.core.mates import Mates
 from relaynet.core.topology import Topology
 from relaynet.scenario.mesh.graph import some_of
+from relaynet.scenario.mesh.seeding import is_drawn
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import traces
 
@@ -18,6 +19,8 @@ def mesh_warnings(scenario: Scenario) -> Iterator[str]:
         yield "no relay here can code without overhearing, which is off; --overhear turns it on"
     if mesh.senses and scenario.radio and scenario.radio.sense_hops == 1:
         yield "radio.sense_hops has no effect: mesh.senses takes its place"
+    if mesh.seed is not None and not is_drawn(scenario):
+        yield "mesh.seed has no effect without `calls` or a random shape; the run's is `seed`"
     unnamed = [
         scenario.flows[flow].name
         for flow, trace in traces(scenario).items()
