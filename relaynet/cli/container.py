@@ -55,7 +55,7 @@ def prepare(choice: ScenarioChoice, shape: str, logs: Logs | None) -> None:
     match scenario.traffic:
         case Flows(left=File()) | Flows(right=File()):
             # If a node made this folder, the host's user could not empty it after a crash.
-            directory.received("", "").parent.mkdir(exist_ok=True)
+            directory.received_folder.mkdir(exist_ok=True)
     steps.hand_over(directory, layout.GROUP)
     click.echo(f"{chosen}: {directory.path}")
 

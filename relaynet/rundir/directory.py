@@ -21,6 +21,7 @@ from relaynet.rundir.ownership import (
     node_files,
     not_ours,
     own_files,
+    received_files,
     unedited,
 )
 from relaynet.scenario import legacy
@@ -137,7 +138,7 @@ class RunDirectory(RunLayout):
         needed = {self.summary, self.costs, self.replay, self.started, self.identity}
         needed |= {self.broker_settings, self.manifest, *self._input_copies(scenario)}
         needed |= {self.arrivals} if scenario.is_live else set()
-        needed |= set(node_files(self, to_table(scenario)))
+        needed |= node_files(self, scenario.node_ids) | set(self._received(scenario))
         needed |= {self.log_as(node, logs) for node in scenario.node_ids for logs in LOGS}
         needed |= self._packed_classes(scenario).keys()
         folders = {self.path / f for file in needed for f in file.relative_to(self.path).parents}
@@ -187,8 +188,17 @@ class RunDirectory(RunLayout):
         self.write_listed(self.started, tomli_w.dumps(started).encode(), durable=True)
         replay = to_table(scenario, names.__getitem__)
         self.write_listed(self.replay, tomli_w.dumps(replay).encode())
-        identity = {"run_id": run_id, "scenario": fingerprint(scenario), "logs": logs}
+        identity: dict[str, object] = {
+            "run_id": run_id,
+            "scenario": fingerprint(scenario),
+            "logs": logs,
+        }
+        identity["nodes"] = list(scenario.node_ids)
+        identity["received"] = [file.name for file in self._received(scenario)]
         write_json(self.identity, identity | {"policies": policy_versions.current(scenario)})
+
+    def _received(self, scenario: Scenario) -> list[Path]:
+        return [f for k in scenario.node_ids for f in received_files(self, scenario, k).values()]
 
     def _input_copies(self, scenario: Scenario) -> dict[Path, Path]:
         """Map each file in inputs/ to its original. With these, the run replays anywhere."""

@@ -85,8 +85,12 @@ class RunLayout:
     def node_of(log: Path) -> int:
         return int(log.name.removeprefix("node-").partition(".")[0])
 
+    @property
+    def received_folder(self) -> Path:
+        return self.path / "received"
+
     def received(self, flow: str, name: str) -> Path:
-        return self.path / "received" / f"{flow}-{name}"
+        return self.received_folder / f"{flow}-{name}"
 
     def node_file(self, node: int, suffix: str) -> Path:
         return self.state / f"node-{node}.{suffix}"

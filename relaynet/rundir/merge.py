@@ -6,7 +6,7 @@ from pathlib import Path
 
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import writing
-from relaynet.rundir.recorder import received_files
+from relaynet.rundir.ownership import received_files
 from relaynet.rundir.results import read_result
 from relaynet.scenario.schema import Scenario
 

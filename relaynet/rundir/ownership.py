@@ -7,7 +7,7 @@ The files that nodes keep rewriting are known by their names, which were free wh
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +15,14 @@ from typing import Any, Final
 
 from relaynet.core.line import FLOW_NAMES, Line
 from relaynet.errors import InputError
+from relaynet.models.traffic import File
 from relaynet.rundir import format1
 from relaynet.rundir.disk import read_json, replace_file, writing
 from relaynet.rundir.layout import Logs, RunLayout
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import flow_model
 from relaynet.scenario.storing import file_digest
-from relaynet.scenario.tables import Table, read_table
+from relaynet.scenario.tables import read_table
 
 _NODE_FILES: Final = ("lock", "json", "checkpoint", "journal")
 _SCRATCH: Final = re.compile(r"\.(.+)\.[0-9a-f]{8}")  # what a kill leaves of `replace_file`
@@ -87,9 +90,9 @@ def manifest_of(layout: RunLayout) -> Manifest:
 
 def own_files(layout: RunLayout) -> set[Path]:
     """The files of the run in this directory, apart from its lock and its manifest."""
-    started = _started_keys(layout)
-    named = {layout.identity, layout.summary, layout.broker_settings, *node_files(layout, started)}
-    named |= {layout.log_as(node, _logs(layout)) for node in _node_ids(started)}
+    nodes, received = _nodes_and_received(layout)
+    named = {layout.identity, layout.summary, layout.broker_settings, *received}
+    named |= node_files(layout, nodes) | {layout.log_as(node, _logs(layout)) for node in nodes}
     listed = manifest_of(layout).files() | format1.candidates(layout)
     files = set(filter(is_plain_file, named)) | unedited(layout, listed)
     with suppress(InputError):
@@ -105,13 +108,20 @@ def unedited(layout: RunLayout, files: Iterable[Path]) -> set[Path]:
     return listed | {file for file in present - listed if format1.wrote(layout, file)}
 
 
-def node_files(layout: RunLayout, scenario: Table) -> Iterator[Path]:
-    """The files that this scenario's nodes may write, apart from their logs."""
-    for node in _node_ids(scenario):
-        yield from (layout.node_file(node, suffix) for suffix in _NODE_FILES)
-    for flow in FLOW_NAMES:
-        if file := scenario.get("traffic", {}).get(flow, {}).get("file"):
-            yield layout.received(flow, Path(file).name)
+def node_files(layout: RunLayout, nodes: Iterable[int]) -> set[Path]:
+    """The files in which nodes keep their state."""
+    return {layout.node_file(node, suffix) for node in nodes for suffix in _NODE_FILES}
+
+
+def received_files(layout: RunLayout, scenario: Scenario, node: int) -> dict[int, Path]:
+    """By flow."""
+    topology = scenario.topology
+    models = {f: flow_model(scenario, f) for f in topology.flows if topology.sink(f) == node}
+    return {
+        flow: layout.received(topology.routes[flow].name, sent.file.name)
+        for flow, sent in models.items()
+        if isinstance(sent, File)
+    }
 
 
 def report_signature(run_ids: Iterable[Any]) -> str:
@@ -126,17 +136,19 @@ def is_report_of(run_ids: Iterable[Any], path: Path) -> bool:
         return report_signature(run_ids).encode() in file.read(_HEAD_BYTES)
 
 
-def _started_keys(layout: RunLayout) -> Table:
-    """The run's scenario as a plain table, which can be read even if its inputs have gone."""
-    try:
-        return read_table(layout.started)
+def _nodes_and_received(layout: RunLayout) -> tuple[Sequence[int], set[Path]]:
+    """The run's nodes, and the files that its sinks write. Its inputs may have gone."""
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        identity = read_json(layout.identity)
+        received = {layout.received_folder / Path(name).name for name in identity["received"]}
+        return list(map(int, identity["nodes"])), received
+    try:  # Up to format 3, only the scenario says, and it is of a line.
+        keys = read_table(layout.started)
     except InputError:
-        return {}
-
-
-def _node_ids(scenario: Table) -> range:
-    relays = scenario.get("relays")
-    return Line(relays).node_ids if type(relays) is int else range(0)
+        return (), set()
+    files = {flow: keys.get("traffic", {}).get(flow, {}).get("file") for flow in FLOW_NAMES}
+    received = {layout.received(flow, Path(file).name) for flow, file in files.items() if file}
+    return Line(keys["relays"]).node_ids if type(keys.get("relays")) is int else (), received
 
 
 def _logs(layout: RunLayout) -> Logs:

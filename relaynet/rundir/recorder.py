@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import chain, repeat
-from pathlib import Path
 
 import msgspec
 import structlog
@@ -12,11 +11,10 @@ from relaynet.core.line import flow_to
 from relaynet.core.radio.records import Delivered, RadioRecord, RadioStep
 from relaynet.core.records import Record
 from relaynet.core.slotted.node import Step
-from relaynet.models.traffic import File
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import AppendFile, GzipAppendFile
+from relaynet.rundir.ownership import received_files
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.sources import flow_model
 
 
 class _LineSink:
@@ -33,17 +31,6 @@ class _LineSink:
 
 def _render(_logger: object, _level: str, event: EventDict) -> bytes:
     return msgspec.json.encode(event) + b"\n"
-
-
-def received_files(directory: RunDirectory, scenario: Scenario, node: int) -> dict[int, Path]:
-    """By flow."""
-    topology = scenario.topology
-    models = {f: flow_model(scenario, f) for f in topology.flows if topology.sink(f) == node}
-    return {
-        flow: directory.received(topology.routes[flow].name, sent.file.name)
-        for flow, sent in models.items()
-        if isinstance(sent, File)
-    }
 
 
 class Recorder:

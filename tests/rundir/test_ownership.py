@@ -49,7 +49,9 @@ def test_force_leaves_nothing_of_a_stored_run_but_what_it_cannot_vouch_for(store
     Path("run/report.html").write_text(signature([run]))
     Path("run/state/.node-1.checkpoint.0123abcd").touch()
     simulate(TINY, "run", force=True)
-    unknown = {"inputs", "inputs/patient.py"} if "own-policy" in stored else set()
+    unknown = (
+        {"inputs", "inputs/patient.py"} if stored == "format-1-interrupted-own-policy" else set()
+    )
     assert names("run") == names(simulate(TINY).path) | unknown
 
 
@@ -104,3 +106,19 @@ def test_collecting_copies_no_file_of_the_users(run):
     merge(directory, scenario, [other])
     assert directory.node_file(scenario.node_ids[-1], "json").exists()
     assert directory.received("left", "remarks").read_text() == "run"
+
+
+def test_a_meshs_run_is_replaced_whole_with_the_files_that_one_sink_received():
+    files = {"a": b"first" * 900, "b": b"second" * 700}
+    for name, content in files.items():
+        Path(name).write_bytes(content)
+    flows = [
+        {"name": k, "from": k, "to": "sink", "traffic": {"kind": "file", "file": k}} for k in files
+    ]
+    mesh = {"links": [["a", "hub"], ["b", "hub"], ["hub", "sink"]]}
+    simulate({"radio": "802.11a", "mesh": mesh, "flow": flows}, "run")
+    assert [file.read_bytes() for file in sorted(Path("run/received").iterdir())] == [
+        *files.values()
+    ]
+    simulate({"relays": 1, "slots": 5}, "run", force=True)
+    assert not [*Path("run").glob("received/*"), *Path("run").rglob("node-3*")]

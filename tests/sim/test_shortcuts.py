@@ -28,7 +28,8 @@ def test_the_strategies_draw_every_key_of_the_schema():
         "flow",
         "calls",
     }
-    assert {*RADIO, *real_radio_keys(1, "802.11a"), "standard"} == set(Radio.__struct_fields__)
+    drawn = {*RADIO, *real_radio_keys(1, "802.11a"), *real_radio_keys(1, "802.11n")}
+    assert drawn | {"standard", "legacy"} == set(Radio.__struct_fields__)
 
 
 @settings(max_examples=20)
