@@ -28,13 +28,13 @@ _STDOUT: Final = Path("-")
     metavar="FILE",
     help="Where to write; - is standard output.",
 )
-@click.option("--node", type=int, metavar="K", help="Only what node K sent, and received unspoilt.")
+@click.option("--node", metavar="NAME", help="Only what this node sent, and received unspoilt.")
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
-def command(directory: Path, out: Path, node: int | None, force: bool) -> None:
+def command(directory: Path, out: Path, node: str | None, force: bool) -> None:
     """Write the frames of the run in DIR as a pcapng file, for Wireshark.
 
-    The run must be on a real radio. Each DATA frame has a comment that says which packets it
-    carries, and who decoded it.
+    The run must be on a real radio. Each DATA frame, or each subframe on 802.11n, has a comment
+    that says which packets it carries, and who decoded them.
     """
     run = read_run(directory)
     capture = Capture(run, node)

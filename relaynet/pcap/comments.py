@@ -1,38 +1,55 @@
-"""What a frame's headers do not say: the packets in it, and what became of it."""
+"""What a frame's headers do not say: the packets in it, and what became of them."""
 
 from typing import Final
 
-from relaynet.core.line import FLOW_NAMES, upstream
-from relaynet.rundir.air import AirFrame, Hearing, Rival
+from relaynet.core.topology import Topology
+from relaynet.rundir.air import AirFrame, Carried, Fate, Rival
 
-_FAULTS: Final = {"loss": "lost", "corruption": "corrupted", "outage": "lost in an outage"}
-
-
-def comment(frame: AirFrame) -> str:
-    """A control frame has one only if it did not reach its addressee."""
-    header = frame.header
-    if header.kind != "data":
-        hearing = frame.heard.get(header.to)
-        return _fate(frame, header.to, hearing) if hearing and hearing.spoilt_by else ""
-    packets = " XOR ".join(f"{FLOW_NAMES[flow]} packet {seq}" for flow, seq in frame.carried())
-    kind = ("coded" if frame.is_coded else "uncoded") + ", retry" * header.retry
-    hearers = upstream(frame.sender) if frame.is_coded else (header.to,)
-    fates = (_fate(frame, node, frame.heard.get(node)) for node in hearers)
-    return "; ".join([f"{kind}: {packets}", *fates])
+_FATES: Final[dict[Fate | None, str]] = {
+    "received": "decoded by {}",
+    "duplicate": "decoded by {}, which already had it",
+    "dropped": "decoded by {}, which dropped it at a full buffer",
+    "collision": "collision at {}",
+    "loss": "lost at {}",
+    "corruption": "corrupted at {}",
+    "outage": "lost in an outage at {}",
+    "no copy": "not decoded by {}, which lacked a copy of another packet in it",
+    None: "no record at {}, whose log stops first",
+}
 
 
-def _fate(frame: AirFrame, node: int, hearing: Hearing | None) -> str:
-    if hearing is None:
-        return f"no record at node {node}, whose log stops first"
-    if hearing.spoilt_by == "collision":
-        rivals = " and ".join(map(_name, hearing.rivals))
-        return f"collision at node {node}" + (f" with {rivals}" if rivals else "")
-    if hearing.spoilt_by:
-        return f"{_FAULTS[hearing.spoilt_by]} at node {node}"
-    if hearing.is_duplicate:
-        return f"decoded by node {node}, which already had it"
-    return f"decoded by node {node}" + ", which dropped it at a full buffer" * hearing.is_dropped
+def comments(frame: AirFrame, topology: Topology) -> list[str]:
+    """One for each subframe. A control frame's is empty unless it did not reach its addressee."""
+    if frame.subframes:
+        return [_on_subframe(frame, packets, topology) for packets in frame.subframes]
+    to = frame.header.to
+    cause = frame.heard[to].spoilt_by if to in frame.heard else None
+    return [_fate(frame, to, cause, topology) if cause else ""]
 
 
-def _name(rival: Rival) -> str:
-    return f"node {rival.sender}'s {rival.header.kind.upper()} of {rival.start / 1e6:.6f} s"
+def _on_subframe(frame: AirFrame, packets: list[Carried], topology: Topology) -> str:
+    kind = "coded" if len(packets) > 1 else "uncoded"
+    if not topology.is_line:  # There an address shows the node's name.
+        kind += f", from {_node(frame.sender, topology)}"
+    named = " XOR ".join(f"{topology.routes[p.flow].name} packet {p.seq}" for p in packets)
+    parts = [f"{kind}{', retry' * frame.header.retry}: {named}"]
+    parts += (_fate(frame, p.to, p.fate, topology) for p in sorted(packets, key=lambda p: p.to))
+    parts += (f"overheard by {_node(node, topology)}" for node in packets[0].overheard_by)
+    return "; ".join(parts)
+
+
+def _fate(frame: AirFrame, node: int, fate: Fate | None, topology: Topology) -> str:
+    words = _FATES[fate].format(_node(node, topology))
+    rivals = frame.heard[node].rivals if fate == "collision" else ()
+    if not rivals:
+        return words
+    return f"{words} with {' and '.join(_rival(rival, topology) for rival in rivals)}"
+
+
+def _rival(rival: Rival, topology: Topology) -> str:
+    kind = rival.header.kind.upper()
+    return f"{_node(rival.sender, topology)}'s {kind} of {rival.start / 1e6:.6f} s"
+
+
+def _node(node: int, topology: Topology) -> str:
+    return f"node {topology.names[node]}"

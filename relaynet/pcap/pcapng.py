@@ -10,6 +10,7 @@ from typing import Final
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _BYTE_ORDER: Final = 0x1A2B3C4D
 _COMMENT, _INTERFACE_NAME, _APPLICATION = 1, 2, 4
+_LONGEST_OPTION: Final = 2**16 - 1
 _END_OF_OPTIONS: Final = bytes(4)
 
 
@@ -33,7 +34,7 @@ def _block(kind: int, body: bytes) -> bytes:
 
 
 def _option(code: int, text: str) -> bytes:
-    value = text.encode(errors="replace")
+    value = text.encode(errors="replace")[:_LONGEST_OPTION]
     return struct.pack("<HH", code, len(value)) + _padded(value)
 
 

@@ -48,6 +48,7 @@ class Carried(Struct, gc=False):
     seq: int
     to: int  # its next hop
     fate: Fate | None = None  # there; None if that node's log stops first
+    overheard_by: tuple[int, ...] = ()  # the other nodes that kept a copy
 
 
 class AirFrame(Struct, gc=False):
@@ -136,9 +137,12 @@ def _note_hearing(
     """Enter in the frame what the node of `record` made of it."""
     has_collided = cause == "collision"
     for packet in frame.packets:
+        label = topology.routes[packet.flow].name, packet.seq
         if packet.to == record.node:
-            packet.fate = _fate((topology.routes[packet.flow].name, packet.seq), record)
+            packet.fate = _fate(label, record)
             has_collided |= packet.fate == "collision"
+        elif not cause and label in record.overheard:
+            packet.overheard_by += (record.node,)
     around = (record.node, *topology.neighbours[record.node])
     rivals = _rivals(frame, around, recent) if has_collided else ()
     frame.heard[record.node] = Hearing(cause, rivals, not cause and bool(record.overheard))

@@ -3,7 +3,6 @@
 import gzip
 import io
 import shutil
-import subprocess
 from collections import Counter
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from click.testing import CliRunner
 from relaynet import InputError, read_run, simulate
 from relaynet.cli.pcap import command
 from relaynet.pcap import Capture
+from tests.pcap.wireshark import captured, dissect, logged
 from tests.report.report_runs import hidden_terminals, run_of, without_logs
 from tests.support import contents
 
@@ -21,13 +21,14 @@ RADIOS = {
     "rts": hidden_terminals("802.11a", rts=True),
     "wpan": hidden_terminals("802.15.4"),
 }
+LOSSIER = {"loss": [{"from": 1, "to": 2, "kind": "bernoulli", "rate": 0.3}]}
 WIFI_KINDS = {"0x0020": "data", "0x001d": "ack", "0x001b": "rts", "0x001c": "cts"}
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pcap")
-    return {name: run_of(keys, folder / name) for name, keys in RADIOS.items()}
+    return {name: run_of(keys | LOSSIER, folder / name) for name, keys in RADIOS.items()}
 
 
 @pytest.fixture
@@ -37,37 +38,6 @@ def run(runs):
 
 def pcap(*arguments):
     return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
-
-
-def captured(run, node=None):
-    file = io.BytesIO()
-    Capture(run, node).write(file, lambda share: None)
-    return file.getvalue()
-
-
-def dissect(run, *fields, node=None):
-    """A dict for each frame, as tshark reads it. None may be malformed, or draw a warning."""
-    if not shutil.which("tshark"):
-        pytest.skip("tshark is not installed")
-    Path("air.pcapng").write_bytes(captured(run, node))
-    fields = ("frame.time_epoch", "frame.len", "frame.comment", "_ws.malformed", *fields)
-    fields += ("_ws.expert.severity",)
-    flags = ["-n", "-o", "wlan.check_checksum:TRUE", "-Tfields", *(f"-e{f}" for f in fields)]
-    text = subprocess.check_output(["tshark", "-r", "air.pcapng", *flags], text=True)
-    frames = [dict(zip(fields, line.split("\t"), strict=True)) for line in text.splitlines()]
-    warning = 0x600000
-    for frame in frames:
-        assert not frame["_ws.malformed"]
-        assert all(int(s) < warning for s in frame["_ws.expert.severity"].split(",") if s), frame
-        frame["tick"] = round(float(frame["frame.time_epoch"]) * 1e6)
-    return frames
-
-
-def logged(run):
-    """(tick, sender, header) of each frame, straight from the logs."""
-    lines = (line for node in run.scenario.node_ids for line in run.log(node))
-    began = [(line["tick"], line["node"], line["began"]) for line in lines if "began" in line]
-    return sorted(began, key=lambda frame: frame[:2])
 
 
 def assert_counts_are_the_summarys(run, data):
@@ -143,9 +113,9 @@ def test_wireshark_reads_802_15_4_as_it_was_sent(runs):
 def test_one_nodes_capture_has_what_it_sent_and_received_unspoilt(tmp_path):
     run = run_of(hidden_terminals("802.11a", bit_rate=6e6) | {"relays": 4}, tmp_path / "long")
     whole = {(f["tick"], f["frame.comment"]) for f in dissect(run)}
-    lines = list(run.log(0))
-    ticks = [line["tick"] for line in lines if "began" in line]
-    ticks += [start for line in lines for _, start, cause in line.get("heard", ()) if not cause]
+    records = list(run.log(0))
+    ticks = [record["tick"] for record in records if "began" in record]
+    ticks += [start for r in records for _, start, cause in r.get("heard", ()) if not cause]
     frames = dissect(without_logs(run, [4, 5]), node=0)
     assert [frame["tick"] for frame in frames] == sorted(ticks)
     assert {(frame["tick"], frame["frame.comment"]) for frame in frames} < whole
