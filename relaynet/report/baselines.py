@@ -16,7 +16,7 @@ from relaynet.scenario.sources import known_slot_ms
 from relaynet.sim.memory import totals_in_memory
 
 
-class OtherLine(NamedTuple):
+class Figures(NamedTuple):
     summary: Summary
     totals: Sequence[NodeTotals]
 
@@ -25,7 +25,7 @@ class Baselines(NamedTuple):
     never_wait: LineFigures | None  # None if its packets get stuck
     extra_drops: int  # the run's, less those of never-wait
     verdict: str
-    lines: dict[str, OtherLine]  # no-coding and never-wait, but not the run's own policy
+    others: dict[str, Figures]  # no-coding and never-wait, but not the run's own policy
 
 
 def run_baselines(
@@ -52,7 +52,7 @@ def run_baselines(
     if any(run.figures.injected != own.injected for (run,) in runs.values()):
         return None
     others = {
-        name: OtherLine(summarise(line, list(map(Result, totals[name]))), totals[name])
+        name: Figures(summarise(line, list(map(Result, totals[name]))), totals[name])
         for name, line in lines.items()
         if name != own_name
     }

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
+from relaynet.rundir.tables import titles
+
 
 class Html(str):
     """Markup. Any other string is escaped wherever it is put."""
@@ -20,20 +22,25 @@ def tag(name: str, *children: str, css: str = "") -> Html:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Html:
     """The first `text_columns` are set to the left, and the figures after them to the right."""
 
-    def line(name: str, cells: Sequence[object]) -> Html:
+    def row_of(name: str, cells: Sequence[object]) -> Html:
         styles = ["text" if column < text_columns else "" for column in range(len(cells))]
         return tag("tr", *(tag(name, show(c), css=s) for c, s in zip(cells, styles, strict=True)))
 
-    body = tag("tbody", *(line("td", row) for row in rows))
-    return tag("div", tag("table", tag("thead", line("th", header)), body), css="scroll")
+    body = tag("tbody", *(row_of("td", row) for row in rows))
+    return tag("div", tag("table", tag("thead", row_of("th", header)), body), css="scroll")
 
 
 def table_of(
-    rows: Sequence[Mapping[str, object]], optional: Sequence[str] = (), text_columns: int = 1
+    rows: Sequence[Mapping[str, object]], seldom: Sequence[str] = (), text_columns: int = 1
 ) -> Html:
-    """Each row maps titles to cells. An `optional` column is left out if it has nothing to show."""
-    header = [t for t in rows[0] if t not in optional or any(row[t] for row in rows)]
-    return table(header, ([row[title] for title in header] for row in rows), text_columns)
+    """Each row maps titles to cells. A `seldom` column is left out if it has nothing to show."""
+    shown = titles(rows, seldom)
+    header = [title if title.startswith("p99") else sentence_case(title) for title in shown]
+    return table(header, ([row[title] for title in shown] for row in rows), text_columns)
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def show(value: object) -> str:

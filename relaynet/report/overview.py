@@ -9,13 +9,13 @@ from typing import Any, Final, NamedTuple
 
 from relaynet.audit.relays import audit
 from relaynet.core.ledger import Ledger, tidy
-from relaynet.core.line import FLOWS
 from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
 from relaynet.experiments.compare.lines import NO_CODING
-from relaynet.report.baselines import Baselines, OtherLine, run_baselines
+from relaynet.report.baselines import Baselines, Figures, run_baselines
 from relaynet.report.totals import Counts
 from relaynet.rundir.directory import RunDirectory
+from relaynet.rundir.journeys import journeys
 from relaynet.rundir.log import last_record, read_log
 from relaynet.rundir.results import read_result
 from relaynet.rundir.run import Run, summary_of
@@ -24,7 +24,8 @@ from relaynet.scenario.schema import Scenario
 
 _MOST_BARS: Final = 200
 
-# For each flow, the packets that had each delay: in slots, or on a real radio in ticks.
+# For each flow, the whole packets that had each delay: in slots, or on a real radio in ticks.
+# None if its sink left no result.
 Delays = tuple[dict[int, int] | None, ...]
 
 
@@ -54,7 +55,7 @@ class Cost(NamedTuple):
 class RunOverview:
     run: Run
     summary: Summary
-    totals: Sequence[NodeTotals]  # by node
+    totals: Sequence[NodeTotals]  # in the order of the scenario's `node_ids`
     slots: int
     logged: dict[int, int]  # the last slot of each node that left a log
     ledgers: dict[int, Ledger]  # by relay, as are the costs
@@ -67,21 +68,21 @@ class RunOverview:
         return delays_of(self.run.scenario, self.totals)
 
     @property
-    def no_coding(self) -> OtherLine | None:
-        """The same line without coding, unless this run is that line."""
-        return self.baselines.lines.get(NO_CODING) if self.baselines else None
+    def no_coding(self) -> Figures | None:
+        """The same run without coding, unless this run is that one."""
+        return self.baselines.others.get(NO_CODING) if self.baselines else None
 
     @property
-    def line_cost(self) -> Cost:
-        """The whole line's cost.
+    def whole_cost(self) -> Cost:
+        """The cost of all the relays together.
 
-        It has no optimum, and its never-wait comes from a whole line. The relays' own figures for
-        those two do not add up to a line's.
+        It has no optimum, and its never-wait comes from a run of its own. The relays' own figures
+        for those two do not add up to the network's.
         """
         costs = list(self.costs.values())
         paid = tidy(sum(cost.transmission for cost in costs)), sum(cost.holding for cost in costs)
-        line = self.baselines and self.baselines.never_wait
-        return Cost(*paid, never_wait=line.total_cost if line else None)
+        other = self.baselines and self.baselines.never_wait
+        return Cost(*paid, never_wait=other.total_cost if other else None)
 
     @property
     def is_partly_audited(self) -> bool:
@@ -92,24 +93,25 @@ class RunOverview:
         return self.slots > self.summary.slots_run
 
 
-def gather(run: Run, after_each_line: Callable[[], None] = lambda: None) -> RunOverview:
+def gather(run: Run, after_each_baseline: Callable[[], None] = lambda: None) -> RunOverview:
     directory, scenario, summary = RunDirectory(run.path), run.scenario, summary_of(run)
-    totals = [_totals(directory, node) for node in scenario.node_ids]
+    by_node = {node: _totals(directory, node) for node in scenario.node_ids}
+    totals = list(by_node.values())
     latest = {k: record for k in scenario.node_ids if (record := _last_record(directory.log(k)))}
-    logged = {node: max(record.slot, totals[node].slot) for node, record in latest.items()}
+    logged = {node: max(record.slot, by_node[node].slot) for node, record in latest.items()}
     slots = max([summary.slots_run, *logged.values()])
     if scenario.standard and slots > summary.slots_run:
-        # A station logs its ledger only with a DATA frame, which need not be its last line.
+        # A station logs its ledger only with a DATA frame, which need not be its last record.
         for relay in latest.keys() & scenario.relay_ids:
-            lines = read_log(directory.log(relay), Counts)
-            latest[relay] = max(lines, key=lambda c: c.coded + c.uncoded, default=latest[relay])
+            log = read_log(directory.log(relay), Counts)
+            latest[relay] = max(log, key=lambda c: c.coded + c.uncoded, default=latest[relay])
     ledgers = {relay.id: _ledger(relay, latest.get(relay.id)) for relay in summary.relays}
     audited, no_optimum = _audit(run, logged)
     costs = {
         k: Cost(ledger.transmission_cost(scenario.prices(k)), ledger.holding, *audited.get(k, ()))
         for k, ledger in ledgers.items()
     }
-    baselines = run_baselines(scenario, summary, totals, after_each_line)
+    baselines = run_baselines(scenario, summary, totals, after_each_baseline)
     return RunOverview(
         run, summary, totals, slots, logged if slots else {}, ledgers, costs, no_optimum, baselines
     )
@@ -131,8 +133,12 @@ def delay_bars(delays: Iterable[dict[int, int] | None]) -> dict[str, Any]:
 
 
 def delays_of(scenario: Scenario, totals: Sequence[NodeTotals]) -> Delays:
-    sinks = (totals[scenario.line.sink(flow)].delivery for flow in FLOWS)
-    return tuple(sink.delays if sink else None for sink in sinks)
+    return tuple(
+        (flow.whole_delivery or flow.delivery).delays
+        if flow.sink.flow(flow.flow).delivery
+        else None
+        for flow in journeys(scenario, totals)
+    )
 
 
 def _totals(directory: RunDirectory, node: int) -> NodeTotals:

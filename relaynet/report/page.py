@@ -19,11 +19,13 @@ from relaynet.report.overview import Cost, RunOverview, delay_bars
 from relaynet.report.radio import charts, words
 from relaynet.report.radio.history import AirHistory
 from relaynet.rundir.caveats import caveats
+from relaynet.scenario.sources import known_slot_ms
 
 # Each may use those before it.
 _SCRIPTS: Final = (
     *("plot", "history", "packets", "summary", "timeline", "traces", "diagram"),
-    *("radio/run", "radio/air", "radio/drawing", "radio/stories", "radio/diagram", "radio/charts"),
+    *("radio/run", "radio/air", "radio/drawing", "radio/afar", "radio/legend", "radio/stories"),
+    *("radio/diagram", "radio/placing", "radio/mesh", "radio/charts"),
     "main",
 )
 
@@ -66,11 +68,27 @@ def _comparison(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
     return _fill(
         "comparison.html",
         warnings=join(*notes, *lacks),
+        pictures=_pictures(overviews, names),
         on_the_air=words.runs(overviews, names),
         runs=tables.runs(overviews, names),
         differences=tables.differences(overviews, names),
         options=join(*(tag("option", name) for name in names)),
     )
+
+
+def _pictures(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
+    figures = [
+        tag(
+            "figure",
+            tag("figcaption", tag("strong", name), words.coded_share(one)),
+            tag("svg"),
+            css="mesh",
+        )
+        for name, one in zip(names, overviews, strict=True)
+        if one.run.scenario.mesh
+    ]
+    hint = tag("p", "A relay's area is its frames, and the purple part those coded.", css="hint")
+    return join(tag("div", *figures, css="pair"), hint) if figures else join()
 
 
 def _section(overview: RunOverview, history: History) -> Html:
@@ -79,6 +97,7 @@ def _section(overview: RunOverview, history: History) -> Html:
         "verdict": overview.baselines.verdict if overview.baselines else "",
         "warnings": join(*warnings),
         "relays": tables.relays(overview),
+        "flows": tables.flows(overview),
         "scenario": tables.scenario(overview),
     }
     if isinstance(history, AirHistory):
@@ -86,10 +105,10 @@ def _section(overview: RunOverview, history: History) -> Html:
             "radio/run.html",
             setting=words.setting(overview),
             answer=words.answer(overview),
-            lines=words.lines(overview),
+            picture=_fill("radio/mesh.html") if overview.run.scenario.mesh else "",
+            policies=words.beside_others(overview),
             left_out=words.left_out(overview, history),
             nodes=words.nodes(overview, history),
-            flows=words.flows(overview),
             slot=f"{overview.run.scenario.slot_length_ms:g}",
             **shared,
         )
@@ -98,7 +117,6 @@ def _section(overview: RunOverview, history: History) -> Html:
         setting=sentences.setting(overview),
         answer=sentences.answer(overview),
         left_out=sentences.left_out(overview, history),
-        flows=tables.flows(overview),
         medium=tables.medium(overview),
         **shared,
     )
@@ -109,10 +127,11 @@ def _numbers(overview: RunOverview, history: History, name: str) -> dict[str, An
         "name": name,
         "slots": overview.slots,
         "costs": [_cost(cost) for cost in overview.costs.values()],
-        "lineCost": _cost(overview.line_cost),
+        "wholeCost": _cost(overview.whole_cost),
         "detail": [history.window.start, history.window.stop] if history.window else None,
         "edges": history.edges,
         "nodes": history.nodes,
+        "slotMs": known_slot_ms(overview.run.scenario),
     }
     if isinstance(history, AirHistory):
         return shared | charts.numbers(overview, history)

@@ -1,23 +1,25 @@
 """The report's sentences: the answer, and all that it must warn of."""
 
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from relaynet.audit.caveats import audit_caveats
-from relaynet.core.line import FLOW_NAMES
-from relaynet.experiments.wording import counted
-from relaynet.models.faults import Mahimahi
+from relaynet.experiments.wording import amount, counted, listed
+from relaynet.models.faults import Independent, Mahimahi
 from relaynet.report.history import History
-from relaynet.report.markup import Html, join, show, tag
+from relaynet.report.markup import Html, join, sentence_case, show, tag
 from relaynet.report.overview import RunOverview
 from relaynet.rundir.caveats import caveats
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import NO_LOGS
+from relaynet.rundir.tables import policy_labels
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 
 
 def policies(overview: RunOverview) -> str:
-    return ", ".join(dict.fromkeys(relay.policy for relay in overview.summary.relays))
+    return ", ".join(dict.fromkeys(policy_labels(overview.run.scenario, overview.summary).values()))
 
 
 def setting(overview: RunOverview) -> str:
@@ -31,15 +33,42 @@ def setting(overview: RunOverview) -> str:
         f"capacity {scenario.capacity}",
         *(["room from a link trace"] if has_rate else []),
         *([str(scenario.mac.__struct_config__.tag)] if scenario.mac else []),
-        *([f"buffer {scenario.buffer:,}"] if scenario.buffer else []),
-        f"seed {scenario.seed}",
+        *([f"slots of {amount(slot_ms, 6)} ms"] if (slot_ms := known_slot_ms(scenario)) else []),
+        *conditions(scenario),
         f"{overview.run.status} after {counted(overview.slots, 'slot')}",
     ]
     return " · ".join(parts)
 
 
+def conditions(scenario: Scenario) -> Iterator[str]:
+    """The parts of a setting that every medium has."""
+    if scenario.buffer:
+        yield f"buffer {scenario.buffer:,}"
+    yield _loss(scenario)
+    if scenario.channel:
+        yield "OFF slots"
+    if scenario.outage:
+        yield "outages"
+    if any(injection.kind != "drain" for injection in scenario.injected):
+        yield "injected faults"
+    yield f"seed {scenario.seed}"
+
+
+def _loss(scenario: Scenario) -> str:
+    if not scenario.loss:
+        return "no link loss"
+    lossy = [(loss.sender, loss.receiver) for loss in scenario.loss]
+    links = sum(map(len, scenario.topology.neighbours.values()))
+    where = "" if len(set(lossy)) == links else f" on {len(set(lossy))} of {links} one-way links"
+    rates = sorted(x.model.rate for x in scenario.loss if isinstance(x.model, Independent))
+    if len(rates) < len(lossy) or len(set(lossy)) < len(lossy):
+        return f"varying loss{where}"
+    spread = dict.fromkeys(f"{amount(100 * rate, 3)}%" for rate in (rates[0], rates[-1]))
+    return f"{' to '.join(spread)} loss{where}"
+
+
 def answer(overview: RunOverview) -> Html:
-    cost, relays = overview.line_cost, len(overview.costs)
+    cost, relays = overview.whole_cost, len(overview.costs)
     who = "The relay" if relays == 1 else f"The {relays} relays"
     split = f": {show(cost.transmission)} for transmission and {show(cost.holding)} for holding."
     paid = join(f"{who} paid ", tag("strong", show(cost.total)), split)
@@ -47,11 +76,11 @@ def answer(overview: RunOverview) -> Html:
 
 
 def _against_never_wait(overview: RunOverview) -> Iterator[str]:
-    cost = overview.line_cost
+    cost = overview.whole_cost
     if not (overview.baselines and cost.never_wait):
         return
     extra = overview.baselines.extra_drops
-    if extra and extra * (cost.total - cost.never_wait) <= 0:  # The cheaper line dropped more.
+    if extra and extra * (cost.total - cost.never_wait) <= 0:  # The cheaper run dropped more.
         drops = f"{abs(extra):,} {'fewer' if extra > 0 else 'more'}"
         yield (
             f" A line of never-wait pays {show(cost.never_wait)}, but it drops {drops} packets,"
@@ -91,19 +120,20 @@ def warnings(overview: RunOverview) -> Iterator[str]:
     if RunLayout(overview.run.path).logs() == "none":
         yield f"There is no space-time diagram, nor costs and queues over time: this {NO_LOGS}."
     elif overview.slots and unlogged:
+        nodes = _nodes(overview.run.scenario, unlogged)
         log, where = ("log", "") if overview.run.scenario.standard else ("per-slot log", " there")
         yield (
-            f"This directory has no {log} of {_nodes(unlogged)}, so the space-time diagram "
+            f"This directory has no {log} of {nodes}, so the space-time diagram "
             f"is missing, as are costs and queues over time{where}. To add them, copy the other "
             "hosts' directories and run: relaynet collect DIR OTHER_DIR"
         )
     if overview.slots and overview.no_optimum:
         yield f"The offline optimum and never-wait are missing: {overview.no_optimum}."
-    for name, delays in zip(FLOW_NAMES, overview.delays, strict=True):
+    for name, delays in zip(summary.flows, overview.delays, strict=True):
         if delays is None and overview.summary.flows[name].delivered:
             yield f"The {name} flow's delay distribution is missing: its sink's result is not here."
     stated = caveats(summary) if overview.run.scenario.standard else audit_caveats(overview.run)
-    yield from (f"{caveat[0].upper()}{caveat[1:]}." for caveat in stated)
+    yield from (f"{sentence_case(caveat)}." for caveat in stated)
     yield from summary.warnings
 
 
@@ -129,9 +159,12 @@ def _difference(share: float) -> str:
     return f"{size} {'more' if share > 0 else 'less'} than"
 
 
-def _nodes(nodes: Iterable[int]) -> str:
-    """As in "nodes 0 to 3, 7"."""
+def _nodes(scenario: Scenario, nodes: Sequence[int]) -> str:
+    """As in "nodes 0 to 3, 7", or on a mesh "nodes a, b and c"."""
+    noun = "node" if len(nodes) == 1 else "nodes"
+    if not scenario.topology.is_line:
+        return f"{noun} {listed([scenario.topology.names[node] for node in nodes])}"
     stretches = groupby(enumerate(nodes), key=lambda pair: pair[1] - pair[0])
     spans = [[node for _, node in stretch] for _, stretch in stretches]
     names = [f"{span[0]} to {span[-1]}" if span[1:] else str(span[0]) for span in spans]
-    return f"{'node' if sum(map(len, spans)) == 1 else 'nodes'} {', '.join(names)}"
+    return f"{noun} {', '.join(names)}"

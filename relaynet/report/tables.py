@@ -4,79 +4,81 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final
 
+from relaynet.report.baselines import Figures
 from relaynet.report.markup import Html, join, show, table, table_of, tag
-from relaynet.report.overview import Cost, RunOverview
+from relaynet.report.overview import Cost, RunOverview, delays_of
 from relaynet.report.sentences import policies
-from relaynet.rundir.caveats import turned_away
-from relaynet.rundir.delays import percentile
-from relaynet.rundir.summary import EndSummary, RelaySummary
+from relaynet.rundir.delays import percentile, units_per_slot
+from relaynet.rundir.tables import Row, delay_cell, flow_rows, node_rows, policy_labels
+from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 from relaynet.scenario.storing import to_table
 
-_COUNTS: Final = ("Coded frames", "Uncoded", "Repeats")
-_MEDIUM: Final = {
-    "collisions": "Packets lost to collisions",
-    "dropped": "Dropped",
-    "airtime_ms": "Airtime (ms)",
-    "energy_mj": "Energy (mJ)",
-}
-_WHEN_ANY: Final = ("Optimum", "Ratio to optimum", "Dropped")
+_COUNTS: Final = ("coded frames", "uncoded", "repeats")
 _LONGEST_VALUE: Final = 200  # A traffic pattern may have a million counts.
+_MOST_ENTRIES: Final = 30  # of one key; a map has thousands of links
 
 
 def relays(overview: RunOverview) -> Html:
-    rows: list[dict[str, Any]] = []
+    scenario, rows = overview.run.scenario, list[dict[str, Any]]()
+    labels = policy_labels(scenario, overview.summary)
     for relay in overview.summary.relays:
         ledger, cost = overview.ledgers[relay.id], overview.costs[relay.id]
         counts = dict(zip(_COUNTS, (ledger.coded, ledger.uncoded, relay.repeats), strict=True))
-        rows.append({"Relay": relay.id, "Policy": relay.policy} | _costs(cost) | counts)
-    if len(rows) > 1:
+        who = {"relay": scenario.topology.names[relay.id], "policy": labels[relay.id]}
+        rows.append(who | _costs(cost) | counts)
+    if len(rows) != 1:
         sums = {title: sum(row[title] for row in rows) for title in _COUNTS}
-        rows.append({"Relay": "all", "Policy": ""} | _costs(overview.line_cost) | sums)
-    if overview.run.scenario.standard:  # Its never-wait is in the table of lines.
-        rows = [{title: row[title] for title in row if title != "Never-wait"} for row in rows]
+        rows.append({"relay": "all", "policy": ""} | _costs(overview.whole_cost) | sums)
+    if scenario.standard:  # Its never-wait is in the table of policies.
+        rows = [{title: row[title] for title in row if title != "never-wait"} for row in rows]
     return _cost_table(rows, overview.costs.values(), text_columns=2)
 
 
 def runs(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
     rows = [
-        {"Run": name, "Policy": policies(one), "Status": one.run.status, "Slots": one.slots}
-        | _costs(one.line_cost)
-        | {"Dropped": sum(flow.dropped for flow in one.summary.flows.values())}
+        {"run": name, "policy": policies(one), "status": one.run.status, "slots": one.slots}
+        | _costs(one.whole_cost)
+        | {"dropped": sum(flow.dropped for flow in one.summary.flows.values())}
         for name, one in zip(names, overviews, strict=True)
     ]
-    return _cost_table(rows, (one.line_cost for one in overviews), text_columns=3)
+    return _cost_table(rows, (one.whole_cost for one in overviews), text_columns=3)
 
 
 def flows(overview: RunOverview) -> Html:
-    refused, rows = turned_away(overview.summary.hosts), []
-    for (name, flow), delays in zip(overview.summary.flows.items(), overview.delays, strict=True):
-        row = {
-            "Flow": name,
-            "Turned away": refused[name],
-            "Injected": flow.injected,
-            "Delivered": flow.delivered,
-            "Dropped": flow.dropped,
-            "Intact": flow.intact,
-            "Mean delay": flow.mean_delay,
-            "Median": percentile(delays or {}, 0.5),
-            "p99": flow.p99_delay,
-            "Longest": flow.max_delay,
-            "Throughput": None if flow.throughput is None else f"{flow.throughput:.3f}",
-        }
-        rows.append(row)
-    return table_of(rows, ("Turned away", "Dropped", "Throughput"))
+    """On a real radio, each flow's row is followed by its row without coding."""
+    scenario = overview.run.scenario
+    rows = _flow_rows(scenario, Figures(overview.summary, overview.totals))
+    if not (scenario.standard and overview.no_coding):
+        return table_of(rows)
+    paired = [
+        {"flow": row["flow"], "policy": policy} | row
+        for pair in zip(rows, _flow_rows(scenario, overview.no_coding), strict=True)
+        for policy, row in zip(("this run", "no-coding"), pair, strict=True)
+    ]
+    return table_of(paired, text_columns=2)
+
+
+def _flow_rows(scenario: Scenario, figures: Figures) -> list[Row]:
+    """With the median and the longest delay, for which a terminal has no room."""
+    rows, slot_ms = flow_rows(scenario, figures.summary), known_slot_ms(scenario)
+    histograms = delays_of(scenario, figures.totals)
+    for row, flow, delays in zip(rows, figures.summary.flows.values(), histograms, strict=True):
+        median = percentile(delays or {}, 0.5)
+        # A radio's histogram rounds delays up, so its median could pass the longest.
+        in_slots = median and min(median / units_per_slot(scenario), flow.max_delay or 0)
+        row["median"] = delay_cell(in_slots, slot_ms)
+        row["longest"] = delay_cell(flow.max_delay, slot_ms)
+    return rows
 
 
 def medium(overview: RunOverview) -> Html:
-    """Each node's share of the medium. Nothing, in the paper's model."""
+    """Each node's share of a slotted medium. Nothing, in the paper's model."""
     summary = overview.summary
-    nodes: list[EndSummary | RelaySummary] = [*summary.ends, *summary.relays]
-    keys = [key for key in _MEDIUM if getattr(summary, key)]
-    if not keys:
+    if not (summary.collisions or summary.dropped or summary.airtime_ms):
         return join()
-    rows = [[n.id, *(getattr(n, key) for key in keys)] for n in sorted(nodes, key=lambda n: n.id)]
-    rows.append(["all", *(getattr(summary, key) for key in keys)])
-    return join(tag("h2", "The medium"), table(["Node", *(_MEDIUM[key] for key in keys)], rows))
+    rows = node_rows(overview.run.scenario, summary)
+    return join(tag("h2", "The medium"), table_of(rows, seldom=("packets collided",)))
 
 
 def scenario(overview: RunOverview) -> Html:
@@ -96,20 +98,20 @@ def differences(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
 
 def _costs(cost: Cost) -> dict[str, Any]:
     return {
-        "Transmission": cost.transmission,
-        "Holding": cost.holding,
-        "Total": tag("strong", show(cost.total)),
-        "Audited": cost.audited,
-        "Optimum": cost.optimum,
-        "Never-wait": cost.never_wait,
-        "Ratio to optimum": cost.ratio and f"{cost.ratio:.3f}",
+        "transmission": cost.transmission,
+        "holding": cost.holding,
+        "total": tag("strong", show(cost.total)),
+        "audited": cost.audited,
+        "optimum": cost.optimum,
+        "never-wait": cost.never_wait,
+        "ratio to optimum": cost.ratio and f"{cost.ratio:.3f}",
     }
 
 
 def _cost_table(rows: list[dict[str, Any]], costs: Iterable[Cost], text_columns: int) -> Html:
     if not any(cost.is_partly_audited for cost in costs):  # It would repeat the total.
-        rows = [{title: cell for title, cell in row.items() if title != "Audited"} for row in rows]
-    return table_of(rows, _WHEN_ANY, text_columns)
+        rows = [{title: cell for title, cell in row.items() if title != "audited"} for row in rows]
+    return table_of(rows, ("optimum", "ratio to optimum"), text_columns)
 
 
 def _keys(overview: RunOverview) -> dict[str, str]:
@@ -120,6 +122,8 @@ def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, s
     for key, value in keys.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and len(value) > _MOST_ENTRIES:
+            yield prefix + key, f"{len(value):,} entries: {_text(value)}"
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             yield from ((f"{prefix}{key}[{i}]", _text(item)) for i, item in enumerate(value, 1))
         elif key != "format":
@@ -129,7 +133,7 @@ def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, s
 def _text(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} = {_text(item)}" for key, item in value.items())
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _shorten(text: str | None) -> str | None:

@@ -12,7 +12,6 @@ from typing import Final
 
 from msgspec import Struct
 
-from relaynet.core.line import upstream
 from relaynet.core.records import Cause
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.schema import Scenario
@@ -24,7 +23,7 @@ _FAULTS: Final = ("off", "lossy_left", "lossy_right", "outage")
 
 
 class Counts(Struct, gc=False):
-    """The fields of a log's line that are totalled. Skipping the rest is much faster."""
+    """The fields of a log's record that are totalled. Skipping the rest is much faster."""
 
     slot: int
     q1: int = 0
@@ -44,7 +43,9 @@ def fault_totals(scenario: Scenario, node: int, edges: Sequence[int]) -> Columns
     A link is lossy in a slot if a frame sent to the node over it would then be lost.
     """
     conditions = NodeConditions(scenario, node)
-    causes = [_loss_causes(scenario, conditions, sender, node) for sender in upstream(node)]
+    senders = scenario.topology.neighbours[node]
+    causes = [_loss_causes(scenario, conditions, sender, node) for sender in senders]
+    sides = ["lossy_left" if sender < node else "lossy_right" for sender in senders]
     # On a shared medium, a slot without room may only be another node's turn.
     is_off = map(conditions.is_off, count(1)) if scenario.mac else map(not_, conditions.rooms())
     slots = zip(is_off, *causes, strict=False)
@@ -52,8 +53,10 @@ def fault_totals(scenario: Scenario, node: int, edges: Sequence[int]) -> Columns
     for before, edge in pairwise(edges):
         for column in totals.values():
             column.append(column[-1])
-        for state, times in Counter(islice(slots, edge - before)).items():
-            for fault in _faults_in(*state):
+        for (off, *lost), times in Counter(islice(slots, edge - before)).items():
+            for fault in (
+                {"outage"} if "outage" in lost else {*compress(["off", *sides], [off, *lost])}
+            ):
                 totals[fault][-1] += times
     return {fault: column for fault, column in totals.items() if column[-1]}
 
@@ -79,8 +82,3 @@ def _loss_causes(
     if (sender, node) in links or any(outage.node == node for outage in scenario.outage):
         return (conditions.loss_cause(sender, slot, 0) for slot in count(1))
     return repeat(None)  # No fault can lose a frame here, so skip the work for each slot.
-
-
-def _faults_in(is_off: bool, from_left: Cause | None, from_right: Cause | None) -> Iterable[str]:
-    is_outage = "outage" in (from_left, from_right)
-    return ["outage"] if is_outage else compress(_FAULTS, (is_off, from_left, from_right))

@@ -30,7 +30,7 @@ def delay_figures(scenario: Scenario, flows: Sequence[Journey]) -> dict[str, Any
 def mean_delay(scenario: Scenario, deliveries: Sequence[Delivery]) -> float | None:
     packets = sum(sum(delivery.delays.values()) for delivery in deliveries)
     total = sum(sum(delay * n for delay, n in d.delays.items()) - d.rounding for d in deliveries)
-    return total / (packets * _units_per_slot(scenario)) if packets else None
+    return total / (packets * units_per_slot(scenario)) if packets else None
 
 
 def percentile(histogram: dict[int, int], share: float) -> int | None:
@@ -50,10 +50,10 @@ def _spread(scenario: Scenario, deliveries: Sequence[Delivery]) -> tuple[float |
     if mean is None or p99 is None:
         return None, None, None
     longest = max(d.longest or max(d.delays, default=0) for d in deliveries)
-    units = _units_per_slot(scenario)
+    units = units_per_slot(scenario)
     return round(mean, 4), tidy(min(p99, longest) / units), tidy(longest / units)
 
 
-def _units_per_slot(scenario: Scenario) -> int:
+def units_per_slot(scenario: Scenario) -> int:
     """Nodes count delays in ticks on a real radio, and otherwise in slots."""
     return scenario.slot_ticks if scenario.standard else 1

@@ -20,16 +20,16 @@ class Journey:
         self.start = self.stops[self.source.node]
         self.delivery = self.stops[self.sink.node].delivery or Delivery()
         self.dropped = sum(stop.dropped for stop in self.stops.values())
-        self.unrepaired = 0
+        self.unrepaired_at: dict[int, int] = {}  # the node that let go of each
         self.queued_at: dict[int, int] = {}  # the last node that took each in
         seen = self.stops[self.sink.node].accepted
         for (node, here), (_, there) in reversed(list(pairwise(self.stops.items()))):
-            lost = max(here.forgotten - there.accepted, 0)
-            self.unrepaired += lost
+            self.unrepaired_at[node] = lost = max(here.forgotten - there.accepted, 0)
             self.queued_at[node] = here.accepted - here.dropped - lost - there.accepted
             # Killed nodes leave totals from different moments, and the source's may be the oldest.
             seen = max(here.accepted, seen + here.dropped + lost)
         self.injected = seen
+        self.unrepaired = sum(self.unrepaired_at.values())
 
     @property
     def queued(self) -> int:

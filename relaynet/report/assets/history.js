@@ -25,7 +25,8 @@ class Run {
     this.whole = [1, this.slots + 1];
     this.edges = unpack(packed.edges).map((slot) => slot + 1); // where each slot ends
     this.nodes = packed.nodes.map((node) => ({ ...node, totals: unpackAll(node.totals) }));
-    this.queueNames = { title: "packets queued", lines: FLOWS.map(({ name }, flow) => `Q${flow + 1}, ${name} flow`) };
+    const series = FLOWS.map(({ name, colour }, flow) => ({ name: `Q${flow + 1}, ${name} flow`, colour }));
+    this.queues = { title: "packets queued", series };
   }
 
   isRelay(id) {
@@ -56,21 +57,27 @@ class Run {
     return counted(Math.max(2, slots), "slot");
   }
 
-  runningCost() {
+  // A comparison is in milliseconds if the slots of all its runs have a length.
+  runningCost(inMs) {
+    const { x, y } = this.costByStep();
+    return { x: x.map((end) => (end - 1) * (inMs ? this.slotMs : 1)), y };
+  }
+
+  costByStep() {
     const relays = this.nodes.filter((node) => this.isRelay(node.id));
-    if (relays.length < this.relays) return { x: [], y: [] };
+    if (!relays.length || relays.length < this.costs.length) return { x: [], y: [] };
     // A relay that ends early keeps the cost that it ended with.
     const series = relays.map((relay) => this.steps({ ...relay, last: this.slots }, this.whole, 400));
     const total = (i) => series.reduce((sum, steps) => sum + steps[i].transmission + steps[i].holding, 0);
-    return { x: series[0].map((step) => step.to - 1), y: series[0].map((_, i) => total(i)) };
+    return { x: series[0].map((step) => step.to), y: series[0].map((_, i) => total(i)) };
   }
 
-  deliveredWithin() {
+  deliveredWithin(inMs) {
     const { first, width, counts } = this.delays;
     const sums = unpack(counts[0].map((left, i) => left + counts[1][i]));
     if (!sums.at(-1)) return { x: [], y: [] };
-    const x = [...sums.keys()].map((i) => first + (i + 1) * width - 1);
-    return { x: [first - 1, ...x], y: [0, ...sums.map((sum) => sum / sums.at(-1))] };
+    const slots = [first - 1, ...[...sums.keys()].map((i) => first + (i + 1) * width - 1)];
+    return { x: slots.map((delay) => delay * (inMs ? this.slotMs : 1)), y: [0, ...sums.map((sum) => sum / sums.at(-1))] };
   }
 
   // About `most` steps that cover the view. Each has the node's mean queues and its share of slots

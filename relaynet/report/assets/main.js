@@ -6,7 +6,7 @@ async function drawRun(article, run, kinds) {
   const diagram = new Diagram(article.querySelector(".diagram"), run, kinds);
   const moveDiagram = (view) => diagram.view && diagram.show(view);
   await new Timeline(article.querySelector(".timeline"), run, moveDiagram).open();
-  await drawDelays(article.querySelector(".delays"), run.delays);
+  await drawDelays(article.querySelector(".delays"), run);
   await diagram.open();
 }
 

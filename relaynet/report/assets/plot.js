@@ -20,7 +20,7 @@ const figure = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 }).form
 const counted = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
 
-// Plotly reads tags and entities in a label, and %{...} in a template. It decodes these back.
+// Plotly reads tags and entities in a label, and %{...} in a template. It decodes these back, as SVG does.
 const asLabel = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 function element(name, ...children) {

@@ -57,24 +57,26 @@ function shorten(name, most = 40) {
   return name.length > most ? `…${name.slice(1 - most)}` : name;
 }
 
-function drawDelays(chart, { first, width, counts }) {
+function drawDelays(chart, { delays: { first, width, counts }, slotMs }) {
   if (!counts.flat().some(Boolean)) {
     chart.append("No delivery is on record.");
     return;
   }
   const starts = counts[0].map((_, i) => first + i * width);
+  const [unit, perSlot] = slotMs ? ["ms", slotMs] : ["slots", 1];
+  const span = (start) => [...new Set([start, start + width - 1])].map((slots) => figure(slots * perSlot)).join(" to ");
   const traces = FLOWS.map(({ name, colour }, flow) => ({
     type: "bar", name: `${name} flow`, marker: { color: colour },
-    x: starts.map((start) => start + (width - 1) / 2), y: counts[flow],
-    customdata: starts.map((start) => (width === 1 ? start : `${start} to ${start + width - 1}`)),
-    hovertemplate: "%{y:,} packets took %{customdata} slots<extra></extra>",
+    x: starts.map((start) => (start + (width - 1) / 2) * perSlot), y: counts[flow],
+    customdata: starts.map(span),
+    hovertemplate: `%{y:,} packets took %{customdata} ${unit}<extra></extra>`,
   }));
   const scales = [{ type: "linear", dtick: null }, { type: "log", dtick: 1 }];
   const active = Math.max(...counts.flat()) > 1000 && starts.length > 50 ? 1 : 0; // to show a long tail
   return draw(chart, traces, {
     height: 280, bargap: 0.1,
-    xaxis: axis(width > 1 ? `delay in slots, ${figure(width)} to a bar` : "delay in slots", {
-      ...FIXED, ...(starts.length < 12 && { dtick: 1 }),
+    xaxis: axis(`delay in ${unit}${width > 1 ? `, ${figure(width * perSlot)} to a bar` : ""}`, {
+      ...FIXED, ...(starts.length < 12 && { dtick: perSlot }),
     }),
     yaxis: axis("packets", { ...FIXED, ...scales[active] }),
     updatemenus: [{
@@ -95,10 +97,12 @@ function drawComparison(section, runs) {
   const layout = (x, y) => ({
     height: 320, xaxis: axis(x, FIXED), yaxis: { ...y, ...FIXED, rangemode: "tozero" },
   });
-  const inMs = runs.every((run) => run.standard);
+  const inMs = runs.every((run) => run.slotMs);
   const names = runs.map((run) => run.name);
+  const meshes = runs.filter((run) => run.mesh);
+  section.querySelectorAll(".mesh").forEach((picture, i) => new MeshPicture(picture, meshes[i]));
   return Promise.all([
-    drawCosts(section.querySelector(".costs"), names, runs.map((run) => run.lineCost)),
+    drawCosts(section.querySelector(".costs"), names, runs.map((run) => run.wholeCost)),
     draw(section.querySelector(".running-costs"), curves((run) => run.runningCost(inMs), "linear"),
       layout(inMs ? "time (ms)" : "slot", axis("cost"))),
     draw(section.querySelector(".delays"), curves((run) => run.deliveredWithin(inMs), "hv"),

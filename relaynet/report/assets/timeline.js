@@ -20,8 +20,8 @@ class Timeline {
     if (!this.groups.length) return;
     this.section.hidden = false;
     for (const group of this.groups) {
-      const names = new Set([group[0], group.at(-1)].map((node) => this.run.nodeName(node.id)));
-      this.chooser.append(element("option", [...names].join(" to ")));
+      const names = new Set((this.run.mesh ? group : [group[0], group.at(-1)]).map((node) => this.run.nodeName(node.id)));
+      this.chooser.append(element("option", [...names].join(this.run.mesh ? ", " : " to ")));
     }
     this.chooser.closest(".controls").hidden = this.groups.length === 1;
     this.chooser.onchange = () => this.show(this.view);
@@ -43,11 +43,11 @@ class Timeline {
     const traces = nodes.flatMap((node, row) => {
       const steps = this.run.steps(node, view, TIMELINE_STEPS);
       const place = { run: this.run, view, row, rows: nodes.length, steps };
-      const name = `<b>${this.run.nodeName(node.id)}</b>`;
-      const { title, lines } = this.run.queueNames;
+      const name = `<b>${asLabel(shorten(this.run.nodeName(node.id)))}</b>`;
+      const { title, series } = this.run.queues;
       const isMean = steps.some((step) => this.run.standard || step.to - step.from > 1);
       const queued = `${name}: ${title}${isMean ? meanOf(this.run, steps) : ""}`;
-      const queues = addPanel(layout, place, 1, queued, queueLines(steps, lines));
+      const queues = addPanel(layout, place, 1, queued, queueLines(steps, series));
       if (!this.run.isRelay(node.id)) return queues;
       return [...addPanel(layout, place, 0, `${name}: cost so far`, costLines(steps)), ...queues];
     });
@@ -99,6 +99,6 @@ function costLines(steps) {
   ];
 }
 
-function queueLines(steps, names) {
-  return FLOWS.map(({ colour }, flow) => stepLine(names[flow], steps, (step) => step[`q${flow + 1}`], colour));
+function queueLines(steps, series) {
+  return series.map(({ name, colour }, i) => stepLine(name, steps, (step) => step[`q${i + 1}`], colour));
 }

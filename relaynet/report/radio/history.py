@@ -1,17 +1,18 @@
 """A radio run over time, from one pass through its logs."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby, islice
 from typing import Any
 
-from relaynet.core.line import FLOW_NAMES, flow_from, upstream
 from relaynet.report.history import Allowance, History, pack, pack_all, step_edges
 from relaynet.report.overview import RunOverview
+from relaynet.report.radio.backlogs import Backlogs
 from relaynet.report.radio.tally import Steps, Tally
 from relaynet.report.radio.window import Window
 from relaynet.report.totals import fault_totals
-from relaynet.rundir.air import LogLine, frames_in, read_lines
+from relaynet.rundir.air import AirFrame, LogLine, frames_in, read_lines
+from relaynet.rundir.journeys import journeys
 from relaynet.rundir.layout import RunLayout
 from relaynet.scenario.conditions import NodeConditions
 from relaynet.scenario.schema import Scenario
@@ -21,7 +22,7 @@ from relaynet.scenario.schema import Scenario
 class AirHistory(History):
     """Here `window` is in ticks. All is empty unless every node left a log."""
 
-    tallies: Sequence[Tally] = ()  # by node
+    tallies: Mapping[int, Tally] = field(default_factory=dict)  # by node
     frames_before: int = 0  # how many frames of the run come before the window
     is_whole: bool = True  # The window has the whole run.
 
@@ -34,47 +35,48 @@ def read_air(overview: RunOverview, first_slot: int, allowance: Allowance) -> Ai
     share = allowance.split(len(ids))
     step, edges = step_edges(overview.slots, share.overview)
     steps = Steps([slot * ticks for slot in edges])
-    tallies = [Tally(steps, ticks) for _ in ids]
-    slots = range(first_slot, overview.slots + 1)
-    off, stop = _off_spans(scenario, slots, share.detail)
-    window = Window(ids, (first_slot - 1) * ticks, stop, allowance.detail)
-    lines = _tallied(read_lines(RunLayout(overview.run.path), ids), scenario, tallies, window)
-    for frame in frames_in(lines, ids):
-        window.add_frame(frame)
-        tallies[frame.sender].add_sent(frame)
-        for node, hearing in frame.heard.items():
-            if hearing.spoilt_by == "collision" and frame.is_meant_for(node):
-                tallies[node].add_collision(frame.header.end)
+    tallies = {node: Tally(steps, ticks) for node in ids}
+    off, stop = _off_spans(scenario, range(first_slot, overview.slots + 1), share.detail)
+    window = Window(scenario.topology, (first_slot - 1) * ticks, stop, allowance.detail)
+    _read_logs(overview, tallies, window)
     nodes = [
         _node(overview, node, tallies[node], edges)
-        | {"lane": window.lanes[node].packed(), "off": pack(off[node])}
-        for node in ids
+        | {"id": place, "lane": window.lanes[node].packed(), "off": pack(off[place])}
+        for place, node in enumerate(ids)
     ]
     kept = range(window.start, window.stop)
     is_whole = len(kept) == overview.slots * ticks
     return AirHistory(kept, step, pack(edges), nodes, tallies, window.frames_before, is_whole)
 
 
-def _tallied(
-    lines: Iterable[LogLine], scenario: Scenario, tallies: Sequence[Tally], window: Window
-) -> Iterator[LogLine]:
-    """Pass the lines on, and take from them all that is not about frames."""
-    relays = scenario.relay_ids
-    for line in lines:
-        tally = tallies[line.node]
-        if line.sizes:
-            window.add_arrivals(line)
-            tally.backlog[flow_from(line.node)].change(line.tick, len(line.sizes))
-        for name, _ in line.received:
-            flow = FLOW_NAMES.index(name)
-            tallies[upstream(line.node)[flow]].backlog[flow].change(line.tick, -1)
-            if line.node in relays:
-                tally.backlog[flow].change(line.tick, 1)
-        for name, _ in line.dropped:
-            tally.backlog[FLOW_NAMES.index(name)].change(line.tick, -1)
-        if line.holding is not None:
-            tally.add_ledger(line)
-        yield line
+def _read_logs(overview: RunOverview, tallies: Mapping[int, Tally], window: Window) -> None:
+    scenario = overview.run.scenario
+    backlogs = Backlogs(scenario.topology, tallies, window)
+
+    def tallied(records: Iterable[LogLine]) -> Iterator[LogLine]:
+        """Pass the records on, and take from them all that is not about frames."""
+        for record in records:
+            backlogs.add_record(record)
+            if record.holding is not None:
+                tallies[record.node].add_ledger(record)
+            yield record
+
+    records = read_lines(RunLayout(overview.run.path), scenario.node_ids)
+    for frame in frames_in(tallied(records), scenario.topology, scenario.node_ids):
+        window.add_frame(frame)
+        backlogs.add_frame(frame)
+        tallies[frame.sender].add_sent(frame)
+        for node in _collided_at(frame):
+            tallies[node].add_collision(frame.header.end)
+    flows = journeys(scenario, overview.totals)
+    for node in scenario.node_ids:
+        backlogs.write_off(node, {flow.flow: flow.unrepaired_at.get(node, 0) for flow in flows})
+
+
+def _collided_at(frame: AirFrame) -> set[int]:
+    """Of the nodes that it was meant for. A batch may collide in part."""
+    spoilt = {node for node, hearing in frame.heard.items() if hearing.spoilt_by == "collision"}
+    return spoilt & {frame.header.to} | {p.to for p in frame.packets if p.fate == "collision"}
 
 
 def _node(overview: RunOverview, node: int, tally: Tally, edges: Sequence[int]) -> dict[str, Any]:
@@ -83,8 +85,8 @@ def _node(overview: RunOverview, node: int, tally: Tally, edges: Sequence[int]) 
         totals |= fault_totals(scenario, node, edges)
     if overview.run.status not in ("complete", "stuck"):
         # A packet leaves this node by its neighbour's log, which may stop sooner.
-        last = min(overview.logged[k] for k in (node, *scenario.line.neighbours(node)))
-    return {"id": node, "last": last, "prices": scenario.prices(node), "totals": pack_all(totals)}
+        last = min(overview.logged[k] for k in (node, *scenario.topology.neighbours[node]))
+    return {"last": last, "prices": scenario.prices(node), "totals": pack_all(totals)}
 
 
 def _has_faults(scenario: Scenario) -> bool:

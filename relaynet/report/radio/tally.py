@@ -49,23 +49,20 @@ class Tally:
     def __init__(self, steps: Steps, slot_ticks: int) -> None:
         self.frames: Counter[str] = Counter()  # by use, as is the airtime
         self.airtime: Counter[str] = Counter()
-        self.tries = self.contended = 0
-        # A packet is here from its arrival until the next hop decodes it.
-        self.backlog = [Level(steps) for _ in FLOWS]
+        self.tries = self.contended = self.packets = 0
+        self.has_batched = False
+        self.backlog = [Level(steps) for _ in FLOWS]  # A mesh's flows all count in the first.
         self._steps, self._slot_ticks = steps, slot_ticks
         self._sending = Level(steps)
         self._collisions = steps.zeros()
         self._ledger = {name: steps.zeros() for name in ("coded", "uncoded", "holding")}
 
-    @property
-    def collisions(self) -> int:
-        """Frames of any kind that were meant for this node, and collided here."""
-        return sum(self._collisions)
-
     def add_sent(self, frame: AirFrame) -> None:
         use, end = _use(frame), frame.header.end
         self.frames[use] += 1
         self.airtime[use] += end - frame.start
+        self.packets += len(frame.packets)
+        self.has_batched |= len(frame.subframes) > 1
         self._sending.change(frame.start, 1)
         self._sending.change(end, -1)
         if frame.contended is not None:
@@ -75,11 +72,11 @@ class Tally:
     def add_collision(self, tick: int) -> None:
         self._collisions[self._steps.of(tick)] += 1
 
-    def add_ledger(self, line: LogLine) -> None:
-        step, holding = self._steps.of(line.tick), round((line.holding or 0) * self._slot_ticks)
+    def add_ledger(self, record: LogLine) -> None:
+        step, holding = self._steps.of(record.tick), round((record.holding or 0) * self._slot_ticks)
         for name, so_far in (
-            ("coded", line.coded),
-            ("uncoded", line.uncoded),
+            ("coded", record.coded),
+            ("uncoded", record.uncoded),
             ("holding", holding),
         ):
             self._ledger[name][step] = so_far or 0

@@ -1,16 +1,22 @@
-"""The frames and arrivals of one window of a run, in columns that compress well."""
+"""The frames and packets of one window of a run, in columns that compress well."""
 
 from array import array
-from collections.abc import Sequence
+from collections import defaultdict
 from typing import Any, Final, NamedTuple
 
-from relaynet.core.line import FLOW_NAMES, flow_from, upstream
 from relaynet.core.radio.messages import FrameKind
+from relaynet.core.topology import Topology
 from relaynet.report.history import pack_all
-from relaynet.rundir.air import AirFrame, Hearing, LogLine
+from relaynet.rundir.air import AirFrame
 
-_FRAME_COLUMNS: Final = ("start", "seq", "left", "right")
-_RIVAL_COLUMNS: Final = ("frame", "at", "sender", "later")
+_Columns = dict[str, "array[int]"]
+
+_PACKET_COLUMNS: Final = ("tick", "flow", "seq")
+
+
+def page_ids(topology: Topology) -> dict[int, int]:
+    """Nodes' numbers may have gaps, so the page numbers them afresh, in the same order."""
+    return {node: place for place, node in enumerate(topology.node_ids)}
 
 
 class Shape(NamedTuple):
@@ -23,104 +29,121 @@ class Shape(NamedTuple):
     rate: int
     reserves: int
     retry: bool
-    has_left: bool
-    has_right: bool
-    fate_on_left: str | None  # at each neighbour; None if that is not on record
-    fate_on_right: str | None
+    outcome: int  # its place in the lane's list
+
+
+class Outcome(NamedTuple):
+    """What a frame carried and what became of it, without the packets' numbers."""
+
+    hearings: tuple[tuple[int, str, bool], ...]  # the hearer, the fate, and if it was meant for it
+    # Each one's bytes, or 0 if it is alone, and each of its packets' flow and fate.
+    subframes: tuple[tuple[int, tuple[tuple[int, str | None], ...]], ...]
 
 
 class Lane:
     """One node's row of the diagram."""
 
-    def __init__(self, node: int) -> None:
-        self._node = node
+    def __init__(self, ids: dict[int, int]) -> None:
+        self._ids = ids
         self._shapes: dict[Shape, int] = {}
-        self._frames = {name: array("q") for name in _FRAME_COLUMNS}
+        self._outcomes: dict[Outcome, int] = {}
         self._shape, self._contended = array("q"), array("q")
-        self._rivals = {name: array("q") for name in _RIVAL_COLUMNS}
-        self._arrivals = {name: array("q") for name in ("tick", "seq", "dropped")}
-        # A frame repeats any number that it lacks from the frame before, which costs no space.
-        self._seq, self._packets = 0, [0, 0]
+        self._frames = _columns("start", "seq")
+        self._seqs: _Columns = defaultdict(lambda: array("q"))  # of the packets sent, by flow
+        self._rivals = _columns("frame", "at", "sender", "later")
+        self._arrivals = _columns(*_PACKET_COLUMNS, "dropped")
+        self._unrepaired = _columns(*_PACKET_COLUMNS)
+        self._seq = 0  # A control frame repeats the last DATA's number, which costs no space.
 
     def add_frame(self, frame: AirFrame) -> None:
-        header, (left, right) = frame.header, frame.packets
+        header, ids = frame.header, self._ids
         for node, hearing in frame.heard.items():
             for rival in hearing.rivals:
-                row = len(self._shape), node, rival.sender, rival.start - frame.start
-                _append(self._rivals, row)
+                later = rival.start - frame.start
+                _append(self._rivals, len(self._shape), ids[node], ids[rival.sender], later)
         if header.kind == "data":
             self._seq = header.seq
-            for flow, seq in frame.carried():
-                self._packets[flow] = seq
-        _append(self._frames, (frame.start, self._seq, *self._packets))
-        on_left, on_right = (_fate(frame.heard.get(node)) for node in upstream(self._node))
+        for packet in frame.packets:
+            self._seqs[str(packet.flow)].append(packet.seq)
+        _append(self._frames, frame.start, self._seq)
+        outcome = self._outcomes.setdefault(self._outcome(frame), len(self._outcomes))
         shape = Shape(
-            *(header.kind, header.to, header.end - frame.start, header.size, header.rate),
-            *(header.reserves, header.retry, left is not None, right is not None),
-            *(on_left, on_right),
+            *(header.kind, ids[header.to], header.end - frame.start, header.size, header.rate),
+            *(header.reserves, header.retry, outcome),
         )
         self._shape.append(self._shapes.setdefault(shape, len(self._shapes)))
         self._contended.append(frame.contended or 0)
 
-    def add_arrival(self, tick: int, seq: int, is_dropped: bool) -> None:
-        _append(self._arrivals, (tick, seq, is_dropped))
+    def add_arrival(self, tick: int, flow: int, seq: int, is_dropped: bool) -> None:
+        _append(self._arrivals, tick, flow, seq, is_dropped)
+
+    def add_unrepaired(self, tick: int, flow: int, seq: int) -> None:
+        _append(self._unrepaired, tick, flow, seq)
 
     def packed(self) -> dict[str, Any]:
         return {
             "shapes": list(self._shapes),
+            "outcomes": list(self._outcomes),
             "shape": self._shape.tolist(),
             "contended": self._contended.tolist(),
             "frames": pack_all(self._frames),
+            "seqs": pack_all(self._seqs),
             "rivals": pack_all(self._rivals),
             "arrivals": pack_all(self._arrivals),
+            "unrepaired": pack_all(self._unrepaired),
         }
+
+    def _outcome(self, frame: AirFrame) -> Outcome:
+        hearings = []
+        for node, hearing in frame.heard.items():
+            fate = hearing.spoilt_by or ("kept" if hearing.has_copy else "received")
+            hearings.append((self._ids[node], fate, frame.is_meant_for(node)))
+        carried = [tuple((p.flow, p.fate) for p in packets) for packets in frame.subframes]
+        sizes = frame.header.subframes if len(carried) > 1 else (0,)
+        return Outcome(tuple(hearings), tuple(zip(sizes, carried, strict=False)))
 
 
 class Window:
     """Keeps the ticks from `start` to `stop`, or as many as fit in `allowance`.
 
-    A frame counts 1, as does a packet's arrival at its source.
+    A frame counts 1, or 1 for each subframe of a batch. So does a packet's arrival at its source.
     """
 
-    def __init__(self, nodes: Sequence[int], start: int, stop: int, allowance: int) -> None:
+    def __init__(self, topology: Topology, start: int, stop: int, allowance: int) -> None:
         self.start, self.stop = start, stop if allowance else start
-        self.lanes = [Lane(node) for node in nodes]
+        ids = page_ids(topology)
+        self.lanes = {node: Lane(ids) for node in ids}
         self.frames_before = 0
         self._has_begun = False
         self._left = allowance
-        self._injected = dict.fromkeys(nodes, 0)
 
     def add_frame(self, frame: AirFrame) -> None:
         # With no gaps among the frames that are kept, the page can number them as Wireshark does.
         self._has_begun |= frame.header.end > self.start
         if not self._has_begun:
             self.frames_before += 1
-        elif self._has_space(frame.start):
+        elif self._has_space(frame.start, len(frame.subframes) or 1):
             self.lanes[frame.sender].add_frame(frame)
 
-    def add_arrivals(self, line: LogLine) -> None:
-        first = self._injected[line.node]
-        self._injected[line.node] += len(line.sizes)
-        dropped = {seq for name, seq in line.dropped if name == FLOW_NAMES[flow_from(line.node)]}
-        for seq in range(first, first + len(line.sizes)):
-            if line.tick >= self.start and self._has_space(line.tick):
-                self.lanes[line.node].add_arrival(line.tick, seq, seq in dropped)
+    def add_arrival(self, node: int, tick: int, flow: int, seq: int, is_dropped: bool) -> None:
+        if tick >= self.start and self._has_space(tick, 1):
+            self.lanes[node].add_arrival(tick, flow, seq, is_dropped)
 
-    def _has_space(self, tick: int) -> bool:
+    def add_unrepaired(self, node: int, tick: int, flow: int, seq: int) -> None:
+        if self.start <= tick <= self.stop:
+            self.lanes[node].add_unrepaired(tick, flow, seq)
+
+    def _has_space(self, tick: int, needed: int) -> bool:
         if self._left <= 0:
             self.stop = min(self.stop, max(tick, self.start))
-        self._left -= 1
+        self._left -= needed
         return tick < self.stop
 
 
-def _append(table: dict[str, "array[int]"], row: tuple[int, ...]) -> None:
+def _columns(*names: str) -> _Columns:
+    return {name: array("q") for name in names}
+
+
+def _append(table: _Columns, *row: int) -> None:
     for column, value in zip(table.values(), row, strict=True):
         column.append(value)
-
-
-def _fate(hearing: Hearing | None) -> str | None:
-    if hearing is None:
-        return None
-    if hearing.spoilt_by:
-        return hearing.spoilt_by
-    return "duplicate" if hearing.is_duplicate else "dropped" if hearing.is_dropped else "received"

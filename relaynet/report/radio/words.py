@@ -2,153 +2,159 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Final
 
-from relaynet.core.line import FLOW_NAMES, FLOWS
-from relaynet.experiments.wording import amount, counted, link_rates
-from relaynet.report.baselines import OtherLine
+from relaynet.experiments.wording import amount, counted, link_rates, percent
 from relaynet.report.markup import Html, join, table_of, tag
-from relaynet.report.overview import RunOverview, delays_of
-from relaynet.report.radio.charts import time_and_energy
+from relaynet.report.overview import RunOverview
 from relaynet.report.radio.history import AirHistory
-from relaynet.report.sentences import policies
-from relaynet.rundir.caveats import turned_away
-from relaynet.rundir.delays import percentile
-from relaynet.rundir.summary import LineFigures
+from relaynet.report.radio.tally import Tally
+from relaynet.report.sentences import conditions, policies
+from relaynet.rundir.summary import Summary
+from relaynet.rundir.tables import Row, delay_cells, fixed, has_pieces, node_rows, whole_delays
 from relaynet.scenario.schema import Scenario
+
+_IN_THE_CHART: Final = ("sending (mJ)", "receiving (mJ)", "listening (mJ)")
 
 
 def setting(overview: RunOverview) -> str:
-    scenario, radio = overview.run.scenario, overview.run.scenario.radio
-    assert radio
+    scenario = overview.run.scenario
     parts = [
-        f"{radio.standard} at {link_rates(radio.bit_rate)}",
-        *(["RTS/CTS"] if radio.rts else []),
-        "hidden terminals (senses 1 hop)" if radio.sense_hops == 1 else "senses 2 hops",
-        counted(scenario.relays, "relay"),
-        policies(overview),
-        *([f"buffer {scenario.buffer:,}"] if scenario.buffer else []),
-        f"seed {scenario.seed}",
+        *_network(scenario),
+        *_radio(scenario),
+        policies(overview) or "no relays",
+        *conditions(scenario),
         f"{overview.run.status} after {_time(overview.slots * scenario.slot_ticks)}",
     ]
     return " · ".join(parts)
 
 
+def _network(scenario: Scenario) -> Iterator[str]:
+    topology = scenario.topology
+    if topology.is_line:
+        yield counted(scenario.relays, "relay")
+        return
+    used, mapped = len(topology.node_ids), len(topology.names)
+    nodes = f"{used:,} nodes" if used == mapped else f"{used:,} of {mapped:,} nodes"
+    yield f"{counted(len(topology.routes), 'flow')} over {nodes}"
+    if topology.overhear:
+        yield "overhearing"
+
+
+def _radio(scenario: Scenario) -> Iterator[str]:
+    radio, topology = scenario.radio, scenario.topology
+    assert radio
+    rates = (topology.rate(a, b) for a, hops in topology.next_hops.items() for b in hops.values())
+    yield f"{radio.standard} at {link_rates(tuple(rates))}"
+    if radio.rts:
+        yield "RTS/CTS"
+    if not (scenario.mesh and scenario.mesh.senses is not None):
+        yield "hidden terminals (senses 1 hop)" if radio.sense_hops == 1 else "senses 2 hops"
+    if radio.aggregate:
+        yield f"batches of up to {radio.aggregate}" if radio.aggregate > 1 else "no batches"
+    if radio.aggregate_coded is False:
+        yield "coded packets travel alone"
+    for who, ms in (("sources", radio.gather_sources_ms), ("relays", radio.gather_relays_ms)):
+        if ms:
+            yield f"{who} gather for {amount(ms, 6)} ms"
+    if radio.feedback == "none":
+        yield "no repair"
+
+
 def answer(overview: RunOverview) -> Html:
-    summary = overview.summary
+    scenario, summary = overview.run.scenario, overview.summary
     if not summary.injected:
         return join("No packet is on record.")
-    delivered = tag("strong", f"{summary.delivered:,} of {counted(summary.injected, 'packet')}")
-    parts = ["The line delivered ", delivered]
-    if summary.mean_delay is not None:
-        delay = amount(summary.mean_delay * overview.run.scenario.slot_length_ms, 3)
+    delivered, offered = summary.delivered, summary.injected
+    if has_pieces(summary):
+        delivered = sum(flow.whole_delivered or 0 for flow in summary.flows.values())
+        offered = sum(flow.whole_offered or 0 for flow in summary.flows.values())
+    network = "line" if scenario.topology.is_line else "mesh"
+    share = tag("strong", f"{delivered:,} of {counted(offered, 'packet')}")
+    parts = [f"The {network} delivered ", share]
+    if (mean := whole_delays(summary)[0]) is not None:
+        delay = amount(mean * scenario.slot_length_ms, 3)
         parts += [", with a mean delay of ", tag("strong", f"{delay} ms")]
-    who = "relay" if len(summary.relays) == 1 else "relays"
-    coded = tag("strong", f"{summary.coded:,} of {counted(summary.frames, 'DATA frame')}")
+    return join(*parts, ".", *_on_the_air(summary))
+
+
+def _on_the_air(summary: Summary) -> Iterator[str]:
+    if summary.relays:
+        coded = tag("strong", f"{summary.coded:,} of {counted(summary.frames, 'DATA frame')}")
+        yield join(f" The relay{'s' * (len(summary.relays) > 1)} coded ", coded, ".")
+    noun = "piece" if has_pieces(summary) else "packet"
     times = tag("strong", counted(summary.collisions, "time"))
-    collided = join("Packets collided ", times, ".")
-    ending = collided if summary.collisions else "No packet collided."
-    return join(*parts, f". The {who} coded ", coded, ". ", ending)
+    collided = join(f" {noun.title()}s collided ", times, ".")
+    yield collided if summary.collisions else " No packet collided."
+    if summary.unrepaired:
+        share = percent(summary.unrepaired / summary.injected)
+        lost = tag("strong", f"{counted(summary.unrepaired, noun)} ({share})")
+        yield join(" ", lost, " missed a hop and went unrepaired.")
 
 
-def lines(overview: RunOverview) -> Html:
-    """This run beside the other lines that were run on its traffic."""
-    scenario, others = overview.run.scenario, _others(overview)
-    rows = [
-        {"Line": name} | _line_columns(scenario, figures)
-        for name, figures in [("this run", overview.summary), *others]
-    ]
+def coded_share(overview: RunOverview) -> str:
+    return f": {overview.summary.coded:,} of {counted(overview.summary.frames, 'frame')} coded"
+
+
+def beside_others(overview: RunOverview) -> Html:
+    """This run beside the other policies that were run on its traffic."""
+    shown = {"this run": overview.summary}
+    for name, other in overview.baselines.others.items() if overview.baselines else ():
+        shown[name + " (stuck)" * (other.summary.status == "stuck")] = other.summary
+    scenario = overview.run.scenario
+    rows = [{"policy": name} | _figures(scenario, summary) for name, summary in shown.items()]
     if overview.baselines:
-        hint = "The other lines had this run's traffic, faults and seed."
+        hint = "The other policies had this run's traffic, faults and seed."
     else:
         hint = (
-            "There is no line without coding to compare with. That needs a complete run, with "
+            "There is no run without coding to compare with. That needs a complete run, with "
             "every node's result, whose traffic can be played again."
         )
-    return join(table_of(rows, optional=("Dropped",)), tag("p", hint, css="hint"))
+    if has_pieces(overview.summary):
+        hint += (
+            " The radio split long packets: tables count pieces, but delays are of whole packets."
+        )
+    return join(table_of(rows), tag("p", hint, css="hint"))
 
 
 def runs(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
     """For a comparison: those of its runs that are on a real radio."""
     rows = [
-        {"Run": name} | _line_columns(one.run.scenario, one.summary)
+        {"run": name} | _figures(one.run.scenario, one.summary)
         for name, one in zip(names, overviews, strict=True)
         if one.run.scenario.standard
     ]
-    return join(tag("h2", "On the air"), table_of(rows, ("Dropped",))) if rows else join()
+    return join(tag("h2", "On the air"), table_of(rows)) if rows else join()
 
 
-def _others(overview: RunOverview) -> Iterator[tuple[str, LineFigures]]:
-    for name, line in overview.baselines.lines.items() if overview.baselines else ():
-        yield name + " (stuck)" * (line.summary.status == "stuck"), line.summary
-
-
-def _line_columns(scenario: Scenario, figures: LineFigures) -> dict[str, object]:
+def _figures(scenario: Scenario, summary: Summary) -> Row:
     return {
-        "Delivered": figures.delivered,
-        "Dropped": figures.dropped,
-        "Relays' DATA frames": figures.frames,
-        "Packets collided": figures.collisions,
-        "Airtime (ms)": _fixed(figures.airtime_ms),
-        "Energy (mJ)": _fixed(figures.energy_mj),
-        "Mean delay (ms)": _ms(scenario, figures.mean_delay),
-        "p99 (ms)": _ms(scenario, figures.p99_delay),
-    }
+        "delivered": summary.delivered,
+        "dropped": summary.dropped,
+        "unrepaired": summary.unrepaired,
+        "relays' DATA frames": summary.frames,
+        "packets collided": summary.collisions,
+        "airtime (ms)": fixed(summary.airtime_ms or 0),
+        "energy (mJ)": fixed(summary.energy_mj or 0),
+    } | delay_cells(summary, scenario.slot_length_ms)
 
 
 def nodes(overview: RunOverview, history: AirHistory) -> Html:
-    scenario, rows = overview.run.scenario, []
-    for node, spent in enumerate(time_and_energy(scenario, overview.totals)):
-        noun = "relay" if node in scenario.relay_ids else "node"
-        row: dict[str, Any] = {"Node": f"{noun} {node}"}
-        if history.tallies:
-            tally = history.tallies[node]
-            row |= {
-                "DATA frames": tally.frames.total() - tally.frames["control"],
-                "Retries": tally.frames["retries"],
-                "Control frames": tally.frames["control"],
-                "Frames collided here": tally.collisions,
-                "Mean backoff (µs)": round(tally.contended / tally.tries) if tally.tries else None,
-            }
-        listening = max(spent["elapsed"] - spent["sending"] - spent["receiving"], 0)
-        row |= {
-            "Dropped": sum(overview.totals[node].dropped),
-            "Sending (ms)": _fixed(spent["sending"] / 1000),
-            "Receiving (ms)": _fixed(spent["receiving"] / 1000),
-            "Listening (ms)": _fixed(listening / 1000),
-            "Energy (mJ)": _fixed(spent["energy_mj"]),
-        }
-        rows.append(row)
-    return table_of(rows, optional=("Dropped",))
+    *of_nodes, _ = node_rows(overview.run.scenario, overview.summary)
+    rows = [{title: row[title] for title in row if title not in _IN_THE_CHART} for row in of_nodes]
+    for row, tally in zip(rows, history.tallies.values(), strict=False):
+        row |= _from_the_log(tally)
+    return table_of(rows, seldom=("packets a frame",))
 
 
-def flows(overview: RunOverview) -> Html:
-    shown = {"this run": OtherLine(overview.summary, overview.totals)}
-    if overview.no_coding:
-        shown["no-coding"] = overview.no_coding
-    rows = [
-        {"Flow": FLOW_NAMES[flow], "Line": name} | _flow(overview.run.scenario, line, flow)
-        for flow in FLOWS
-        for name, line in shown.items()
-    ]
-    return table_of(rows, optional=("Turned away", "Dropped"), text_columns=2)
-
-
-def _flow(scenario: Scenario, line: OtherLine, flow: int) -> dict[str, object]:
-    figures = line.summary.flows[FLOW_NAMES[flow]]
-    median = percentile(delays_of(scenario, line.totals)[flow] or {}, 0.5)
-    # The histogram rounds delays up, so its median could pass the longest.
-    in_slots = median and min(median / scenario.slot_ticks, figures.max_delay or 0)
+def _from_the_log(tally: Tally) -> Row:
+    data = tally.frames.total() - tally.frames["control"]
     return {
-        "Turned away": turned_away(line.summary.hosts)[FLOW_NAMES[flow]],
-        "Injected": figures.injected,
-        "Delivered": figures.delivered,
-        "Dropped": figures.dropped,
-        "Intact": figures.intact,
-        "Mean (ms)": _ms(scenario, figures.mean_delay),
-        "Median (ms)": _ms(scenario, in_slots),
-        "p99 (ms)": _ms(scenario, figures.p99_delay),
-        "Longest (ms)": _ms(scenario, figures.max_delay),
+        "DATA frames": data,
+        "packets a frame": tally.has_batched and fixed(tally.packets / data, decimals=1),
+        "retries": tally.frames["retries"],
+        "control frames": tally.frames["control"],
+        "mean backoff (µs)": round(tally.contended / tally.tries) if tally.tries else None,
     }
 
 
@@ -168,12 +174,3 @@ def left_out(overview: RunOverview, history: AirHistory) -> Html:
 
 def _time(ticks: int) -> str:
     return f"{amount(ticks / 1e6, 5)} s" if ticks >= 1e6 else f"{amount(ticks / 1e3, 5)} ms"
-
-
-def _ms(scenario: Scenario, slots: float | None) -> str | None:
-    return None if slots is None else _fixed(slots * scenario.slot_length_ms)
-
-
-def _fixed(value: object) -> str | None:
-    """Always with two decimals, so that a column lines up."""
-    return f"{value:,.2f}" if isinstance(value, int | float) else None

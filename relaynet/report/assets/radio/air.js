@@ -16,23 +16,38 @@ function search(length, isPast) {
   return low;
 }
 
-function readShape(sender, [kind, to, airtime, size, rate, reserves, retry, left, right, onLeft, onRight]) {
-  const flows = [left && 0, right && 1].filter((flow) => flow !== false);
-  const hearings = [[sender - 1, onLeft], [sender + 1, onRight]]
-    .filter(([, fate]) => fate)
-    .map(([node, fate]) => ({ node, fate, isMeant: node === to || flows.length === 2 }));
-  return { sender, kind, to, airtime, size, rate, reserves, retry, flows, hearings, isCoded: flows.length === 2 };
+// What a frame carried, and what became of it. A packet's `fate` is at `to`, its next hop.
+function readOutcome(run, sender, [hearings, carried]) {
+  const subframes = carried.map(([size, packets]) => ({
+    size, packets: packets.map(([flow, fate]) => ({ flow, fate, to: run.nextHop(sender, flow) })),
+  }));
+  return {
+    subframes, packets: subframes.flatMap(({ packets }) => packets),
+    hearings: hearings.map(([node, fate, isMeant]) => ({ node, fate, isMeant })),
+    isCoded: subframes.some(({ packets }) => packets.length > 1),
+    isBatch: subframes.length > 1,
+  };
 }
 
 // One node's frames. They never overlap, so they are in order of both start and end.
 class Lane {
-  constructor({ id, lane, off }) {
+  constructor(run, { id, lane, off }) {
     Object.assign(this, { id, shape: lane.shape, contended: lane.contended, ...unpackAll(lane.frames) });
-    this.shapes = lane.shapes.map((shape) => readShape(id, shape));
+    const outcomes = lane.outcomes.map((outcome) => readOutcome(run, id, outcome));
+    this.shapes = lane.shapes.map(([kind, to, airtime, size, rate, reserves, retry, outcome]) => ({
+      sender: id, kind, to, airtime, size, rate, reserves, retry, ...outcomes[outcome],
+    }));
     this.length = this.start.length;
     this.rivals = unpackAll(lane.rivals);
     this.arrivals = unpackAll(lane.arrivals);
+    this.unrepaired = unpackAll(lane.unrepaired);
     this.off = unpack(off); // the ticks at which the transmitter goes OFF and ON, by turns
+    // For each flow, the packets that it sent: their numbers, and the index of each one's frame.
+    this.seqs = unpackAll(lane.seqs);
+    this.carriers = Object.fromEntries(Object.keys(this.seqs).map((flow) => [flow, []]));
+    this.shape.forEach((shape, index) => {
+      for (const { flow } of this.shapes[shape].packets) this.carriers[flow].push(index);
+    });
   }
 
   shapeOf(index) {
@@ -44,12 +59,21 @@ class Lane {
   }
 
   frame(index) {
-    const shape = this.shapeOf(index);
-    return {
-      ...shape, index, start: this.start[index], end: this.end(index),
-      seq: this.seq[index], contended: this.contended[index],
-      packets: shape.flows.map((flow) => ({ flow, seq: this[FLOWS[flow].name][index] })),
+    const shape = this.shapeOf(index), places = {};
+    const numbered = (packet) => {
+      const { flow } = packet, carriers = this.carriers[flow];
+      places[flow] ??= search(carriers.length, (i) => carriers[i] >= index);
+      return { ...packet, seq: this.seqs[flow][places[flow]++] };
     };
+    const subframes = shape.subframes.map(({ size, packets }) => ({ size, packets: packets.map(numbered) }));
+    return {
+      ...shape, index, start: this.start[index], end: this.end(index), seq: this.seq[index],
+      contended: this.contended[index], subframes, packets: subframes.flatMap(({ packets }) => packets),
+    };
+  }
+
+  framesWith(flow, seq) {
+    return (this.carriers[flow] ?? []).filter((_, i) => this.seqs[flow][i] === seq).map((index) => this.frame(index));
   }
 
   countBefore(tick) {
@@ -60,27 +84,43 @@ class Lane {
   during([from, to]) {
     return [search(this.length, (i) => this.end(i) > from), this.countBefore(to)];
   }
+
+  // With the frame before the span and those just after, whose NAV or backoff may reach into it.
+  framesAround(span) {
+    const [first, stop] = this.during(span);
+    const contender = this.contended.slice(stop, stop + MOST_ANSWERS).findIndex(Boolean);
+    const [from, to] = [Math.max(first - 1, 0), stop + contender + 1];
+    return Array.from({ length: to - from }, (_, i) => this.frame(from + i));
+  }
+
+  // The first of its packets after a tick that found the source's buffer full, and that went unrepaired.
+  casualtiesAfter(after) {
+    const { arrivals, unrepaired } = this;
+    const firstOf = ({ tick }) => search(tick.length, (i) => tick[i] > after);
+    const packet = ({ tick, flow, seq }, i) => (i in tick ? [{ flow: flow[i], seq: seq[i], start: tick[i] }] : []);
+    return [...packet(arrivals, arrivals.dropped.indexOf(1, firstOf(arrivals))), ...packet(unrepaired, firstOf(unrepaired))];
+  }
 }
 
+// A method that takes `nodes` looks only at their lanes.
 class Air {
   constructor(run) {
     this.run = run;
-    this.lanes = run.nodes.map((node) => new Lane(node));
+    this.lanes = run.nodes.map((node) => new Lane(run, node));
     this.collisions = this.#findCollisions();
   }
 
-  count(span) {
-    return this.lanes.map((lane) => lane.during(span)).reduce((sum, [first, stop]) => sum + stop - first, 0);
+  lanesOf(nodes) {
+    return nodes.map((node) => this.lanes[node]);
   }
 
-  // With the frame before the span and those just after, whose NAV or backoff may reach into it.
-  during(span) {
-    return this.lanes.flatMap((lane) => {
-      const [first, stop] = lane.during(span);
-      const contender = lane.contended.slice(stop, stop + MOST_ANSWERS).findIndex(Boolean);
-      const [from, to] = [Math.max(first - 1, 0), stop + contender + 1];
-      return Array.from({ length: to - from }, (_, i) => lane.frame(from + i));
-    });
+  // Their own lanes, and those of all whom they hear.
+  lanesAround(nodes) {
+    return this.lanesOf([...new Set([...nodes, ...nodes.flatMap((node) => this.run.neighbours[node])])]);
+  }
+
+  count(nodes, span) {
+    return this.lanesAround(nodes).map((lane) => lane.during(span)).reduce((sum, [first, stop]) => sum + stop - first, 0);
   }
 
   // Null if that frame is outside the window.
@@ -106,8 +146,8 @@ class Air {
   }
 
   // The first frame that begins after a given one and whose shape passes the test, or else null.
-  next({ start, sender }, test) {
-    const firsts = this.lanes.flatMap((lane) => {
+  next(nodes, { start, sender }, test) {
+    const firsts = this.lanesOf(nodes).flatMap((lane) => {
       let index = lane.countBefore(start + (lane.id <= sender ? 1 : 0));
       while (index < lane.length && !test(lane.shapeOf(index))) index++;
       return index < lane.length ? [lane.frame(index)] : [];
@@ -115,31 +155,27 @@ class Air {
     return firsts.sort(byStart)[0] ?? null;
   }
 
-  // The first packet after a tick that found its source's buffer full, or else null.
-  nextSourceDrop(after) {
-    const firsts = [this.lanes[0], this.lanes.at(-1)].flatMap(({ arrivals: { tick, seq, dropped } }, flow) => {
-      const i = dropped.indexOf(1, search(tick.length, (k) => tick[k] > after));
-      return i < 0 ? [] : [{ flow, seq: seq[i], start: tick[i] }];
-    });
-    return firsts.sort((a, b) => a.start - b.start)[0] ?? null;
+  // The first packet after a tick that was dropped at its source or went unrepaired, or else null.
+  nextCasualty(nodes, after) {
+    return this.lanesOf(nodes).flatMap((lane) => lane.casualtiesAfter(after)).sort(byStart)[0] ?? null;
   }
 
-  has(test) {
-    return this.lanes.some((lane) => lane.shapes.some(test));
+  has(nodes, test) {
+    return this.lanesOf(nodes).some((lane) => lane.shapes.some(test));
   }
 
-  // A packet's arrival at its source, if that is in the window, and every frame that carried it.
+  // What the window has of a packet: its arrival, each frame that carried it, and where it went unrepaired.
   journey(flow, seq) {
-    const frames = this.lanes.flatMap((lane) => {
-      const numbers = lane[FLOWS[flow].name], found = [];
-      for (let i = numbers.indexOf(seq); i >= 0; i = numbers.indexOf(seq, i + 1)) {
-        if (lane.shapeOf(i).flows.includes(flow)) found.push(lane.frame(i));
-      }
-      return found;
-    });
-    const { id, arrivals } = this.lanes.at(flow ? -1 : 0), i = arrivals.seq.indexOf(seq);
-    const arrival = i < 0 ? null : { node: id, tick: arrivals.tick[i], isDropped: arrivals.dropped[i] > 0 };
-    return { flow, seq, arrival, frames: frames.sort(byStart) };
+    const lanes = this.lanesOf(this.run.flows[flow].route);
+    const find = (lane, table) => {
+      const i = table.seq.findIndex((other, k) => other === seq && table.flow[k] === flow);
+      return i < 0 ? null : { node: lane.id, tick: table.tick[i], isDropped: table.dropped?.[i] > 0 };
+    };
+    return {
+      flow, seq, arrival: find(lanes[0], lanes[0].arrivals),
+      frames: lanes.flatMap((lane) => lane.framesWith(flow, seq)).sort(byStart),
+      unrepaired: lanes.map((lane) => find(lane, lane.unrepaired)).find(Boolean),
+    };
   }
 
   // Each pair of frames that overlapped at a node that one of them was meant for, in order of time.
@@ -149,7 +185,7 @@ class Air {
       const { frame: indices, at, sender, later } = lane.rivals;
       indices.forEach((index, i) => {
         const node = at[i], start = lane.start[index];
-        if (!lane.shapeOf(index).hearings.some((h) => h.node === node && h.isMeant)) return;
+        if (!collidesAt(lane.shapeOf(index), node)) return;
         const pair = [[lane.id, start], [sender[i], start + later[i]]].sort((a, b) => a[1] - b[1] || a[0] - b[0]);
         found.set(`${node} ${pair}`, { node, pair, tick: pair[1][1] });
       });
@@ -160,5 +196,10 @@ class Air {
 
 const byStart = (a, b) => a.start - b.start || a.sender - b.sender;
 const isSame = (a, b) => a.sender === b.sender && a.index === b.index;
-const isLostOrDropped = ({ hearings }) =>
-  hearings.some(({ fate, isMeant }) => isMeant && (fate === "dropped" || FAULT_FATES.includes(fate)));
+// At the nodes that a frame, or a packet in it, was meant for.
+const meantFates = ({ hearings, packets }) =>
+  [...hearings.filter(({ isMeant }) => isMeant), ...packets].map(({ fate }) => fate);
+const isLostOrDropped = (shape) => meantFates(shape).some((fate) => [...FAULT_FATES, "dropped", "no copy"].includes(fate));
+const collidesAt = ({ hearings, packets }, node) =>
+  hearings.some((hearing) => hearing.node === node && hearing.isMeant && hearing.fate === "collision") ||
+  packets.some(({ to, fate }) => to === node && fate === "collision");

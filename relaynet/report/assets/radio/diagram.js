@@ -4,12 +4,13 @@ const MOST_FRAMES = 1200; // More than these are a blur, and slow to draw.
 const FIRST_FRAMES = 24; // in the first view
 const DROP_MARGIN = 5000; // ticks on each side of a packet that no frame carried
 const BEGINNING = { start: -1, sender: -1 }; // a place before every frame
+const FEW_ROWS = 6; // A mesh with more nodes than these opens on its busiest relay.
 const NOTHING = { chosen: [], dims: false };
 
 class AirDiagram {
   constructor(section, run) {
-    Object.assign(this, { section, run, focus: NOTHING, collision: null });
-    for (const name of ["chart", "axis", "map", "caption", "legend", "story"]) {
+    Object.assign(this, { section, run, focus: NOTHING, collision: null, onPick: () => {} });
+    for (const name of ["chart", "axis", "strip", "caption", "legend", "story"]) {
       this[name] = section.querySelector(`.${name}`);
     }
     this.forms = Object.fromEntries([...section.querySelectorAll("form")].map((form) => [form.className, form]));
@@ -23,16 +24,47 @@ class AirDiagram {
     if (!document.getElementById("stripes")) {
       document.body.insertAdjacentHTML("beforeend", `<svg width="0" height="0" aria-hidden="true">${PATTERNS}</svg>`);
     }
-    this.legend.innerHTML = legendMarks(air);
-    const { collision, previous, coded, lost } = this.forms.find;
-    collision.disabled = previous.disabled = !air.collisions.length;
-    coded.disabled = !air.has((shape) => shape.isCoded);
-    lost.hidden = !air.has(isLostOrDropped) && !air.nextSourceDrop(-1);
-    this.show(this.#firstView());
+    this.#fillMenus();
+    this.pick(this.#firstPick());
     this.#listenToForms();
     this.#listenToPointer();
     new ResizeObserver(() => this.#fitWidth()).observe(this.section);
     this.#fitWidth(); // The first drawing may have brought a scroll bar.
+  }
+
+  // Show the rows of a `node` and its neighbours, or those along a `flow`, or with neither, all of them.
+  pick(picked, { moveView = true } = {}) {
+    const { run, air } = this, { node, flow } = picked;
+    const rows = (this.rows = flow !== undefined ? run.flows[flow].route : node !== undefined ? run.neighbourhood(node) : run.allRows());
+    this.forms.rows.rows.value = JSON.stringify(picked);
+    if (flow !== undefined) this.forms.follow.flow.selectedIndex = flow;
+    this.legend.innerHTML = legendMarks(air, rows);
+    this.collisions = [...air.collisions.keys()].filter((i) => rows.includes(air.collisions[i].node));
+    const { collision, previous, coded, lost } = this.forms.find;
+    collision.disabled = previous.disabled = !this.collisions.length;
+    coded.disabled = !air.has(rows, (shape) => shape.isCoded);
+    lost.hidden = !air.has(rows, isLostOrDropped) && !air.nextCasualty(rows, -1);
+    this.onPick(picked);
+    if (moveView) this.#tell([], NOTHING, this.#firstView());
+  }
+
+  #firstPick() {
+    const { mesh, relayIds, nodes } = this.run;
+    return !mesh || !relayIds.length || nodes.length <= FEW_ROWS ? {} : { node: this.run.busiestRelays()[0] };
+  }
+
+  #fillMenus() {
+    const { run } = this, { rows, follow } = this.forms;
+    const option = (text, picked) => new Option(text, JSON.stringify(picked));
+    const group = (label, options) => Object.assign(element("optgroup", ...options), { label });
+    follow.flow.append(...run.flows.map(({ name }) => new Option(name)));
+    rows.hidden = !run.mesh;
+    rows.rows.append(
+      option("all nodes", {}),
+      group("Along a flow", run.flows.map(({ name, letter }, flow) => option(`${letter}: ${name}`, { flow }))),
+      group("Around a node", run.nodes.map((_, node) => option(run.nodeName(node), { node }))),
+    );
+    rows.rows.onchange = () => this.pick(JSON.parse(rows.rows.value));
   }
 
   #fitWidth() {
@@ -42,7 +74,13 @@ class AirDiagram {
 
   // The first few frames, or as many as leave each wide enough to read.
   #firstView() {
-    const firsts = this.air.lanes.flatMap((lane) => lane.shape.slice(0, FIRST_FRAMES).map((_, i) => lane.frame(i)));
+    const { air, rows } = this;
+    // A mesh may be slow to start, so it opens on a coded frame.
+    const from = (this.run.mesh && air.next(rows, BEGINNING, (shape) => shape.isCoded)) || { start: 0, airtime: 0 };
+    const firsts = air.lanesOf(rows).flatMap((lane) => {
+      const first = lane.countBefore(from.start - 8 * from.airtime);
+      return lane.shape.slice(first, first + FIRST_FRAMES).map((_, i) => lane.frame(first + i));
+    });
     const frames = firsts.sort(byStart).slice(0, FIRST_FRAMES);
     if (!frames.length) return this.run.whole;
     const reach = frames[0].start + 20 * Math.max(...frames.map((frame) => frame.airtime));
@@ -60,22 +98,22 @@ class AirDiagram {
     const { run, air, chart } = this;
     this.view = view;
     [this.forms.window.first.value, this.forms.window.last.value] = view;
-    const scale = (this.scale = new Scale(view, chart.clientWidth, run.nodes.length));
-    const isClose = run.hasDetail(view) && air.count(scale.span) <= MOST_FRAMES;
+    const scale = (this.scale = new Scale(run, view, chart.clientWidth, this.rows));
+    const isClose = run.hasDetail(view) && air.count(this.rows, scale.span) <= MOST_FRAMES;
     this.caption.textContent = "";
     this.legend.hidden = !isClose;
     chart.setAttribute("height", scale.bottom);
-    chart.innerHTML = inRows(run, scale, isClose ? frameMarks(air, scale, this.focus) : this.#fromAfar());
+    chart.innerHTML = inRows(scale, isClose ? frameMarks(air, scale, this.focus) : this.#fromAfar());
     this.axis.innerHTML = axisMarks(scale);
-    this.#showMap();
+    this.#showWholeRun();
   }
 
   #fromAfar() {
     const { run, air, scale, view } = this;
     const count = Math.ceil(scale.inner / 3);
     const columns = run.hasDetail(view)
-      ? air.lanes.map((lane) => columnsOf(air, lane, scale.span, count))
-      : run.nodes.map((node) => run.steps(node, view, count));
+      ? air.lanesOf(scale.rows).map((lane) => columnsOf(air, lane, scale.span, count))
+      : scale.rows.map((id) => run.steps(run.nodes[id], view, count));
     const { marks, mostSending, mostCollisions } = loadMarks(columns, scale);
     const rate = figure(Math.round(1000 * mostCollisions));
     const sending = `Bars upward are the share of its time that a node sends, up to ${percent(mostSending)}.`;
@@ -86,17 +124,18 @@ class AirDiagram {
     return marks;
   }
 
-  #showMap() {
-    if (this.mapScale?.width !== this.scale.width) {
-      this.mapScale = new Scale(this.run.whole, this.scale.width, 1);
-      this.mapMarks = mapMarks(this.run, this.mapScale);
+  #showWholeRun() {
+    if (this.wholeScale?.inner !== this.scale.inner) {
+      this.wholeScale = new Scale(this.run, this.run.whole, this.scale.width, this.rows);
+      this.wholeMarks = wholeRunMarks(this.run, this.wholeScale);
     }
-    const [x, width] = this.mapScale.across(...this.scale.span);
-    this.map.setAttribute("height", MAP_HEIGHT);
-    this.map.innerHTML = this.mapMarks + box("ring", x - 1, width + 2, MAP_HEIGHT / 2, MAP_HEIGHT - 2);
+    const [x, width] = this.wholeScale.across(...this.scale.span);
+    this.strip.setAttribute("height", STRIP_OF_RUN);
+    this.strip.innerHTML = this.wholeMarks + box("ring", x - 1, width + 2, STRIP_OF_RUN / 2, STRIP_OF_RUN - 2);
   }
 
   choose(frame, { moveView = true } = {}) {
+    if (moveView && !this.rows.includes(frame.sender)) this.pick({ node: frame.sender }, { moveView: false });
     this.#tell(this.stories.frame(frame), { chosen: [frame] }, moveView && this.#around([frame], 1));
   }
 
@@ -107,18 +146,20 @@ class AirDiagram {
   }
 
   follow(flow, seq) {
-    const journey = this.air.journey(flow, seq), { arrival, frames } = journey;
+    const journey = this.air.journey(flow, seq), { arrival, frames, unrepaired } = journey;
+    const { route } = this.run.flows[flow];
+    if (!route.every((node) => this.rows.includes(node))) this.pick({ flow }, { moveView: false });
     this.forms.follow.flow.selectedIndex = flow;
     this.forms.follow.seq.value = seq;
-    if (!arrival && !frames.length) {
-      const { seq: known } = this.air.lanes.at(flow ? -1 : 0).arrivals;
+    if (!arrival && !frames.length && !unrepaired) {
+      const { arrivals } = this.air.lanes[route[0]], known = arrivals.seq.filter((_, i) => arrivals.flow[i] === flow);
       const others = known.length ? `packets ${known[0]} to ${known.at(-1)}` : "no packets";
-      const text = `There is no ${packetName(flow, seq)} in this file, where ${others} of that flow arrive.`;
+      const text = `There is no ${this.run.packetName(flow, seq)} in this file, where ${others} of that flow arrive.`;
       return this.#tell([element("p", text)], NOTHING);
     }
-    const first = arrival?.tick ?? frames[0].start;
+    const first = arrival?.tick ?? frames[0]?.start ?? unrepaired.tick;
     const ticks = frames.length ? [first] : [first - DROP_MARGIN, first + DROP_MARGIN];
-    const focus = { chosen: frames, dims: frames.length > 0, arrival };
+    const focus = { chosen: frames, dims: frames.length > 0, lostAt: arrival?.isDropped ? first : unrepaired?.tick };
     this.#tell(this.stories.journey(journey), focus, this.#around(frames, 0.08, ...ticks));
   }
 
@@ -126,8 +167,8 @@ class AirDiagram {
     Object.assign(this, { focus, collision: null });
     this.story.replaceChildren(...story);
     this.show(view || this.view);
-    const rows = this.chart.parentNode, [first] = focus.chosen; // A long line's rows scroll.
-    if (view && first) rows.scrollTop = this.scale.y(first.sender) - rows.clientHeight / 2;
+    const rows = this.chart.parentNode, [first] = focus.chosen; // Many rows scroll.
+    if (view && first && this.scale.shows(first.sender)) rows.scrollTop = this.scale.y(first.sender) - rows.clientHeight / 2;
   }
 
   // A search goes on from what is chosen if that is in view, and otherwise from the view's start.
@@ -137,28 +178,29 @@ class AirDiagram {
   }
 
   #stepCollision(step) {
-    const { collisions } = this.air;
-    const ahead = search(collisions.length, (i) => collisions[i].tick >= this.scale.span[0]);
-    const index = this.collision !== null && this.#chosenInView() ? this.collision + step : ahead + Math.min(step, 0);
-    this.showCollision((index + collisions.length) % collisions.length);
+    const { collisions, air } = this, shown = collisions.indexOf(this.collision);
+    const ahead = search(collisions.length, (i) => air.collisions[collisions[i]].tick >= this.scale.span[0]);
+    const index = shown >= 0 && this.#chosenInView() ? shown + step : ahead + Math.min(step, 0);
+    this.showCollision(collisions.at(index % collisions.length));
   }
 
   #searchFrom() {
-    const [from, to] = this.scale.span, { arrival } = this.focus;
-    if (arrival?.isDropped && arrival.tick >= from && arrival.tick < to) return { start: arrival.tick, sender: -1 };
+    const [from, to] = this.scale.span, { lostAt } = this.focus;
+    if (lostAt >= from && lostAt < to) return { start: lostAt, sender: -1 };
     return this.#chosenInView() ?? { start: from, sender: -1 };
   }
 
   #chooseNext(test) {
-    this.choose(this.air.next(this.#searchFrom(), test) ?? this.air.next(BEGINNING, test));
+    this.choose(this.air.next(this.rows, this.#searchFrom(), test) ?? this.air.next(this.rows, BEGINNING, test));
   }
 
   // Return whether there was one.
   #showNextLoss(after) {
-    const frame = this.air.next(after, isLostOrDropped), drop = this.air.nextSourceDrop(after.start);
-    if (drop && !(frame && frame.start < drop.start)) this.follow(drop.flow, drop.seq);
+    const { air, rows } = this;
+    const frame = air.next(rows, after, isLostOrDropped), packet = air.nextCasualty(rows, after.start);
+    if (packet && !(frame && frame.start < packet.start)) this.follow(packet.flow, packet.seq);
     else if (frame) this.choose(frame);
-    return Boolean(frame || drop);
+    return Boolean(frame || packet);
   }
 
   // Move each edge of the view by a share of its width.
@@ -186,11 +228,11 @@ class AirDiagram {
   }
 
   #listenToPointer() {
-    const { chart, map, run } = this;
+    const { chart, strip, run } = this;
     const zoom = (from, to) => this.show(run.within([from, to].map((x) => this.scale.msAt(x))));
     onDrag(chart, zoom, (_, target) => this.#click(target));
-    onDrag(map, (from, to) => this.show(run.within([from, to].map((x) => this.mapScale.msAt(x)))), (x) => {
-      const [middle, half] = [this.mapScale.msAt(x), (this.view[1] - this.view[0]) / 2];
+    onDrag(strip, (from, to) => this.show(run.within([from, to].map((x) => this.wholeScale.msAt(x)))), (x) => {
+      const [middle, half] = [this.wholeScale.msAt(x), (this.view[1] - this.view[0]) / 2];
       this.show(run.within([middle - half, middle + half]));
     });
     chart.addEventListener("wheel", (event) => this.#scroll(event), { passive: false });
@@ -211,6 +253,7 @@ class AirDiagram {
   #click(target) {
     const collision = target.closest("[data-collision]"), frame = this.#frameOf(target);
     if (this.clicks === 2) this.show(this.run.whole);
+    else if (this.run.mesh && target.dataset.node) this.pick({ node: Number(target.dataset.node) });
     else if (collision) this.showCollision(Number(collision.dataset.collision), { moveView: false });
     else if (frame) this.choose(frame, { moveView: false });
     else this.#tell([], NOTHING);

@@ -1,11 +1,11 @@
 // Draws a radio's space-time diagram as SVG. report.css has the colours of each class of mark.
-// No user's text ever goes into this markup.
+// Users' names enter this markup only through `label`, which escapes them.
 
-const MARGIN = { left: 70, right: 14, top: 6 };
+const MARGIN = { right: 14, top: 6 };
 const BAR_HEIGHT = 24, CONTROL_HEIGHT = 16, STRIP_HEIGHT = 9;
 const STRIP_OFFSET = 20; // from the middle of a row to the middle of a strip
 const LETTER_WIDTH = 6.6;
-const MAP_HEIGHT = 44;
+const LONGEST_NAME = 22; // letters, beside a row
 
 const PATTERNS = `<defs>
   <pattern id="stripes" width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)">
@@ -18,30 +18,41 @@ const pixels = (value) => Math.round(value * 10) / 10;
 const box = (css, x, width, y, height, more = "") =>
   `<rect class="${css}" x="${pixels(x)}" y="${pixels(y - height / 2)}" ` +
   `width="${pixels(Math.max(width, 1))}" height="${pixels(height)}" ${more}/>`;
-const path = (css, d) => `<path class="${css}" d="${d}"/>`;
-const label = (css, x, y, text) => `<text class="${css}" x="${pixels(x)}" y="${pixels(y)}">${text}</text>`;
+const path = (css, d, more = "") => `<path class="${css}" d="${d}" ${more}/>`;
+const label = (css, x, y, text, more = "") =>
+  `<text class="${css}" x="${pixels(x)}" y="${pixels(y)}" ${more}>${asLabel(text)}</text>`;
+const painted = (colour) => (colour ? `fill="${colour}"` : "");
 
 // The marks that the legend shows too.
 const backoffMark = (x, width, y) => path("backoff", `M${x} ${y}h${width}`) + path("tick", `M${x} ${y - 4}v8`);
 const collisionMark = (x, y) =>
   `<circle class="burst" cx="${x}" cy="${y}" r="7"/>` + path("cross", `M${x - 3} ${y - 3}l6 6m0-6l-6 6`);
 const retryMark = (x, y) => path("flag", `M${x} ${y - BAR_HEIGHT / 2}h9l-9 9z`);
-const arrivalMark = (css, x, y) => path(`arrival ${css}`, `M${x} ${y - 5}l4 5l-4 5l-4-5z`);
+const arrivalMark = (colour, x, y) => path("arrival", `M${x} ${y - 5}l4 5l-4 5l-4-5z`, painted(colour));
 const dropMark = (x, y) => path("drop", `M${x - 6} ${y - 5}h12l-6 11z`);
+const unrepairedMark = (x, y) => path("unrepaired", `M${x - 5} ${y - 5}l10 10m0-10l-10 10`);
 
-// Where times and nodes fall in a drawing of this width.
+// Where times and nodes fall in a drawing of this width. `rows` are the nodes in view, from the top.
 class Scale {
-  constructor(view, width, nodes) {
-    Object.assign(this, { width, nodes, span: view.map((ms) => Math.round(ms * 1000)) });
-    this.inner = width - MARGIN.left - MARGIN.right;
-    this.row = nodes <= 5 ? 84 : 62;
-    this.bottom = MARGIN.top + nodes * this.row;
+  constructor(run, view, width, rows) {
+    Object.assign(this, { width, rows, span: view.map((ms) => Math.round(ms * 1000)) });
+    this.places = new Map(rows.map((node, row) => [node, row]));
+    const letters = Math.min(LONGEST_NAME, Math.floor(width / 4 / LETTER_WIDTH));
+    this.names = rows.map((node) => abridge(run.shortName(node), letters));
+    this.left = Math.max(70, ...this.names.map((name) => Math.ceil(1.15 * LETTER_WIDTH * name.length) + 10));
+    this.inner = width - this.left - MARGIN.right;
+    this.row = rows.length <= 5 ? 84 : 62;
+    this.bottom = MARGIN.top + rows.length * this.row;
+  }
+
+  shows(node) {
+    return this.places.has(node);
   }
 
   // Far outside the view it is clamped, because browsers are slow to dash a very long line.
   x(tick) {
     const [from, to] = this.span;
-    return pixels(clamp(MARGIN.left + ((tick - from) / (to - from)) * this.inner, -20, this.width + 20));
+    return pixels(clamp(this.left + ((tick - from) / (to - from)) * this.inner, -20, this.width + 20));
   }
 
   across(from, to) {
@@ -50,36 +61,37 @@ class Scale {
 
   msAt(x) {
     const [from, to] = this.span;
-    return (from + clamp((x - MARGIN.left) / this.inner, 0, 1) * (to - from)) / 1000;
+    return (from + clamp((x - this.left) / this.inner, 0, 1) * (to - from)) / 1000;
   }
 
   y(node) {
-    return MARGIN.top + (node + 0.5) * this.row;
+    return MARGIN.top + (this.places.get(node) + 0.5) * this.row;
   }
 
+  // On the side of the sender's row. A sender that is not in view counts as above.
   stripY(node, sender) {
-    return this.y(node) + (sender - node) * STRIP_OFFSET;
+    return this.y(node) + (this.y(sender) > this.y(node) ? STRIP_OFFSET : -STRIP_OFFSET);
   }
 }
 
 // The nodes' rows, behind `marks`, which are cut off at the edges.
-function inRows(run, scale, marks) {
+function inRows(scale, marks) {
   const { inner, bottom } = scale;
-  const rows = run.nodes.map(({ id }) =>
-    box("row", MARGIN.left, inner, scale.y(id), 2 * STRIP_OFFSET + STRIP_HEIGHT) +
-    label("node", MARGIN.left - 8, scale.y(id), run.nodeName(id)));
+  const rows = scale.rows.map((id, row) =>
+    box("row", scale.left, inner, scale.y(id), 2 * STRIP_OFFSET + STRIP_HEIGHT) +
+    label("node", scale.left - 8, scale.y(id), scale.names[row], `data-node="${id}"`));
   const grid = timeTicks(scale).ticks.map((tick) => path("grid", `M${scale.x(tick)} 0V${bottom}`));
-  const place = `x="${MARGIN.left}" width="${inner}" height="${bottom}"`;
-  return [...rows, ...grid, `<svg ${place} viewBox="${MARGIN.left} 0 ${inner} ${bottom}">${marks}</svg>`].join("");
+  const place = `x="${scale.left}" width="${inner}" height="${bottom}"`;
+  return [...rows, ...grid, `<svg ${place} viewBox="${scale.left} 0 ${inner} ${bottom}">${marks}</svg>`].join("");
 }
 
-// The time axis is a drawing of its own, so that it stays in sight when a long line's rows scroll.
+// The time axis is a drawing of its own, so that it stays in sight when many rows scroll.
 function axisMarks(scale) {
   const { ticks, unit, text } = timeTicks(scale);
   const fits = (tick) => scale.x(tick) + (text(tick).length * LETTER_WIDTH) / 2 < scale.width;
   const title = `time (${unit}); ${duration(scale.span[1] - scale.span[0])} in view`;
   const numbers = ticks.filter(fits).map((tick) => label("", scale.x(tick), 11, text(tick)));
-  return [...numbers, label("", MARGIN.left + scale.inner / 2, 28, title)].join("");
+  return [...numbers, label("", scale.left + scale.inner / 2, 28, title)].join("");
 }
 
 function timeTicks({ span: [from, to], inner }) {
@@ -94,20 +106,24 @@ function timeTicks({ span: [from, to], inner }) {
 
 // Close up: every frame. `chosen` are ringed, and with `dims` the others are pale.
 function frameMarks(air, scale, { chosen, dims }) {
-  const frames = air.during(scale.span);
+  const { run } = air, lanes = air.lanesOf(scale.rows);
+  const heard = air.lanesAround(scale.rows).flatMap((lane) => lane.framesAround(scale.span));
+  const sent = heard.filter((frame) => scale.shows(frame.sender));
   const isChosen = (frame) => chosen.some((other) => isSame(frame, other));
-  const layer = (marks) => frames.map((frame) => {
+  const layer = (frames, marks) => frames.map((frame) => {
     const css = dims && !isChosen(frame) ? "pale" : "";
     return `<g class="${css}" data-frame="${frame.sender} ${frame.index}">${marks(frame)}</g>`;
   });
   return [
-    ...air.lanes.map((lane) => offMarks(lane, scale)),
-    ...layer((frame) => beamMarks(frame, scale)),
-    ...layer(({ sender, start, contended }) =>
+    ...lanes.map((lane) => offMarks(lane, scale)),
+    ...layer(sent, (frame) => beamMarks(run, frame, scale)),
+    ...layer(heard, (frame) => navMarks(frame, scale)),
+    ...layer(sent, ({ sender, start, contended }) =>
       contended ? backoffMark(...scale.across(start - contended, start), scale.y(sender)) : ""),
-    ...layer((frame) => barMarks(frame, scale) + hearingMarks(frame, scale)),
-    ...air.lanes.map((lane) => arrivalMarks(lane, scale)),
-    ...frames.filter(isChosen).map((frame) => ringMark(frame, scale)),
+    ...layer(heard, (frame) => hearingMarks(frame, scale)),
+    ...layer(sent, (frame) => barMarks(run, frame, scale)),
+    ...lanes.map((lane) => arrivalMarks(run, lane, scale) + unrepairedMarks(lane, scale)),
+    ...sent.filter(isChosen).map((frame) => ringMark(frame, scale)),
     ...collisionMarks(air, scale),
   ].join("");
 }
@@ -122,60 +138,109 @@ function offMarks({ id, off }, scale) {
   return marks.join("");
 }
 
-const kindOf = ({ kind, isCoded, flows }) => (kind !== "data" ? kind : isCoded ? "coded" : FLOWS[flows[0]].name);
+// The class of a frame or of a subframe, and its flow if it has just one.
+function lookOf(run, { kind = "data", packets, isBatch }) {
+  if (kind !== "data" || isBatch) return { css: isBatch ? "batch" : kind };
+  return packets.length > 1 ? { css: "coded" } : { css: "data", ...run.flows[packets[0].flow] };
+}
 
-// Behind the bars: a beam to each node that the frame is meant for, and the NAV of any other.
-function beamMarks(frame, scale) {
-  const [x, width] = scale.across(frame.start, frame.end);
-  return frame.hearings.map(({ node, fate, isMeant }) => {
+// Each subframe with its place after the preamble. There are none if they are too thin to see.
+function subframesAcross({ subframes, isBatch, end, size, rate, start }, scale) {
+  const [, width] = scale.across(start, end), ticks = (8e6 * size) / rate;
+  if (!isBatch || width < subframes.length) return [];
+  const ticksEach = ticks / subframes.reduce((sum, subframe) => sum + subframe.size, 0);
+  let tick = end - ticks;
+  return subframes.map((subframe) => [subframe, ...scale.across(tick, (tick += ticksEach * subframe.size))]);
+}
+
+const hearingsIn = (frame, scale) => frame.hearings.filter(({ node }) => scale.shows(node));
+
+// Behind the bars, to each node that the frame is meant for.
+function beamMarks(run, frame, scale) {
+  const [x, width] = scale.across(frame.start, frame.end), { css, colour } = lookOf(run, frame);
+  return hearingsIn(frame, scale).filter(({ isMeant }) => isMeant).map(({ node }) => {
     const [near, far] = [scale.y(frame.sender), scale.stripY(node, frame.sender)];
-    const beam = isMeant ? box(`beam ${kindOf(frame)}`, x, width, (near + far) / 2, Math.abs(far - near)) : "";
-    if (node === frame.to || !frame.reserves || fate === "collision" || FAULT_FATES.includes(fate)) return beam;
-    const reserved = scale.across(frame.end, frame.end + frame.reserves);
-    return beam + box("nav", ...reserved, far, STRIP_HEIGHT) + fittedLabel("small", ...reserved, far, scale, ["NAV"]);
+    return box(`beam ${css}`, x, width, (near + far) / 2, Math.abs(far - near), painted(colour));
   }).join("");
 }
 
-function barMarks(frame, scale) {
+function navMarks(frame, scale) {
+  const reserved = scale.across(frame.end, frame.end + frame.reserves);
+  return hearingsIn(frame, scale).map(({ node, fate }) => {
+    if (node === frame.to || !frame.reserves || fate === "collision" || FAULT_FATES.includes(fate)) return "";
+    const y = scale.stripY(node, frame.sender);
+    return box("nav", ...reserved, y, STRIP_HEIGHT) + fittedLabel("small", ...reserved, y, scale, ["NAV"]);
+  }).join("");
+}
+
+function barMarks(run, frame, scale) {
   const [x, width] = scale.across(frame.start, frame.end), y = scale.y(frame.sender);
-  const css = `${kindOf(frame)}${frame.retry ? " retry" : ""}`;
-  const arrow = frame.to > frame.sender ? "↓" : "↑";
-  const name = frame.packets.map(({ flow, seq }) => `${"LR"[flow]}${seq}`).join(" ⊕ ") || frame.kind.toUpperCase();
-  const names = frame.retry ? [`retry ${name} ${arrow}`, `retry ${name}`, name] : [`${name} ${arrow}`, name];
-  const shortest = frame.isCoded ? "⊕" : frame.kind === "data" ? arrow : name[0];
+  const { css, colour, isPale } = lookOf(run, frame), height = frame.kind === "data" ? BAR_HEIGHT : CONTROL_HEIGHT;
+  const subframes = subframesAcross(frame, scale).map(([subframe, ...place]) => {
+    const look = lookOf(run, subframe);
+    return box(`subframe ${look.css}`, ...place, y, BAR_HEIGHT - 4, painted(look.colour));
+  });
   return [
-    box(`bar ${css}`, x, width, y, frame.kind === "data" ? BAR_HEIGHT : CONTROL_HEIGHT),
+    box(`bar ${css}${frame.retry ? " retry" : ""}`, x, width, y, height, painted(colour)),
+    ...subframes,
     frame.retry && width >= 9 ? retryMark(x, y) : "",
-    fittedLabel(`on ${css}`, x, width, y, scale, [...names, shortest]),
+    fittedLabel(`on ${css}${isPale ? " dark" : ""}`, x, width, y, scale, barTexts(run, frame, scale)),
   ].join("");
+}
+
+// From the longest to the shortest.
+function barTexts(run, { kind, sender, to, retry, packets, isBatch, isCoded }, scale) {
+  const arrow = !scale.shows(to) ? "" : scale.y(to) > scale.y(sender) ? "↓" : "↑";
+  const carried = isBatch ? `${packets.length} packets` : packets.map(({ flow, seq }) => run.flows[flow].letter + seq).join(" ⊕ ");
+  const name = carried || kind.toUpperCase();
+  const shortest = isBatch ? `${packets.length}` : isCoded ? "⊕" : kind === "data" ? arrow : name[0];
+  return [...(retry ? [`retry ${name} ${arrow}`, `retry ${name}`] : [`${name} ${arrow}`]), name, shortest];
 }
 
 // The first of `texts` that fits the part of a bar that is in view.
 function fittedLabel(css, x, width, y, scale, texts) {
-  const [from, to] = [Math.max(x, MARGIN.left), Math.min(x + width, MARGIN.left + scale.inner)];
+  const [from, to] = [Math.max(x, scale.left), Math.min(x + width, scale.left + scale.inner)];
   const text = texts.find((one) => one.length * LETTER_WIDTH + 4 <= to - from);
   return text ? label(css, (from + to) / 2, y, text) : "";
 }
 
+// A strip at each hearer. Where a batch was meant to go, each subframe has its own.
 function hearingMarks(frame, scale) {
-  const [x, width] = scale.across(frame.start, frame.end);
-  return frame.hearings.map(({ node, fate, isMeant }) => {
-    const y = scale.stripY(node, frame.sender), isFault = FAULT_FATES.includes(fate);
-    const css = fate === "collision" ? "collided" : isFault ? "faulted" : "heard";
-    const strip = box(`${css}${isMeant ? "" : " overheard"}`, x, width, y, isMeant ? STRIP_HEIGHT : 4);
-    if (fate === "dropped") return strip + dropMark(x + width, y);
-    return strip + (isFault && isMeant ? fittedLabel("small lost", x, width, y, scale, ["lost"]) : "");
+  const whole = [frame, ...scale.across(frame.start, frame.end)], subframes = subframesAcross(frame, scale);
+  return hearingsIn(frame, scale).flatMap(({ node, fate, isMeant }) => {
+    const y = scale.stripY(node, frame.sender);
+    return (isMeant && subframes.length ? subframes : [whole]).map(([{ packets }, x, width]) => {
+      const own = packets.find(({ to }) => to === node);
+      return stripMark(own?.fate ?? fate, isMeant && Boolean(own || !packets.length), x, width, y, scale);
+    });
   }).join("");
 }
 
-function arrivalMarks({ id, arrivals: { tick, dropped } }, scale) {
-  const [first, stop] = scale.span.map((edge) => search(tick.length, (i) => tick[i] >= edge));
-  const y = scale.stripY(id, id ? id + 1 : id - 1), marks = new Set(); // on the side with no neighbour
-  for (let i = first; i < stop; i++) {
-    const x = Math.round(scale.x(tick[i]));
-    marks.add(dropped[i] ? dropMark(x, y) : arrivalMark(FLOWS[id ? 1 : 0].name, x, y));
-  }
+function stripMark(fate, isMeant, x, width, y, scale) {
+  const isFault = FAULT_FATES.includes(fate) || fate === "no copy";
+  const css = fate === "collision" ? "collided" : isFault ? "faulted" : fate === "kept" ? "kept" : "heard";
+  const strip = box(`${css}${isMeant ? "" : " overheard"}`, x, width, y, isMeant ? STRIP_HEIGHT : 4);
+  if (fate === "dropped") return strip + dropMark(x + width, y);
+  const word = fate === "no copy" ? fate : "lost";
+  return strip + (isFault && isMeant ? fittedLabel("small lost", x, width, y, scale, [word]) : "");
+}
+
+// The marks of those rows of a table that are in view, with none on top of its like.
+function marksInView(table, scale, mark) {
+  const [first, stop] = scale.span.map((edge) => search(table.tick.length, (i) => table.tick[i] >= edge));
+  const marks = new Set();
+  for (let i = first; i < stop; i++) marks.add(mark(Math.round(scale.x(table.tick[i])), i));
   return [...marks].join("");
+}
+
+function arrivalMarks(run, { id, arrivals }, scale) {
+  const y = scale.y(id) + (id === scale.rows.at(-1) ? STRIP_OFFSET : -STRIP_OFFSET);
+  return marksInView(arrivals, scale, (x, i) =>
+    arrivals.dropped[i] ? dropMark(x, y) : arrivalMark(run.flows[arrivals.flow[i]].colour, x, y));
+}
+
+function unrepairedMarks({ id, unrepaired }, scale) {
+  return marksInView(unrepaired, scale, (x) => unrepairedMark(x + 7, scale.y(id)));
 }
 
 function ringMark(frame, scale) {
@@ -185,10 +250,11 @@ function ringMark(frame, scale) {
 
 // Over each overlap, a box in the row of the node where it happened.
 function collisionMarks(air, scale) {
-  const { collisions } = air, LONGEST_FRAME = 5000; // ticks, on either radio
+  const { collisions } = air, LONGEST_FRAME = 5000; // ticks, on any radio
   const [from, to] = [scale.span[0] - LONGEST_FRAME, scale.span[1]];
   const [first, stop] = [from, to].map((edge) => search(collisions.length, (i) => collisions[i].tick >= edge));
   return collisions.slice(first, stop).map(({ node, pair, tick }, i) => {
+    if (!scale.shows(node)) return "";
     const frames = pair.map((one) => air.frameAt(...one)).filter(Boolean);
     const [x, width] = scale.across(tick, Math.min(...frames.map((frame) => frame.end)));
     const sender = frames.find((frame) => frame.sender !== node).sender;
@@ -197,90 +263,4 @@ function collisionMarks(air, scale) {
     const overlap = box("overlap", x, width, scale.y(node), 2 * STRIP_OFFSET + STRIP_HEIGHT);
     return `<g data-collision="${first + i}">${overlap}${mark}</g>`;
   });
-}
-
-// From afar: the share of its time that each node sends, and under that its collisions.
-// `columns` has, for each node, a list of { from, to, sending, collisions }, in ms and for each ms.
-function loadMarks(columns, scale) {
-  const [mostSending, mostCollisions] = ["sending", "collisions"].map((key) => highest(columns.flat(), key));
-  const marks = columns.map((own, node) => {
-    const base = scale.y(node) + 8;
-    return histogram("load", own, scale, base, (c) => (-32 * c.sending) / mostSending) +
-      histogram("crashes", own, scale, base + 2, (c) => (14 * c.collisions) / mostCollisions);
-  });
-  return { marks: marks.join(""), mostSending, mostCollisions };
-}
-
-const highest = (columns, key) => columns.reduce((most, column) => Math.max(most, column[key]), 0);
-
-function histogram(css, columns, scale, base, heightOf) {
-  return path(css, columns.filter(heightOf).map((column) => {
-    const [x, width] = scale.across(1000 * column.from, 1000 * column.to), height = heightOf(column);
-    return `M${x} ${base}v${pixels(Math.sign(height) * Math.max(Math.abs(height), 1))}h${pixels(width)}V${base}z`;
-  }).join(""));
-}
-
-// As `Run.steps`, but from the frames themselves, and so as fine as is asked.
-function columnsOf(air, lane, [from, to], count) {
-  const width = (to - from) / count, place = (tick) => Math.min(Math.floor((tick - from) / width), count - 1);
-  const columns = Array.from({ length: count }, (_, i) => ({
-    from: (from + i * width) / 1000, to: (from + (i + 1) * width) / 1000, sending: 0, collisions: 0,
-  }));
-  for (let [i, stop] = lane.during([from, to]); i < stop; i++) {
-    const [start, end] = [Math.max(lane.start[i], from), Math.min(lane.end(i), to)];
-    for (let k = place(start); k <= place(end); k++) {
-      columns[k].sending += (Math.min(end, from + (k + 1) * width) - Math.max(start, from + k * width)) / width;
-    }
-  }
-  const collidesHere = ({ node, fate, isMeant }) => node === lane.id && isMeant && fate === "collision";
-  for (const other of [air.lanes[lane.id - 1], air.lanes[lane.id + 1]].filter(Boolean)) {
-    for (let [i, stop] = other.during([from, to]); i < stop; i++) {
-      if (other.shapeOf(i).hearings.some(collidesHere)) columns[place(other.end(i))].collisions += 1000 / width;
-    }
-  }
-  return columns;
-}
-
-// The whole line over the whole run, in a strip.
-function mapMarks(run, scale) {
-  const rows = run.nodes.map((node) => run.steps({ ...node, last: run.slots }, run.whole, scale.inner / 3));
-  const sum = (i, key) => rows.reduce((total, steps) => total + steps[i][key], 0);
-  const columns = rows[0].map(({ from, to }, i) => ({
-    from, to, sending: sum(i, "sending"), collisions: sum(i, "collisions"),
-  }));
-  const [sending, collisions] = ["sending", "collisions"].map((key) => highest(columns, key));
-  return [
-    box("row", MARGIN.left, scale.inner, MAP_HEIGHT / 2, MAP_HEIGHT - 4),
-    label("node", MARGIN.left - 8, MAP_HEIGHT / 2, "whole run"),
-    histogram("load", columns, scale, 28, (c) => (-24 * c.sending) / sending),
-    histogram("crashes", columns, scale, 29, (c) => (12 * c.collisions) / collisions),
-  ].join("");
-}
-
-// Each entry is shown only if the run has such a thing.
-function legendMarks(air) {
-  const bar = (css, height = BAR_HEIGHT - 6) => box(`bar ${css}`, 2, 26, 12, height);
-  const strip = (css, height = STRIP_HEIGHT) => box(css, 2, 26, 12, height);
-  const hasFate = (...fates) => air.has(({ hearings }) => hearings.some(({ fate }) => fates.includes(fate)));
-  const hasDrops = hasFate("dropped") || Boolean(air.nextSourceDrop(-1));
-  const entries = [
-    [bar("left"), "L: left flow ↓"],
-    [bar("right"), "R: right flow ↑"],
-    [bar("coded"), "coded", air.has((shape) => shape.isCoded)],
-    [bar("left retry") + retryMark(2, 15), "retry", air.has((shape) => shape.retry)],
-    ...["ack", "rts", "cts"].map((kind) => [bar(kind, 12), kind.toUpperCase(), air.has((one) => one.kind === kind)]),
-    [backoffMark(2, 26, 12), "backoff"],
-    [arrivalMark("left", 15, 12), "a packet arrives"],
-    [strip("heard"), "received"],
-    [strip("heard overheard", 4), "overheard"],
-    [strip("nav"), "NAV: the medium is reserved", air.has((shape) => shape.reserves)],
-    [strip("collided") + collisionMark(15, 12), "collision", hasFate("collision")],
-    [strip("faulted"), "lost to a fault", hasFate(...FAULT_FATES)],
-    [dropMark(15, 12), "dropped at a full buffer", hasDrops],
-    [strip("off", 18), "OFF: the node only answers", air.lanes.some((lane) => lane.off.length)],
-  ];
-  return entries
-    .filter(([, , isPresent = true]) => isPresent)
-    .map(([marks, text]) => `<li><svg width="30" height="24">${marks}</svg>${text}</li>`)
-    .join("");
 }

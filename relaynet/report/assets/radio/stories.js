@@ -4,7 +4,14 @@ const FATES = {
   received: "decoded it", duplicate: "decoded it, but already had the packet",
   dropped: "decoded it, and dropped the packet at a full buffer",
   loss: "lost it to a modelled fault", corruption: "got it corrupted by a modelled fault",
-  outage: "was in an outage",
+  outage: "was in an outage", kept: "overheard it, and kept a copy to decode with",
+  "no copy": "could not decode it, having no copy of a packet that it was coded with",
+};
+// The same after a number of a batch's packets.
+const BATCH_FATES = {
+  received: "decoded", duplicate: "had already", dropped: "dropped at a full buffer", collision: "lost in a collision",
+  loss: "lost to a modelled fault", corruption: "corrupted by a modelled fault", outage: "lost to an outage",
+  "no copy": "not decoded, for lack of a copy",
 };
 
 class Stories {
@@ -13,14 +20,14 @@ class Stories {
     Object.assign(this, { air, go, run: air.run, name: (id) => air.run.nodeName(id) });
   }
 
-  title({ sender, kind, to, isCoded, retry }) {
-    const what = `${isCoded ? "coded " : ""}${kind.toUpperCase()}${retry ? " retry" : ""}`;
+  title({ sender, kind, to, isCoded, isBatch, retry }) {
+    const what = `${isCoded ? "coded " : ""}${isBatch ? "batch" : kind.toUpperCase()}${retry ? " retry" : ""}`;
     return `${this.name(sender)}'s ${what} to ${this.name(to)}`;
   }
 
   frame(frame) {
-    const { start, end, airtime, size, rate, reserves, contended, packets } = frame;
-    const numbering = this.run.standard === "802.11a" ? 4096 : 256;
+    const { start, end, airtime, size, rate, reserves, contended, packets, subframes, isBatch } = frame;
+    const numbering = this.run.standard === "802.15.4" ? 256 : 4096;
     const facts = [
       [
         "On the air", `${moment(start)} to ${moment(end)}: `,
@@ -28,9 +35,11 @@ class Stories {
       ],
       contended && ["Backoff", `${figure(contended)} µs since this try began`],
       reserves && ["Reserves", `${figure(reserves)} µs after its end`],
-      packets.length && ["Carries", ...this.#packets(frame), `, with MAC sequence number ${frame.seq % numbering}`],
-      ...frame.hearings.map((hearing) => [capital(this.name(hearing.node)), ...this.#fate(frame, hearing)]),
+      isBatch && ["Carries", `${counted(packets.length, "packet")} in ${subframes.length} subframes`],
+      subframes.length === 1 && ["Carries", ...this.#packets(frame), `, with MAC sequence number ${frame.seq % numbering}`],
+      ...frame.hearings.map((hearing) => [capital(this.name(hearing.node)), ...this.#hearing(frame, hearing)]),
       ["In Wireshark", `frame ${this.air.numberOf(frame)} of the whole run's capture`],
+      ...(isBatch ? subframes.map((subframe, i) => [`Subframe ${i + 1}`, ...this.#subframe(subframe)]) : []),
     ];
     return [element("h3", capital(this.title(frame))), storyLines(facts.filter(Boolean))];
   }
@@ -41,28 +50,28 @@ class Stories {
     const title = `Collision ${figure(index + 1)} of ${figure(this.air.collisions.length)}, at ${this.name(node)}`;
     const rows = frames.map((frame) => [
       `${moment(frame.start)} to ${moment(frame.end)}`, this.#link(frame),
-      ...(frame.packets.length ? [", with ", ...this.#packets(frame)] : []),
+      ...(frame.subframes.length === 1 ? [", with ", ...this.#packets(frame)] : []),
       ` (frame ${this.air.numberOf(frame)} in Wireshark)`,
     ]);
     return [element("h3", title), element("p", this.#overlap(node, frames)), storyLines(rows)];
   }
 
-  journey({ flow, seq, arrival, frames }) {
-    const hearingOf = (frame) => frame.hearings.find(({ node }) => node === frame.sender + FLOWS[flow].direction);
-    const rows = frames.map((frame) => {
-      const hearing = hearingOf(frame), partner = frame.packets.find((packet) => packet.flow !== flow);
-      const fate = hearing ? [`${this.name(hearing.node)} `, ...this.#fate(frame, hearing)] : ["no fate is on record"];
-      const codedWith = partner ? [", with ", this.#packet(partner)] : [];
-      return [moment(frame.start), this.#link(frame), ...codedWith, ": ", ...fate];
+  journey({ flow, seq, arrival, frames, unrepaired }) {
+    const isIt = (packet) => packet.flow === flow && packet.seq === seq;
+    const hops = frames.map((frame) => ({ frame, ...frame.packets.find(isIt) }));
+    const rows = hops.map(({ frame, to, fate }) => {
+      const partners = frame.subframes.find(({ packets }) => packets.some(isIt)).packets.filter((one) => !isIt(one));
+      const codedWith = partners.length ? [", with ", ...this.#packets({ packets: partners })] : [];
+      const told = fate ? [`${this.name(to)} `, ...this.#fate(frame, to, fate)] : ["no fate is on record"];
+      return [moment(frame.start), this.#link(frame), ...codedWith, ": ", ...told];
     });
     if (arrival) rows.unshift([moment(arrival.tick), `arrives at ${this.name(arrival.node)}`]);
-    const sink = flow ? 0 : this.run.relays + 1;
-    const delivery = frames.find((frame) => hearingOf(frame)?.node === sink && hearingOf(frame).fate === "received");
-    let outcome = "not seen to arrive";
-    if (delivery) outcome = arrival ? `delivered after ${duration(delivery.end - arrival.tick)}` : "delivered";
-    const isDropped = arrival?.isDropped || frames.some((frame) => hearingOf(frame)?.fate === "dropped");
-    if (isDropped) outcome = "dropped at a full buffer";
-    return [element("h3", `${capital(packetName(flow, seq))}: ${outcome}`), storyLines(rows)];
+    if (unrepaired) rows.push(["", `${this.name(unrepaired.node)} let go of it, and nothing sent it again`]);
+    const delivery = hops.find(({ to, fate }) => to === this.run.flows[flow].route.at(-1) && fate === "received");
+    let outcome = unrepaired ? "lost, and not repaired" : "not seen to arrive";
+    if (delivery) outcome = arrival ? `delivered after ${duration(delivery.frame.end - arrival.tick)}` : "delivered";
+    if (arrival?.isDropped || hops.some(({ fate }) => fate === "dropped")) outcome = "dropped at a full buffer";
+    return [element("h3", `${capital(this.run.packetName(flow, seq))}: ${outcome}`), storyLines(rows)];
   }
 
   #overlap(node, [first, second]) {
@@ -80,7 +89,7 @@ class Stories {
     const reasons = [lag ? began : "They began in the same microsecond."];
     if (!second.contended) {
       reasons.push(`${capital(later)}'s ${second.kind.toUpperCase()} was an answer, which is sent without sensing.`);
-    } else if (!isOwn && this.run.senseHops === 1) {
+    } else if (!isOwn && !this.run.listeners[first.sender].includes(second.sender)) {
       reasons.push("The two are hidden from each other.");
     } else if (this.run.turnaround && lag <= this.run.turnaround) {
       const turning = `taken ${this.run.turnaround} µs to turn its radio round`;
@@ -89,11 +98,24 @@ class Stories {
     return isOwn ? [...reasons, `${capital(this.name(node))} cannot receive while it sends.`] : reasons;
   }
 
-  #fate(frame, { node, fate, isMeant }) {
-    if (fate === "received" && !isMeant) return ["overheard it"];
-    if (fate !== "collision") return [FATES[fate], isMeant ? "" : ", but did not need it"];
+  #hearing(frame, { node, fate, isMeant }) {
+    if (!isMeant && fate === "received") return ["overheard it"];
+    if (!isMeant) return [...this.#fate(frame, node, fate), fate === "kept" ? "" : "; it was meant for another node"];
+    const fates = frame.packets.filter(({ to }) => to === node).map((packet) => packet.fate ?? fate);
+    if (fates.length < 2) return this.#fate(frame, node, fates[0] ?? fate);
+    const counts = [...new Set(fates)].map((one) => `${fates.filter((other) => other === one).length} ${BATCH_FATES[one]}`);
+    return [`had ${fates.length} packets in it: ${counts.join(", ")}`];
+  }
+
+  #fate(frame, node, fate) {
+    if (fate !== "collision") return [FATES[fate]];
     const rivals = this.air.rivalsOf(frame, node).flatMap((rival, i) => [i ? " and " : " with ", this.#link(rival)]);
-    return ["lost it in a collision", ...rivals, isMeant ? "" : ", but did not need it"];
+    return ["lost it in a collision", ...rivals];
+  }
+
+  #subframe(subframe) {
+    const mishaps = subframe.packets.filter(({ fate }) => fate && fate !== "received");
+    return [...this.#packets(subframe), ...mishaps.map(({ to, fate }) => `; at ${this.name(to)}, ${BATCH_FATES[fate]}`)];
   }
 
   #link(frame) {
@@ -101,7 +123,7 @@ class Stories {
   }
 
   #packet({ flow, seq }) {
-    return button(packetName(flow, seq), () => this.go.packet(flow, seq));
+    return button(this.run.packetName(flow, seq), () => this.go.packet(flow, seq));
   }
 
   #packets({ packets }) {
