@@ -51,8 +51,9 @@ def audit(
 
 def check_is_slotted(scenario: Scenario) -> None:
     if scenario.standard:
+        network = "a mesh" if scenario.mesh else f"a real radio ({scenario.standard})"
         raise InputError(
-            f"an audit's optimum is not defined on a real radio ({scenario.standard}), where the "
+            f"an audit's optimum is not defined on {network}, where the "
             "relays contend for the air; `relaynet compare` ranks policies there"
         )
 

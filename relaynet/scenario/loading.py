@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from relaynet.errors import InputError
 from relaynet.limits import MAX_SLOTS
 from relaynet.models.medium import Ideal
+from relaynet.readers.formats import is_map
 from relaynet.readers.piped import is_descriptor, readable
 from relaynet.scenario import checks, legacy, policies, radio, recorded, sources
 from relaynet.scenario.mesh import naming, seeding, shorthands
@@ -56,6 +57,8 @@ def load_recorded(
         # The file is itself a capture or a table, which the error already names.
         if str(error).startswith(str(readable(file).absolute())):
             raise
+        if table.keys() & {"nodes", "links", "edges"} and is_map(file):
+            raise InputError(f"{file} is a map; give it after --mesh") from None
         raise InputError(f"{file}: {error}") from None
 
 

@@ -45,6 +45,7 @@ _STRING_OR_ODD_SPACE: Final = re.compile(
     r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]"""
 )
 _TYPING_SLIPS: Final = {
+    r"^<(\?xml|graphml)": "if it is a map, give it after --mesh",
     "[\u201c\u201d\u2018\u2019]": "it has curly quotes, where plain ones belong",
     r'"[A-Za-z]:\\|"[^"]*\w\\\w': "write a path with / or in single quotes",
     r"=\s*\d+,\d+\s*(#|$)": "write numbers with a decimal point and no commas",

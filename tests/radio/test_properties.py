@@ -16,11 +16,12 @@ from tests.core.lines import play, restored
 from tests.radio.bench import HT, WIFI, WPAN
 from tests.radio.lines import radio_keys, radio_scenarios
 from tests.radio.networks import network
+from tests.scenario.meshes import mesh_scenarios
 
 pytestmark = pytest.mark.slow
 
 # The lines have every kind of fault, and the networks every shape.
-any_network = radio_scenarios() | st.integers(0, 9999).map(network)
+any_network = radio_scenarios() | mesh_scenarios() | st.integers(0, 9999).map(network)
 with_no_limit = radio_scenarios(never=["drain_limit"]) | st.integers(0, 9999).map(network)
 
 

@@ -53,6 +53,35 @@ SAMPLES = {
         left = { address = "10.0.0.1/24", device = "a", netns = "b" }
         right = { address = "10.0.0.2/24" }
     """,
+    "mesh": """
+        radio = { standard = "802.11a", feedback = "none" }
+        calls = 2
+        traffic = "talk.pcap"
+        relay.hub = { buffer = 3 }
+        channel = [{ node = "b", kind = "bits", file = "bits" }]
+        loss = [{ from = "hub", to = 7, kind = "bernoulli", rate = 0.5 }]
+        outage = [{ node = 7, off = [[1, 2]] }]
+        injected = [{ kind = "loss", node = "hub", from = "a", first = 1, rate = 0.5 }]
+        flow = [
+            { from = "a", to = "b", traffic = { kind = "file", file = "bits" } },
+            { route = [7, "hub", "a"], name = "talk", traffic = "counts.csv" },
+        ]
+
+        [mesh]
+        nodes = ["hub", { name = "a", x = 1, y = -2.5 }]
+        links = [["a", "hub"], ["b", "hub"], { from = 7, to = "hub", bit_rate = 6e6, loss = 0.2 }]
+        senses = []
+        overhear = true
+        loss = 0.1
+        seed = 4
+        stagger_ms = 5
+    """,
+    "shape": """
+        radio = { standard = "802.11n", mcs = 9, aggregate_coded = false, gather_relays_ms = 2 }
+        mesh = "random:9"
+        seed = 5
+        loss = 0.1
+    """,
     "own policy": """
         policy = { name = "mine:Mine", kind = "x", limit = inf, steps = [1, { a = 2.0 }] }
     """,

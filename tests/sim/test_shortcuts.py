@@ -17,17 +17,14 @@ from relaynet.sim import counts, headers
 from relaynet.sim.memory import run_nodes
 from tests.core.lines import RADIO, any_scenario, optional_keys, real_radio_keys
 from tests.radio.lines import radio_scenarios
+from tests.scenario.meshes import MESH_KEYS
 from tests.sim.outcomes import outcome
 from tests.support import MEDIUM_VECTORS
 
 
 def test_the_strategies_draw_every_key_of_the_schema():
     always = {"relays", "slots", "seconds", "folder"}
-    assert {*optional_keys(1), *always} == set(Scenario.__struct_fields__) - {
-        "mesh",
-        "flow",
-        "calls",
-    }
+    assert {*optional_keys(1), *always, *MESH_KEYS} == set(Scenario.__struct_fields__)
     drawn = {*RADIO, *real_radio_keys(1, "802.11a"), *real_radio_keys(1, "802.11n")}
     assert drawn | {"standard", "legacy"} == set(Radio.__struct_fields__)
 

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import count, islice, pairwise
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from relaynet.core.line import FLOW_NAMES, LEFT, RIGHT
 from relaynet.errors import InputError
@@ -18,6 +18,8 @@ from relaynet.models.traffic import Csv, Flow, Flows, Traffic
 from relaynet.scenario.mesh.graph import Graph, graph_of
 from relaynet.scenario.mesh.keys import FlowEntry, Mesh
 from relaynet.scenario.mesh.paths import islands, links_among, ordered, shortest_route
+
+_END_LENGTH: Final = 28  # characters of a node's name in a flow's
 
 
 class FlowPlan(NamedTuple):
@@ -153,7 +155,7 @@ def _named(graph: Graph, flows: list[FlowPlan]) -> Iterator[FlowPlan]:
     for flow in flows:
         name = flow.name
         if not name:
-            ends = (graph.names[flow.route[0]], graph.names[flow.route[-1]])
+            ends = (graph.names[node][:_END_LENGTH] for node in (flow.route[0], flow.route[-1]))
             stem = re.sub(r"^\W|[^\w.-]", "_", "-to-".join(ends))
             choices = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
             name = next(choice for choice in choices if choice.lower() not in taken)
