@@ -78,7 +78,7 @@ def medium(overview: RunOverview) -> Html:
     if not (summary.collisions or summary.dropped or summary.airtime_ms):
         return join()
     rows = node_rows(overview.run.scenario, summary)
-    return join(tag("h2", "The medium"), table_of(rows, seldom=("packets collided",)))
+    return join(tag("h2", "The medium"), table_of(rows, seldom=("collisions",)))
 
 
 def scenario(overview: RunOverview) -> Html:

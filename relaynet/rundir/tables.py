@@ -26,14 +26,14 @@ Row = dict[str, object]
 _SELDOM: Final = ("turned away", "dropped", "unrepaired", "queued", "whole packets")
 _NODE_TITLES: Final = {
     "dropped": "dropped",
-    "collisions": "packets collided",
+    "collisions": "collisions",
     "airtime_ms": "airtime (ms)",
     "transmit_mj": "sending (mJ)",
     "receive_mj": "receiving (mJ)",
     "idle_mj": "listening (mJ)",
     "energy_mj": "energy (mJ)",
 }
-_MESH_TITLES: Final = {"own_frames": "own frames", "frames": "relayed", "coded": "of which coded"}
+_MESH_TITLES: Final = {"own_frames": "own frames", "frames": "relayed", "coded": "coded"}
 
 
 def titles(rows: Sequence[Mapping[str, object]], seldom: Sequence[str] = ()) -> list[str]:

@@ -16,7 +16,7 @@ def test_the_result_splits_the_energy_and_claims_no_saving_in_100_columns(capsys
     assert run.summary["coded"] and run.summary["repeats"] and run.summary["dropped"]
     assert "frames saved" not in printed
     assert max(map(len, printed.splitlines()[:-1])) <= 100  # The last has the run's path.
-    assert re.search(r"transmitting \(mJ\) +receiving \(mJ\) +listening \(mJ\) +energy", printed)
+    assert re.search(r"sending \(mJ\) +receiving \(mJ\) +listening \(mJ\) +energy", printed)
     parts = ("transmit_mj", "receive_mj", "idle_mj", "energy_mj")
     assert re.search(" +".join(f"{run.summary[key]:,.2f}" for key in parts), printed)
 

@@ -87,7 +87,7 @@ def test_delays_stand_beside_those_of_the_line_without_coding(original, page):
             assert curve["longer"] == [sum(d > tick for d in delays) for tick in curve["ticks"]]
     figures = plain.flows["left"]
     row = next(row for row in page.rows if row[:2] == ["left", "no-coding"])
-    assert row[6] == f"{figures['mean_delay_ms']:.2f}"
+    assert row[7] == f"{figures['mean_delay_ms']:.2f}"
     assert Page(write_report([plain])).data["delaysWithoutCoding"] is None
 
 
@@ -120,7 +120,7 @@ def test_a_killed_run_has_its_frames_and_costs_from_the_logs(run, original):
         result.unlink()
     page = Page(write_report([collect(RunDirectory(run.path))]))
     assert "This run did not complete" in page.text
-    assert "There is no line without coding" in page.text
+    assert "There is no run without coding" in page.text
     assert drawn(page, 1) == logged(original, 1)
     paid = [cost["transmission"] for cost in page.data["costs"]]
     assert paid == [relay["transmission_cost"] for relay in original.relays]

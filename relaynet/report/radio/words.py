@@ -133,7 +133,7 @@ def _figures(scenario: Scenario, summary: Summary) -> Row:
         "dropped": summary.dropped,
         "unrepaired": summary.unrepaired,
         "relays' DATA frames": summary.frames,
-        "packets collided": summary.collisions,
+        "collisions": summary.collisions,
         "airtime (ms)": fixed(summary.airtime_ms or 0),
         "energy (mJ)": fixed(summary.energy_mj or 0),
     } | delay_cells(summary, scenario.slot_length_ms)
