@@ -6,11 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from relaynet.compiled import is_compiled
 from tools.lab import RELAYNET
 
 ROOT = Path(__file__).parent.parent
 VECTORS = json.loads((ROOT / "tests" / "vectors.json").read_text())
 MEDIUM_VECTORS = json.loads((ROOT / "tests" / "medium-vectors.json").read_text())
+
+interpreted_only = pytest.mark.skipif(is_compiled(), reason="it patches a compiled class")
 
 
 def relaynet(*arguments, status=0, timeout=200, **options):

@@ -38,7 +38,9 @@ HARMLESS = {
 
 def pip_settings() -> dict[str, str]:
     """What `pip install` would take from its files and variables."""
-    listed = subprocess.check_output([*PIP, "config", "list"], text=True, env=_listing_environment())
+    listed = subprocess.check_output(
+        [*PIP, "config", "list"], text=True, env=_listing_environment()
+    )
     pairs = [line.partition("=")[::2] for line in listed.splitlines()]
     return {
         key.removeprefix(section): ast.literal_eval(value)

@@ -1,7 +1,6 @@
 """A relay that never XORs: the baseline against which the gain of coding is measured."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from mypy_extensions import mypyc_attr
 
@@ -14,8 +13,11 @@ from relaynet.core.line import LEFT, RIGHT
 class NoCoding(SlotPolicy):
     """Sends all that fits, one packet to a frame. The two queues take turns frame by frame."""
 
-    codes: ClassVar[bool] = False  # The scheduler calls `split` in place of `decide`.
     turn: int = LEFT  # the flow that sends the next frame, if it has a packet
+
+    @property
+    def codes(self) -> bool:
+        return False  # So the scheduler calls `split` in place of `decide`.
 
     def decide(self, q1: int, q2: int, a1: int, a2: int, room: int) -> int:
         return min(room, q1 + q2)

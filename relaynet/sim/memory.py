@@ -1,6 +1,7 @@
 """A line's figures without a run directory, by the fastest way that matches the real nodes."""
 
 from collections import deque
+from typing import Final
 
 from relaynet.core.records import NodeTotals
 from relaynet.rundir.summarise import line_figures
@@ -11,6 +12,8 @@ from relaynet.sim.counts import run_counts
 from relaynet.sim.headers import run_headers
 from relaynet.sim.line import run_line
 from relaynet.sim.ticks import Air
+
+_STEPS_AT_A_TIME: Final = 1000  # Signals and other threads wait while compiled code runs.
 
 
 def run_in_memory(scenario: Scenario) -> LineFigures:
@@ -25,7 +28,10 @@ def totals_in_memory(scenario: Scenario) -> list[NodeTotals]:
 def run_nodes(scenario: Scenario) -> list[NodeTotals]:
     if scenario.standard:
         stations = [build_station(scenario, node, lean=True) for node in scenario.node_ids]
-        Air(stations).run()
+        air = Air(stations)
+        while air.advance(_STEPS_AT_A_TIME):
+            pass
+        air.finish()
         return [station.totals() for station in stations]
     nodes = build_line(scenario)
     deque(run_line(nodes), maxlen=0)

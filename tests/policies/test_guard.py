@@ -97,7 +97,8 @@ def test_with_no_credit_it_holds_nothing_whoever_leads(name):
     guarded = relay(name, Prices(10, 10))
     for slot in range(200):
         guarded.step(slot + 1, 1 - slot % 2, slot % 2, UNLIMITED, False)
-    in_debt = deepcopy(guarded)
+    in_debt = Scheduler(deepcopy(guarded.policy))
+    in_debt.q1, in_debt.q2 = guarded.q1, guarded.q2
     in_debt.policy.credit = -5.0
     for each in (guarded, in_debt):
         each.step(201, 1, 0, UNLIMITED, False)

@@ -6,6 +6,7 @@ from relaynet.core.scheduler import UNLIMITED, Scheduler
 from relaynet.policies.catalog import restore
 from relaynet.policies.primal_dual import PrimalDual
 from relaynet.policies.variables import ONE, Variables, levels
+from tests.support import interpreted_only
 
 
 def sends(policy, arrivals, room):
@@ -47,6 +48,7 @@ def test_the_sum_of_the_variables_is_within_its_error_of_the_exact_one(cost):
             assert (variables.total, variables.error) == (exact, 0)
 
 
+@interpreted_only
 @pytest.mark.parametrize("cost", [1.5, 10, 77.7])
 @pytest.mark.parametrize("u", [1e-15, 0.4, 1 - 1e-15])
 def test_estimating_the_sum_changes_no_decision_even_at_the_edges_of_u(cost, u):
@@ -56,6 +58,7 @@ def test_estimating_the_sum_changes_no_decision_even_at_the_edges_of_u(cost, u):
     assert sends(quick, arrivals, UNLIMITED) == sends(plain, arrivals, UNLIMITED)
 
 
+@interpreted_only
 def test_a_long_stack_is_seldom_added_up(monkeypatch):
     visits, correct = [], Variables.correct
     monkeypatch.setattr(Variables, "correct", lambda v: visits.append(len(v.stack)) or correct(v))

@@ -99,9 +99,7 @@ class Logbook:
             record.packets = tuple([self._labels(subframe) for subframe in frame.subframes])
 
     def costs(self, ledger: Ledger) -> None:
-        record = self.record
-        record.coded, record.uncoded = ledger.coded, ledger.uncoded
-        record.holding, record.total_cost = ledger.holding, ledger.total_cost(self.prices)
+        self.record.note_costs(ledger, self.prices)
 
     def _label(self, header: Header) -> Label:
         return self.names[header.flow], header.seq

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta, Struct
 
 from relaynet.core.frames import Count
+from relaynet.core.ledger import Ledger, Prices
 from relaynet.core.radio.messages import NEVER, FrameKind, Message
 from relaynet.core.records import Cause
 
@@ -58,6 +59,11 @@ class RadioRecord(Struct, omit_defaults=True, gc=False):
     uncoded: int | None = None
     holding: float | None = None
     total_cost: float | None = None
+
+    def note_costs(self, ledger: Ledger, prices: Prices) -> None:
+        """Compiled code would write a whole cost as a float."""
+        self.coded, self.uncoded = ledger.coded, ledger.uncoded
+        self.holding, self.total_cost = ledger.holding, ledger.total_cost(prices)
 
     def is_eventful(self) -> bool:
         return bool(self.began or self.heard or self.sizes)

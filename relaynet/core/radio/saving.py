@@ -196,6 +196,7 @@ class SavedSink(Twin):
 class SavedCouple(Twin):
     ended_at: int
     kept: tuple[int, int]
+    patience: int = 0
 
 
 class SavedWaiting(Twin):

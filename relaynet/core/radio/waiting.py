@@ -8,12 +8,14 @@ own counts and unlimited room. The relay keeps as many packets of a passage as t
   slot's time after the last ended. So it answers each arrival at once.
 - While it keeps nothing, it is told of quiet slots only at the next arrival, and of a limited
   number in a row. A long silence then costs no time.
+- A built-in policy can tell how long it will keep what it has, so a long hold needs few steps.
 """
 
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
+from relaynet.core.built_in import class_name
 from relaynet.core.radio.flows import Flow, Packet
 from relaynet.core.radio.mac import Mac
 from relaynet.core.radio.messages import NEVER
@@ -109,8 +111,7 @@ class ByPacket(Waiting):
             raise self._blame(now, f"raised {error!r}{origin(error)}") from error
 
     def _blame(self, now: int, what: str) -> RunError:
-        kind = type(self.policy)
-        return RunError(f"at {now / 1000} ms, policy {kind.__module__}:{kind.__qualname__} {what}")
+        return RunError(f"at {now / 1000} ms, policy {class_name(self.policy)} {what}")
 
 
 class Couple:
@@ -125,22 +126,24 @@ class Couple:
         self.most_quiet = 100 + int(20 * max(cost, 0))
         self.ended_at = 0  # when the policy's last slot ended
         self.kept = 0, 0
+        self.patience = 0  # the coming slots in which it is sure to send nothing
 
     def next_step(self) -> int:
         left, right = self.kept
-        return self.ended_at + self.slot_ticks if left or right else NEVER
-
-    def arrive(self, now: int, side: int) -> None:
-        quiet = (now - 1 - self.ended_at) // self.slot_ticks
-        for _ in range(min(quiet, self.most_quiet)):
-            self.end_slot(now, 0, 0)
-        self.end_slot(now, 1 - side, side)
+        if not (left or right):
+            return NEVER
+        return min(self.ended_at + (self.patience + 1) * self.slot_ticks, NEVER)
 
     def end_slot(self, now: int, a1: int, a2: int) -> None:
-        scheduler = self.scheduler
+        """Run the quiet slots that have passed, and then one that ends now."""
+        scheduler, slot = self.scheduler, now // self.slot_ticks + 1
         scheduler.q1, scheduler.q2 = self.kept
-        scheduler.step(now // self.slot_ticks + 1, a1, a2, UNLIMITED, draining=False)
+        quiet = (now - 1 - self.ended_at) // self.slot_ticks
+        is_keeping = scheduler.q1 or scheduler.q2
+        scheduler.run_quiet(slot, quiet if is_keeping else min(quiet, self.most_quiet))
+        scheduler.step(slot, a1, a2, UNLIMITED, False)
         self.ended_at, self.kept = now, (scheduler.q1, scheduler.q2)
+        self.patience = scheduler.patience() if scheduler.q1 or scheduler.q2 else 0
 
     def keeps(self, packet: Packet, side: int) -> bool:
         """The newest packets of a passage are the ones that stay."""
@@ -176,7 +179,7 @@ class Beside(Waiting):
     def arrive(self, flow: Flow, packet: Packet, now: int) -> None:
         if flow.number in self.places:
             couple, side = self.places[flow.number]
-            couple.arrive(now, side)
+            couple.end_slot(now, 1 - side, side)
 
     def keeps(self, flow: Flow, packet: Packet, now: int) -> bool:
         if flow.number not in self.places:
