@@ -45,7 +45,7 @@ class AirDiagram {
     coded.disabled = !air.has(rows, (shape) => shape.isCoded);
     lost.hidden = !air.has(rows, isLostOrDropped) && !air.nextCasualty(rows, -1);
     this.onPick(picked);
-    if (moveView) this.#tell([], NOTHING, this.#firstView());
+    if (moveView) this.#tell([], NOTHING, this.#firstView(node === undefined ? rows : [node]));
   }
 
   #firstPick() {
@@ -72,14 +72,15 @@ class AirDiagram {
     if (width && width !== this.scale.width) this.show(this.view);
   }
 
-  // The first few frames, or as many as leave each wide enough to read.
-  #firstView() {
+  // The first few frames, or as many as leave each wide enough to read. Much of a mesh may be
+  // quiet at first, so its view begins just before these nodes first code, or else first send.
+  #firstView(nodes) {
     const { air, rows } = this;
-    // A mesh may be slow to start, so it opens on a coded frame.
-    const from = (this.run.mesh && air.next(rows, BEGINNING, (shape) => shape.isCoded)) || { start: 0, airtime: 0 };
+    const first = (test) => this.run.mesh && air.next(nodes, BEGINNING, test);
+    const from = first((shape) => shape.isCoded) || first(() => true) || { start: 0, airtime: 0 };
     const firsts = air.lanesOf(rows).flatMap((lane) => {
-      const first = lane.countBefore(from.start - 8 * from.airtime);
-      return lane.shape.slice(first, first + FIRST_FRAMES).map((_, i) => lane.frame(first + i));
+      const skipped = lane.countBefore(from.start - 8 * from.airtime);
+      return lane.shape.slice(skipped, skipped + FIRST_FRAMES).map((_, i) => lane.frame(skipped + i));
     });
     const frames = firsts.sort(byStart).slice(0, FIRST_FRAMES);
     if (!frames.length) return this.run.whole;

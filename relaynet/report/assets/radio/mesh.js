@@ -90,7 +90,8 @@ class MeshPicture {
       });
       const colour = pathColour(own.path, false), d = polyline(corners);
       const stroke = `stroke="${colour}" stroke-width="${Math.max(1, 0.75 * spacing)}"`;
-      const arrow = path("arrow", arrowHead(...corners.slice(-2), discs[own.route.at(-1)].r + 1), painted(colour));
+      const head = arrowHead(...corners.slice(-2), discs[own.route.at(-1)].r + 2);
+      const arrow = path("arrow", head, `${painted(own.colour)} stroke="${colour}"`);
       const line = own.isPale ? "" : path("route", d, stroke) + path("handle", d); // A reply has only its arrow.
       return `<g class="${isLit(own) ? "" : "pale"}" data-pick='{"flow":${flow}}'><title>${asLabel(own.name)}</title>${line}${arrow}</g>`;
     });

@@ -7,7 +7,7 @@ const NARROWEST_VIEW = 0.02; // ms
 // For a mesh's paths, each with a paler twin. None is the purple of coding or the red of a loss.
 const PATH_COLOURS = [
   ["#0072b2", "#8cc3e6"], ["#c96500", "#f4bc7f"], ["#1d8a5f", "#93d6b8"], ["#c2478c", "#efadd0"],
-  ["#7d7a00", "#d6d36e"], ["#0e8f9e", "#8fdde6"], ["#7a4b2a", "#cfab90"], ["#3d4a63", "#aab5cb"],
+  ["#7d7a00", "#d6d36e"], ["#3d4a63", "#aab5cb"], ["#7a4b2a", "#cfab90"], ["#0e8f9e", "#8fdde6"],
 ];
 
 class RadioRun extends Run {
