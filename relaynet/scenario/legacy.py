@@ -20,7 +20,7 @@ from relaynet.scenario.tables import read_table
 
 _Input = Csv | Pcap | Bits
 _Entry = TypeVar("_Entry", Channel, Loss)
-_KEYS: Final[dict[int | None, Legacy]] = {1: True, 2: 2}  # the value of `legacy` for each format
+_KEYS: Final[dict[int | None, Legacy]] = {1: True, 2: 2, 3: 3}  # `legacy` for each format
 _DIFFERS: Final = "is now read differently than when this run was stored"
 _DCF_DIFFERS: Final = "802.11a's retries with RTS and the rates of its ACKs have been corrected"
 
@@ -45,16 +45,28 @@ def as_recorded(scenario: Scenario, stored: int | None) -> Scenario:
 def fingerprint_in(directory: Path, scenario: Scenario) -> str:
     """As the run in `directory` would have stored it: without the keys that `as_recorded` added."""
     stored = format_of(directory)
+    if stored == 1:
+        return fingerprint(_set_legacy(scenario, lambda table: None))
+    written = None
+    if isinstance(scenario.traffic, Csv | Pcap) and scenario.traffic.legacy == stored:
+        written = read_table(directory / "state" / "started.toml")["traffic"].get("legacy")
+    return fingerprint(without_added_keys(scenario, stored, written))
+
+
+def added_keys(scenario: Scenario, stored: int) -> dict[str, int]:
+    """What `as_recorded` sets for format 2 or later, as overrides."""
+    kept = as_recorded(scenario, stored)
+    changed = (key for key in ("traffic", "radio") if getattr(kept, key) != getattr(scenario, key))
+    return {f"{key}.legacy": stored for key in changed}
+
+
+def without_added_keys(scenario: Scenario, stored: int | None, written: Legacy = None) -> Scenario:
+    """The reverse. `written` is what the scenario itself gave as `traffic.legacy`."""
     if stored == 3:
         scenario = _set_radio_legacy(scenario, None)
-    if stored == 1:
-        scenario = _set_legacy(scenario, lambda table: None)
-    elif (
-        stored == 2 and isinstance(traffic := scenario.traffic, Csv | Pcap) and traffic.legacy == 2
-    ):
-        written = read_table(directory / "state" / "started.toml")["traffic"].get("legacy")
+    if isinstance(traffic := scenario.traffic, Csv | Pcap) and traffic.legacy == stored:
         scenario = replace(scenario, traffic=replace(traffic, legacy=written))
-    return fingerprint(scenario)
+    return scenario
 
 
 def warnings(scenario: Scenario) -> list[str]:
@@ -110,7 +122,7 @@ def _advice_for_replay(scenario: Scenario, key: str, table: _Input) -> str | Non
 
 def _needed(scenario: Scenario, table: _Input, stored: int | None) -> Legacy:
     """The value of `legacy` that reads the input as the format `stored` did, if that takes one."""
-    if stored not in _KEYS or (stored == 2 and isinstance(table, Bits)):
+    if stored not in _KEYS or (stored != 1 and isinstance(table, Bits)):
         return None
     return _KEYS[stored] if _differs(scenario, replace(table, legacy=_KEYS[stored])) else None
 
@@ -133,7 +145,9 @@ def _contents(scenario: Scenario, table: _Input) -> object:
     if isinstance(table, Bits):
         return table.read()
     trace = table.read(scenario.slot_length_ms)
-    return trace.counts, trace.sizes
+    if not scenario.standard:
+        return trace.counts, trace.sizes
+    return trace.counts, trace.sizes, trace.times, trace.wpan
 
 
 def _inputs(scenario: Scenario) -> list[tuple[str, _Input]]:

@@ -2,7 +2,8 @@
 
 From f764972, `complete` missed a call inside PPPoE, and took each decimal comma for two slots.
 `interrupted` counted each packet of `tcpdump -i any` twice, and has a link trace that is now
-refused. From d77fcb0, `format-2-interrupted` counted each repeat of an 802.15.4 frame.
+refused. From d77fcb0, `format-2-interrupted` counted each repeat of an 802.15.4 frame. From
+038f964, `format-3-interrupted` counted each packet of a promiscuous router three times.
 """
 
 import json
@@ -140,3 +141,34 @@ def test_what_format_2_could_not_read_stays_out_of_its_runs(name):
     traffic = {"kind": "pcap", "file": name, "legacy": 2}
     with pytest.raises(InputError, match="no IP packets"):
         build_scenario({"traffic": traffic}, STORED.parent / "inputs" / "radios")
+
+
+@pytest.mark.slow
+def test_a_run_of_format_3_resumes_with_its_own_reading():
+    assert stored("format-3-interrupted").status == "interrupted"
+    relaynet("run", "--resume", "run")
+    assert ledger(read_run("run")) == (338, [21, 15])  # as 038f964 gave, without the interruption
+
+
+def test_a_replay_of_format_3_counts_each_packet_once_and_says_so():
+    stored("format-3-interrupted")
+    replay = simulate(load_scenario("run", {"paced": False}))
+    assert ledger(replay)[1] == [7, 5]
+    assert "--set traffic.legacy=3" in replay.summary["warnings"][0]
+    as_advised = simulate(load_scenario("run", {"paced": False, "traffic.legacy": 3}))
+    assert ledger(as_advised) == (338, [21, 15])
+
+
+@pytest.mark.parametrize(
+    ("name", "packets"),  # as 038f964 gave
+    [
+        ("fragments.txt", [20, 0]),
+        ("radios/any-router-v2.pcap", [10, 14]),
+        ("radios/any-router-three-legs-v1.pcap", [15, 21]),
+        ("radios/wpan-bad-fcs.pcap", [3, 3]),
+        ("radios/wifi-two-hops.pcap", [1, 3]),
+    ],
+)
+def test_the_reading_of_format_3_is_kept(name, packets):
+    scenario = load_scenario(STORED.parent / "inputs" / name, {"traffic.legacy": 3})
+    assert [len(flow) for flow in sources.trace_of(scenario).sizes] == packets
