@@ -11,7 +11,7 @@ from relaynet.pcap.comments import comments
 from relaynet.pcap.link import Link
 from relaynet.pcap.wifi import HighThroughput, Wifi
 from relaynet.pcap.wpan import Wpan
-from relaynet.rundir.air import AirFrame, LogLine, frames_in, read_lines
+from relaynet.rundir.air import AirFrame, LogRecord, frames_in, read_records
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.log import last_record, missing
 from relaynet.rundir.run import Run, summary_of
@@ -53,7 +53,7 @@ class Capture:
         where = "the air" if self._node is None else f"node {self._topology.names[self._node]}"
         file.write(pcapng.opening(link.type, where, self._about()))
         ticks, shown = self._ticks(), 0
-        frames = frames_in(read_lines(self._layout, self._nodes), self._topology, self._nodes)
+        frames = frames_in(read_records(self._layout, self._nodes), self._topology, self._nodes)
         for number, frame in enumerate(frames, 1):
             parts = link.capture(frame)  # of every frame, since it numbers the subframes
             if self._node is None or _is_at(frame, self._node):
@@ -69,7 +69,7 @@ class Capture:
         """About how long the run is. A killed run's summary may be behind its logs."""
         if self._run.status == "complete":
             return summary_of(self._run).slots_run * self._run.scenario.slot_ticks
-        records = (last_record(self._layout.log(node), LogLine) for node in self._nodes)
+        records = (last_record(self._layout.log(node), LogRecord) for node in self._nodes)
         return 1 + max((record.tick for record in records if record), default=0)
 
     def _about(self) -> str:

@@ -21,7 +21,7 @@ from relaynet.rundir.log import read_log
 Fate = Literal["received", "duplicate", "dropped"] | Cause
 
 
-class LogLine(RadioRecord, kw_only=True):
+class LogRecord(RadioRecord, kw_only=True):
     node: int
 
 
@@ -76,14 +76,14 @@ class AirFrame(Struct, gc=False):
 _Recent = Mapping[int, deque[AirFrame]]  # by sender
 
 
-def read_lines(layout: RunLayout, nodes: Iterable[int]) -> Iterator[LogLine]:
+def read_records(layout: RunLayout, nodes: Iterable[int]) -> Iterator[LogRecord]:
     """These nodes' logs as one, in order of tick and then of node."""
-    logs = (read_log(layout.log(node), LogLine) for node in sorted(nodes))
+    logs = (read_log(layout.log(node), LogRecord) for node in sorted(nodes))
     return heapq.merge(*logs, key=lambda record: record.tick)
 
 
 def frames_in(
-    records: Iterable[LogLine], topology: Topology, nodes: Collection[int]
+    records: Iterable[LogRecord], topology: Topology, nodes: Collection[int]
 ) -> Iterator[AirFrame]:
     """The frames that `nodes` sent, in the order in which they began. `records` are their logs."""
     flows = {route.name: flow for flow, route in enumerate(topology.routes)}
@@ -123,7 +123,7 @@ def _find(frames: Iterable[AirFrame], start: int) -> AirFrame | None:
 
 
 def _subframes(
-    record: LogLine, flows: Mapping[str, int], next_hops: Mapping[int, int]
+    record: LogRecord, flows: Mapping[str, int], next_hops: Mapping[int, int]
 ) -> list[list[Carried]]:
     """A line's log has a place for each flow's packet, and a mesh's names the flows."""
     found = [[(f, seq) for f, seq in enumerate(pair) if seq is not None] for pair in record.sent]
@@ -132,7 +132,7 @@ def _subframes(
 
 
 def _note_hearing(
-    frame: AirFrame, record: LogLine, cause: Cause | None, topology: Topology, recent: _Recent
+    frame: AirFrame, record: LogRecord, cause: Cause | None, topology: Topology, recent: _Recent
 ) -> None:
     """Enter in the frame what the node of `record` made of it."""
     has_collided = cause == "collision"
@@ -148,7 +148,7 @@ def _note_hearing(
     frame.heard[record.node] = Hearing(cause, rivals, not cause and bool(record.overheard))
 
 
-def _fate(packet: Label, record: LogLine) -> Fate:
+def _fate(packet: Label, record: LogRecord) -> Fate:
     for name, seq, cause in record.lost:
         if (name, seq) == packet:
             return cause

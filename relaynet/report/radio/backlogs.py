@@ -7,7 +7,7 @@ from relaynet.core.radio.records import Label
 from relaynet.core.topology import Topology
 from relaynet.report.radio.tally import Tally
 from relaynet.report.radio.window import Window
-from relaynet.rundir.air import AirFrame, LogLine
+from relaynet.rundir.air import AirFrame, LogRecord
 
 
 class Backlogs:
@@ -20,7 +20,7 @@ class Backlogs:
         # By node, and then by flow and number: when each packet came, or its last frame ended.
         self._last_seen: dict[int, dict[tuple[int, int], int]] = {node: {} for node in tallies}
 
-    def add_record(self, record: LogLine) -> None:
+    def add_record(self, record: LogRecord) -> None:
         node, tick = record.node, record.tick
         for name, seq in self._arrivals(record):
             self._enter(node, tick, self._flows[name], seq)
@@ -55,7 +55,7 @@ class Backlogs:
             self._leave(node, tick, flow, seq)
             self._window.add_unrepaired(node, tick, flow, seq)
 
-    def _arrivals(self, record: LogLine) -> Iterator[Label]:
+    def _arrivals(self, record: LogRecord) -> Iterator[Label]:
         """A line's log does not name them, since an end has only one flow to number."""
         yield from record.injected
         for _ in record.sizes if self._topology.is_line else ():

@@ -11,7 +11,7 @@ from relaynet.report.radio.backlogs import Backlogs
 from relaynet.report.radio.tally import Steps, Tally
 from relaynet.report.radio.window import Window
 from relaynet.report.totals import fault_totals
-from relaynet.rundir.air import AirFrame, LogLine, frames_in, read_lines
+from relaynet.rundir.air import AirFrame, LogRecord, frames_in, read_records
 from relaynet.rundir.journeys import journeys
 from relaynet.rundir.layout import RunLayout
 from relaynet.scenario.conditions import NodeConditions
@@ -53,7 +53,7 @@ def _read_logs(overview: RunOverview, tallies: Mapping[int, Tally], window: Wind
     scenario = overview.run.scenario
     backlogs = Backlogs(scenario.topology, tallies, window)
 
-    def tallied(records: Iterable[LogLine]) -> Iterator[LogLine]:
+    def tallied(records: Iterable[LogRecord]) -> Iterator[LogRecord]:
         """Pass the records on, and take from them all that is not about frames."""
         for record in records:
             backlogs.add_record(record)
@@ -61,7 +61,7 @@ def _read_logs(overview: RunOverview, tallies: Mapping[int, Tally], window: Wind
                 tallies[record.node].add_ledger(record)
             yield record
 
-    records = read_lines(RunLayout(overview.run.path), scenario.node_ids)
+    records = read_records(RunLayout(overview.run.path), scenario.node_ids)
     for frame in frames_in(tallied(records), scenario.topology, scenario.node_ids):
         window.add_frame(frame)
         backlogs.add_frame(frame)

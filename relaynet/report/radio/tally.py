@@ -7,7 +7,7 @@ from typing import Final
 
 from relaynet.core.line import FLOWS
 from relaynet.report.totals import Columns
-from relaynet.rundir.air import AirFrame, LogLine
+from relaynet.rundir.air import AirFrame, LogRecord
 
 # The airtime of a node's own frames is divided among these.
 USES: Final = ("uncoded", "coded", "retries", "control")
@@ -72,7 +72,7 @@ class Tally:
     def add_collision(self, tick: int) -> None:
         self._collisions[self._steps.of(tick)] += 1
 
-    def add_ledger(self, record: LogLine) -> None:
+    def add_ledger(self, record: LogRecord) -> None:
         step, holding = self._steps.of(record.tick), round((record.holding or 0) * self._slot_ticks)
         for name, so_far in (
             ("coded", record.coded),
