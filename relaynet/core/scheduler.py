@@ -50,6 +50,7 @@ class Scheduler:
         self.ledger = Ledger()
         self.q1 = 0
         self.q2 = 0
+        self.busy = 0.0  # the share of each slot's room that it used, or 1 if packets found none
         self._codes = getattr(policy, "codes", True) or not hasattr(policy, "split")
         self._is_built_in = is_built_in(policy)
 
@@ -83,6 +84,7 @@ class Scheduler:
         ledger.coded += coded
         ledger.uncoded += frames - coded
         ledger.holding += q1 + q2
+        self.busy += frames / room if room else float(longer > 0)
         return sent1, sent2
 
     def patience(self) -> int:
@@ -108,6 +110,7 @@ class Scheduler:
         self.q1, self.q2 = q1 - sent1, q2 - sent2
         self.ledger.uncoded += sent1 + sent2
         self.ledger.holding += self.q1 + self.q2
+        self.busy += (sent1 + sent2) / room if room else float(q1 + q2 > 0)
         return sent1, sent2
 
     def _ask_users_policy(self, slot: int, counts: tuple[int, ...], most: int) -> int:

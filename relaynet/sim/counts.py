@@ -47,7 +47,8 @@ def run_counts(scenario: Scenario) -> list[NodeTotals] | None:
     left, right = (sum(sink.delays.values()) for sink in line.sinks)
     totals = [NodeTotals(node=k, slot=slot, accepted=(left, right)) for k in scenario.node_ids]
     for relay, scheduler in zip(scenario.relay_ids, line.relays, strict=True):
-        totals[relay].ledger = scheduler.ledger
+        totals[relay].ledger, totals[relay].busy = scheduler.ledger, scheduler.busy
+    totals[0].busy, totals[-1].busy = line.left.busy, line.right.busy
     for end in map(scenario.line.sink, FLOWS):
         flow = flow_to(end)
         totals[end].delivery = Delivery(
@@ -68,12 +69,14 @@ class Source:
         self._arrivals = offered(scenario, flow)
         self._rooms = NodeConditions(scenario, scenario.line.source(flow)).rooms()
         self.queued = 0
+        self.busy = 0.0  # as a scheduler counts it
 
     def __iter__(self) -> Iterator[int]:
         for arrived, room in zip(self._arrivals, self._rooms, strict=True):
             queued = self.queued + arrived
             sent = queued if queued < room else room
             self.queued = queued - sent
+            self.busy += sent / room if room else float(queued > 0)
             yield sent
 
 
@@ -100,8 +103,8 @@ class _Line:
         self.relays = [Scheduler(build_policy(scenario, relay)) for relay in ids]
         self.sinks = [_Sink(scenario, flow) for flow in FLOWS]
         self.sent = [(0, 0)] * len(scenario.node_ids)  # by each node in the last slot, by flow
-        self._left, self._right = Source(scenario, LEFT), Source(scenario, RIGHT)
-        self._feeds = iter(self._left), iter(self._right)
+        self.left, self.right = Source(scenario, LEFT), Source(scenario, RIGHT)
+        self._feeds = iter(self.left), iter(self.right)
         self._steps = [
             (relay, upstream(relay)[RIGHT], scheduler.step, NodeConditions(scenario, relay).rooms())
             for relay, scheduler in zip(ids, self.relays, strict=True)
@@ -123,4 +126,4 @@ class _Line:
                 right_sink.deliver(packets, slot + 1)
 
     def queued(self) -> list[int]:
-        return [self._left.queued, *(r.q1 + r.q2 for r in self.relays), self._right.queued]
+        return [self.left.queued, *(r.q1 + r.q2 for r in self.relays), self.right.queued]

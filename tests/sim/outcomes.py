@@ -6,6 +6,7 @@ from relaynet.rundir.summarise import line_figures
 class Outcome(NamedTuple):
     figures: object
     relays: list
+    busy: list
 
 
 def outcome(scenario, driver):
@@ -14,4 +15,4 @@ def outcome(scenario, driver):
     if nodes is None:
         return None
     relays = [(n.ledger, n.repeats, n.dropped, dict(n.lost)) for n in nodes[1:-1]]
-    return Outcome(line_figures(scenario, nodes), relays)
+    return Outcome(line_figures(scenario, nodes), relays, [node.busy for node in nodes])

@@ -38,6 +38,7 @@ class SlotState(State, kw_only=True):
     sent_in: int = 0  # the last slot in which it sent a frame
     contention: Contention = Contention()  # what it last broadcast
     overruns: int = 0  # the slots that its frames did not fit in, counted only with a radio
+    busy: float = 0.0  # the scheduler's
 
 
 class Step(NamedTuple):
@@ -64,12 +65,12 @@ class SlotQueues(Node[S]):
 
     def totals(self) -> NodeTotals:
         totals = super().totals()
-        totals.overruns = self.state.overruns
+        totals.overruns, totals.busy = self.state.overruns, self.scheduler.busy
         return totals
 
     def _adopt(self, state: S) -> None:
         super()._adopt(state)
-        self.scheduler.ledger = state.ledger
+        self.scheduler.ledger, self.scheduler.busy = state.ledger, state.busy
         self.scheduler.q1, self.scheduler.q2 = self.queued
 
     def _take(self, flow: int, count: int, slot: int, may_be_lost: bool) -> list[Packet]:
@@ -201,6 +202,7 @@ class SlotNode(SlotQueues[S], ABC):
         if conditions.is_contended and not self._elect(heard):
             room = 0
         counts = scheduler.step(slot, record.a1, record.a2, room, slot > conditions.last_slot)
+        self.state.busy = scheduler.busy
         record.room = None if room == UNLIMITED else room
         record.q1, record.q2 = scheduler.q1, scheduler.q2
         if conditions.is_contended and (record.q1 or record.q2):
