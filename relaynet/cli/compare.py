@@ -1,7 +1,7 @@
 import json
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, Final
+from typing import Final
 
 import click
 import tomli_w
@@ -11,28 +11,31 @@ from relaynet.cli.batch import jobs_option, progress_bar, replace_option
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options, split_values
 from relaynet.cli.terminal import console, table
 from relaynet.errors import RunError
-from relaynet.experiments.compare import MAX_SEEDS, Comparison, Findings
+from relaynet.experiments.compare import MAX_SEEDS, Comparison, Findings, keys_of
+from relaynet.experiments.compare.candidates import DEFAULT_POLICIES, NO_CODING, hold_of
 from relaynet.experiments.compare.files import PLOT, TABLE, files_of
-from relaynet.experiments.compare.lines import DEFAULT_POLICIES
-from relaynet.experiments.compare.results import SAVINGS, Results
+from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.rows import Row, margin
 from relaynet.experiments.compare.runs import running
+from relaynet.experiments.compare.savings import SAVINGS
 from relaynet.experiments.outputs import claimed
-from relaynet.experiments.wording import bit_unit, counted
+from relaynet.experiments.wording import amount, bit_unit, counted
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import known_slot_ms
 
 # key: (title, decimals). {time} and {rate} are units.
 _COLUMNS: Final = {
+    "hold": ("hold\n({time})", 1),
     "airtime_saving": ("airtime\nsaved\n(%)", 1),
-    "energy_per_packet_mj": ("energy\n(mJ a\npacket)", 3),
+    "share_lost": ("lost\n(%)", 1),
+    "energy_saving": ("energy\nsaved\n(%)", 1),
     "bits_per_second": ("carried\n({rate})", 2),
     "frames": ("frames", 0),
     "saving": ("frames\nsaved\n(%)", 1),
     "throughput": ("throughput\n(a slot)", 3),
-    "dropped": ("drops", 0),
-    "mean_delay": ("delay\n({time})", 1),
-    "p99_delay": ("p99\n({time})", 1),
-    "flow_p99_delay": ("slower\nflow's p99\n({time})", 1),
+    "mean_whole_delay": ("delay\n({time})", 1),
+    "p99_whole_delay": ("p99\n({time})", 1),
+    "flow_p99_whole_delay": ("slowest\nflow's p99\n({time})", 1),
     "total_cost": ("cost", 0),
 }
 
@@ -43,13 +46,14 @@ _COLUMNS: Final = {
     "--policies",
     metavar="A,B,...",
     help=f"Names or TOML tables.  [default: {', '.join(DEFAULT_POLICIES)} and the scenario's own; "
-    "on a real radio, two short holds too]",
+    "on a real radio, timeout with two short holds; where links' rates differ, save-airtime. "
+    "On 802.11n, gathering is always tried too]",
 )
 @click.option(
     "--budget",
     type=float,
     metavar="MS",
-    help="Search for the line that saves the most while each flow's p99 delay stays within MS.",
+    help="Search for the policy that saves the most while 99% of each flow arrives within MS.",
 )
 @click.option(
     "--seeds",
@@ -76,7 +80,7 @@ def command(
     force: bool,
     jobs: int,
 ) -> None:
-    """Is coding worth it here, and with which policy? Run a whole line of each, and compare them.
+    """Is coding worth it here, and with which policy? Run each on the same traffic, and compare.
 
     SCENARIO is a TOML file, a run directory, a packet capture or a CSV file of arrivals.
     """
@@ -100,7 +104,7 @@ def command(
     if out:
         console(stderr=as_json).print(f"{out / TABLE}, {out / PLOT}", soft_wrap=True)
     if any(row["status"] == "stuck" for row in findings.json["policies"]):
-        raise RunError("a line whose packets got stuck has no figures; `simulate` says where")
+        raise RunError("a policy whose packets got stuck has no figures; `simulate` says where")
 
 
 def _warn(warnings: list[str]) -> None:
@@ -109,36 +113,31 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _print(findings: Findings, scenario: Scenario) -> None:
-    out, budget = console(), findings.json.get("budget")
-    out.print(
-        _table(findings.json), "", _basis(findings.results), "", *findings.sentences, sep="\n"
-    )
-    if budget and budget["met"]:
+    """The answer comes first, and the table is its grounds."""
+    out, results, name = console(), findings.results, findings.json["recommended"]
+    out.print(*findings.sentences, "", _table(findings), "", _basis(results), sep="\n")
+    if "budget" in findings.json and name and name != NO_CODING:
         overrides = any(
             o.policy or (o.cost, o.coded_cost) != (None, None) for o in scenario.relay.values()
         )
         also = ", and remove the policies and costs under [relay]" * overrides
-        out.print(f"\nTo use {budget['name']}, put these in place of the scenario's own{also}:\n")
-        click.echo(tomli_w.dumps({key: budget[key] for key in ("cost", "policy")}))
+        out.print(f"\nTo use {name}, put these in place of the scenario's own{also}:\n")
+        click.echo(tomli_w.dumps(keys_of(results.candidates[name])))
 
 
-def _table(result: dict[str, Any]) -> Table:
-    rows, slot_ms = result["policies"], result["slot_ms"]
-    # Within a budget, each line has a C of its own, so their costs are not alike.
-    left_out = {"p99_delay", "total_cost"} if "budget" in result else {"flow_p99_delay"}
-    if "bits_per_second" in rows[0]:
-        left_out |= {"frames", "throughput"}
-    if not any(row["dropped"] for row in rows):
-        left_out.add("dropped")
-    keys = [key for key in _COLUMNS if key in rows[0] and key not in left_out]
-    scales = dict.fromkeys(SAVINGS, 100.0) | {k: slot_ms or 1 for k in keys if k.endswith("delay")}
+def _table(findings: Findings) -> Table:
+    rows, slot_ms = findings.json["policies"], findings.json["slot_ms"]
+    keys = _keys(findings)
+    scales = dict.fromkeys([*SAVINGS, "share_lost"], 100.0)
+    scales |= {key: slot_ms or 1 for key in keys if key.endswith(("delay", "hold"))}
     scales["bits_per_second"], rate = bit_unit(max(r.get("bits_per_second") or 0 for r in rows))
     lines: list[list[object]] = []
     for row in rows:
         means, margins = [], []
+        figures = row | {"hold": hold_of(findings.results.candidates[row["policy"]])}
         for key in keys:
-            scale, decimals = scales.get(key, 1), _COLUMNS[key][1]
-            means.append("-" if row[key] is None else f"{row[key] * scale:z,.{decimals}f}")
+            scale, decimals, mean = scales.get(key, 1), _COLUMNS[key][1], figures[key]
+            means.append("-" if mean is None else f"{mean * scale:z,.{decimals}f}")
             half = margin(row, key) * scale
             margins.append(f"\N{PLUS-MINUS SIGN}{half:,.{decimals}f}" if half else "")
         lines.append([_label(row), *means])
@@ -148,11 +147,36 @@ def _table(result: dict[str, Any]) -> Table:
     return table(["policy", *titles], lines)
 
 
+def _keys(findings: Findings) -> list[str]:
+    """Of the table's columns."""
+    rows, results = findings.json["policies"], findings.results
+    # Within a budget, each candidate has a C of its own, so their costs are not alike.
+    has_budget = "budget" in findings.json
+    left_out = {"p99_whole_delay", "total_cost"} if has_budget else {"flow_p99_whole_delay"}
+    if results.scenario.radio:
+        left_out |= {"frames", "throughput", "total_cost"}
+    if not any(row["share_lost"] for row in rows):
+        left_out.add("share_lost")
+    # A name has its hold in slots.
+    has_holds = findings.json["slot_ms"] not in (None, 1) and any(
+        map(hold_of, results.candidates.values())
+    )
+    given = {*rows[0], *["hold"] * has_holds}
+    return [key for key in _COLUMNS if key in given - left_out]
+
+
 def _label(row: Row) -> str:
-    return f"{row['policy']} (stuck)" if row["status"] == "stuck" else str(row["policy"])
+    why = " (stuck)" if row["status"] == "stuck" else " (overloaded)" * row["overloaded"]
+    return f"{row['policy']}{why}"
 
 
 def _basis(results: Results) -> str:
-    scenario = results.scenario
-    line = f"{counted(scenario.relays, 'relay')}, {counted(scenario.last_slot, 'slot')}"
-    return f"{line}; {results.describe_seeds()}."
+    scenario, slot_ms = results.scenario, known_slot_ms(results.scenario)
+    parts = [counted(len(scenario.relay_ids), "relay")]
+    if not scenario.topology.is_line:
+        parts.append(counted(len(scenario.topology.routes), "flow"))
+    if slot_ms:
+        parts.append(f"{amount(scenario.last_slot * slot_ms / 1000, 3)} s of traffic")
+    else:
+        parts.append(counted(scenario.last_slot, "slot"))
+    return f"{', '.join(parts)}; {results.describe_seeds()}."

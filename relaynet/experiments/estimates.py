@@ -24,6 +24,12 @@ class Estimate(NamedTuple):
         """1 or -1 if the whole interval is on that side of 0, and otherwise 0."""
         return (self.mean > self.margin) - (self.mean < -self.margin)
 
+    def times(self, factor: float) -> "Estimate":
+        """`factor` is above 0."""
+        if self.low is None or self.high is None:
+            return Estimate(self.mean * factor)
+        return Estimate(self.mean * factor, self.low * factor, self.high * factor)
+
     def widened(self, by: float) -> "Estimate":
         if self.low is None or self.high is None:
             return self

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
+from relaynet.experiments.load import is_overloaded
 from relaynet.rundir.caveats import modelled_caveats
 from relaynet.rundir.summarise import line_figures
 from relaynet.rundir.summary import LineFigures
@@ -14,11 +15,13 @@ from relaynet.sim.memory import totals_in_memory
 class Outcome(NamedTuple):
     figures: LineFigures
     caveats: list[str]
+    is_overloaded: bool
 
 
 def outcome_of(scenario: Scenario, label: str) -> Outcome:
     nodes = totals_of(scenario, label)
-    return Outcome(line_figures(scenario, nodes), list(modelled_caveats(scenario, nodes)))
+    caveats = list(modelled_caveats(scenario, nodes))
+    return Outcome(line_figures(scenario, nodes), caveats, is_overloaded(scenario, nodes))
 
 
 def totals_of(scenario: Scenario, label: str) -> list[NodeTotals]:

@@ -4,15 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
-from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, with_policy
+from relaynet.experiments.compare.candidates import NEVER_WAIT, NO_CODING, with_policy
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.runs import Run
-from relaynet.experiments.compare.verdict import Verdict
+from relaynet.experiments.compare.verdict import verdict_on
 from relaynet.rundir.results import Result
 from relaynet.rundir.summarise import line_figures, summarise
 from relaynet.rundir.summary import LineFigures, Summary
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.sources import known_slot_ms
 from relaynet.sim.memory import totals_in_memory
 
 
@@ -57,7 +56,7 @@ def run_baselines(
         if name != own_name
     }
     never_wait = runs[NEVER_WAIT][0].figures
-    sentence = " ".join(Verdict(Results(lines, runs), known_slot_ms(scenario)).on_policies())
+    sentence = " ".join(verdict_on(Results(lines, runs), own_name))
     is_complete = never_wait.status == "complete"
     return Baselines(
         never_wait if is_complete else None, own.dropped - never_wait.dropped, sentence, others

@@ -11,7 +11,7 @@ from relaynet.audit.relays import audit
 from relaynet.core.ledger import Ledger, tidy
 from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
-from relaynet.experiments.compare.lines import NO_CODING
+from relaynet.experiments.compare.candidates import NO_CODING
 from relaynet.report.baselines import Baselines, Figures, run_baselines
 from relaynet.report.totals import Counts
 from relaynet.rundir.directory import RunDirectory

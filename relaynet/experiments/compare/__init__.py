@@ -1,4 +1,4 @@
-"""Runs whole lines of several policies on the same traffic and faults, and says which is best."""
+"""Runs several policies on the same traffic and faults, and says whether coding is worth it."""
 
 import math
 from collections.abc import Iterable
@@ -7,18 +7,25 @@ from typing import Any, Final, NamedTuple, SupportsFloat, SupportsIndex
 from relaynet.core.ledger import tidy
 from relaynet.errors import InputError
 from relaynet.experiments.compare.assumptions import assumptions
-from relaynet.experiments.compare.budget import Answer, Search, seeds_over
-from relaynet.experiments.compare.lines import (
+from relaynet.experiments.compare.budget import Found, Search, seeds_over
+from relaynet.experiments.compare.candidates import (
+    NEVER_WAIT,
     NO_CODING,
     PolicyChoice,
+    baseline,
+    can_gather,
     check,
-    chosen_line,
-    default_lines,
+    chosen_candidate,
+    default_candidates,
+    gatherers,
+    gathering_ms,
     listed_policies,
-    name_of,
+    named,
     with_policy,
 )
+from relaynet.experiments.compare.decision import Answer, Decision, decide
 from relaynet.experiments.compare.ranking import cheapest
+from relaynet.experiments.compare.repair import loss_without_repair
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.rows import Row, rows_of
 from relaynet.experiments.compare.runs import Runner, running
@@ -28,7 +35,6 @@ from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
 from relaynet.scenario.given import Given, as_scenario
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.sources import known_slot_ms
 from relaynet.scenario.values import plain
 from relaynet.scenario.warnings import warnings_of
 
@@ -45,8 +51,8 @@ def compare(
     """Return what `relaynet compare --json` prints. docs/reference/experiments.md lists the fields.
 
     `scenario` may also be a scenario's keys, or the path of anything that the command takes.
-    Without `seeds`, it takes as many as it needs. With `budget_ms`, it searches for the line that
-    saves the most while the p99 delay of each flow stays within that many milliseconds.
+    Without `seeds`, it takes as many as it needs. With `budget_ms`, it searches for the policy
+    that saves the most while the p99 delay of each flow stays within that many milliseconds.
     """
     comparison = Comparison(as_scenario(scenario), policies, seeds, budget_ms)
     with running() as runner:
@@ -75,12 +81,15 @@ class Comparison:
         choices = None if policies is None else listed_policies(policies)
         self._search = Search(scenario, choices, self._budget_ms) if self._budget_ms else None
         if self._search:
-            lines = [ladder.rungs[0].line for ladder in self._search.ladders]
+            shown = [ladder.rungs[0].candidate for ladder in self._search.ladders]
+        elif choices:
+            shown = [chosen_candidate(scenario, choice) for choice in choices]
+            shown += gatherers(baseline(scenario))
         else:
-            lines = [chosen_line(scenario, c) for c in choices or ()] or default_lines(scenario)
-        for line in lines:
-            check(line)
-        self._lines = {name_of(line): line for line in lines}
+            shown = list(default_candidates(scenario))
+        for candidate in shown:
+            check(candidate)
+        self._shown = named(shown)
         self.warnings = [*traffic_caveats(scenario), *warnings_of(scenario)]  # of the input
 
     def run(self, runner: Runner) -> Findings:
@@ -88,33 +97,47 @@ class Comparison:
 
     def _rank(self, runner: Runner) -> Findings:
         # Savings need no-coding, even if the table does not show it.
-        lines = self._lines | {NO_CODING: with_policy(self._scenario, NO_CODING)}
+        candidates = self._shown | {NO_CODING: baseline(self._scenario)}
         if self._seeds:
-            results = Results(lines, runner.run(lines, range(self._seeds), "running"))
+            results = Results(candidates, runner.run(candidates, range(self._seeds), "running"))
         else:
-            results = run_enough(runner, lines)
-        slot_ms = known_slot_ms(self._scenario)
-        sentences = Verdict(results, slot_ms).on_policies()
-        findings = self._findings(results, list(self._lines), sentences, slot_ms)
+            results = run_enough(runner, candidates)
+        decision = decide(results)
+        if decision.answer is Answer.WITH_WAITING and NEVER_WAIT not in candidates:
+            # "Only with waiting" needs never-wait too.
+            more = candidates | {NEVER_WAIT: with_policy(candidates[NO_CODING], NEVER_WAIT)}
+            fuller = Results(
+                more, runner.run(more, range(results.seeds), "running without waiting")
+            )
+            decision = decide(fuller, only=candidates)
+        findings = self._findings(runner, results, decision)
         findings.json["cheapest"] = cheapest(results)
         return findings
 
     def _within_budget(self, runner: Runner, search: Search) -> Findings:
-        answer, slot_ms = search.run(runner, self._seeds), self._scenario.slot_length_ms
-        sentences = Verdict(answer.results, slot_ms).on_budget(answer)
-        findings = self._findings(answer.results, list(answer.results.lines), sentences, slot_ms)
-        budget = _budget_json(answer, findings.json["policies"])
+        found = search.run(runner, self._seeds)
+        decision = decide(found.results, found.within_budget)
+        findings = self._findings(runner, found.results, decision, found)
+        budget = _budget_json(found, findings.json["policies"])
         findings.json["budget"] = {"budget_ms": self._budget_ms} | budget
+        findings.json["warnings"] += found.warnings
         return findings
 
     def _findings(
-        self, results: Results, shown: list[str], sentences: list[str], slot_ms: float | None
+        self, runner: Runner, results: Results, decision: Decision, found: Found | None = None
     ) -> Findings:
-        sentences = sentences + assumptions(self._scenario, slot_ms)
+        scenario, shown = self._scenario, list(results.candidates if found else self._shown)
+        slot_ms = scenario.slot_length_ms if found else sources.known_slot_ms(scenario)
+        without_repair = loss_without_repair(runner, results, decision)
+        sentences = Verdict(results, decision, slot_ms, found, without_repair).sentences()
+        sentences += assumptions(scenario, slot_ms)
         caveats = [f"{name}: {text}" for name in shown for text in results.runs[name][0].caveats]
         json = {
-            "policies": rows_of(results, shown),
+            "answer": decision.answer.value,
+            "recommended": decision.recommended,
             "verdict": " ".join(sentences),
+            "policies": rows_of(results, shown),
+            "lost_without_repair": without_repair or None,
             "seeds": results.seeds,
             "slot_ms": slot_ms,
             "warnings": self.warnings + caveats,
@@ -122,29 +145,38 @@ class Comparison:
         return Findings(json, sentences, results)
 
 
-def _budget_json(answer: Answer, rows: list[Row]) -> dict[str, Any]:
-    """A line that misses the budget goes under `nearest`, so that no script takes it as met."""
+def keys_of(candidate: Scenario) -> dict[str, Any]:
+    """The keys that make a scenario into this candidate."""
+    keys = {"cost": tidy(candidate.cost), "policy": dict(candidate.policy)}
+    if can_gather(candidate):
+        at_sources, at_relays = gathering_ms(candidate)
+        keys["radio"] = {"gather_sources_ms": at_sources, "gather_relays_ms": at_relays}
+    return keys
+
+
+def _budget_json(found: Found, rows: list[Row]) -> dict[str, Any]:
+    """What misses the budget goes under `nearest`, so that no script takes it as met."""
     searched = [
         {
-            "name": trial.name,
+            "name": ladder.rungs[rung].name,
             "ladder": ladder.policy,
             "saving": trial.saving,
             "flow_p99_delay": trial.flow_p99_delay,
-            "within_budget": rung in ladder.candidates(),
+            "flow_p99_whole_delay": trial.flow_p99_whole_delay,
+            "within_budget": rung in ladder.passing(),
         }
-        for ladder in answer.ladders
+        for ladder in found.ladders
         for rung, trial in sorted(ladder.trials.items())
         if trial.used < math.inf
     ]
-    found = None
-    if name := answer.name:
-        line = answer.results.lines[name]
+    best = None
+    if name := found.name:
         (row,) = (row for row in rows if row["policy"] == name)
-        found = row | {"name": name, "policy": dict(line.policy), "cost": tidy(line.cost)}
-        found["seeds_over"] = seeds_over(answer.results, name, answer.budget)
-    if found and answer.within_budget:
-        return {"met": True, **found, "searched": searched}
-    return {"met": False, "policy": None, "cost": None, "nearest": found, "searched": searched}
+        best = row | {"name": name} | keys_of(found.results.candidates[name])
+        best["seeds_over"] = seeds_over(found.results, name, found.budget)
+    if best and found.within_budget:
+        return {"met": True, **best, "searched": searched}
+    return {"met": False, "policy": None, "cost": None, "nearest": best, "searched": searched}
 
 
 def _checked_seeds(given: object) -> int | None:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Final
 
 from relaynet.experiments.compare import Findings
-from relaynet.experiments.compare.lines import name_of, with_hold
+from relaynet.experiments.compare.candidates import named, with_hold
 from relaynet.experiments.compare.results import Results
-from relaynet.experiments.compare.rows import FIGURES, Row, rows_of
+from relaynet.experiments.compare.rows import FIGURES, LATER_FIGURES, Row, rows_of
 from relaynet.experiments.compare.runs import Runner
 from relaynet.rundir.csv_text import to_csv
 from relaynet.scenario.schema import Scenario
@@ -34,25 +34,29 @@ def files_of(findings: Findings, runner: Runner) -> dict[str, bytes]:
 def _curve(results: Results, runner: Runner) -> dict[int, Row]:
     """The row of `timeout` for each hold."""
     timeouts = {hold: with_hold(results.scenario, hold) for hold in _holds(results.scenario)}
-    names = list(map(name_of, timeouts.values()))
-    lines = {**results.lines, **dict(zip(names, timeouts.values(), strict=True))}
-    runs = runner.run(lines, range(results.seeds), "running the curve")
-    return dict(zip(timeouts, rows_of(Results(lines, runs), names), strict=True))
+    curve = named(timeouts.values())
+    candidates = {**results.candidates, **curve}
+    runs = runner.run(candidates, range(results.seeds), "running the curve")
+    return dict(zip(timeouts, rows_of(Results(candidates, runs), list(curve)), strict=True))
 
 
 def _holds(scenario: Scenario) -> list[int]:
     """0, 1, 2, 4 and so on, to just past C. A longer wait cannot pay, as the curve then shows."""
-    cost = max(2, *(scenario.prices(relay).saving for relay in scenario.relay_ids))
+    cost = max([2, *(scenario.prices(relay).saving for relay in scenario.relay_ids)])
     return [0, *(2**power for power in range(min(math.ceil(math.log2(cost)), 10) + 1))]
 
 
 def _tabulate(rows: Sequence[Row]) -> bytes:
-    keys, facts = ([key for key in group if key in rows[0]] for group in (FIGURES, _FACTS))
-    header = [f"{key}{part}" for key in keys for part in ("", "_low", "_high")]
-    lines = []
-    for row in rows:
-        cells = [x for key in keys for x in (row[key], *(row["intervals"][key] or (None, None)))]
-        cells += (row[key] for key in facts)
-        rounded = (round(cell, 6) if isinstance(cell, float) else cell for cell in cells)
-        lines.append([row["policy"], row["status"], *rounded])
-    return to_csv([["policy", "status", *header, *facts], *lines])
+    cells = list(map(_cells, rows))
+    return to_csv([list(cells[0]), *(list(row.values()) for row in cells)])
+
+
+def _cells(row: Row) -> dict[str, object]:
+    """By column."""
+    cells: dict[str, object] = {}
+    for key in ("policy", "status", *FIGURES, *_FACTS, *LATER_FIGURES):
+        if key in row:
+            cells[key] = row[key]
+        if key in row["intervals"]:
+            cells[f"{key}_low"], cells[f"{key}_high"] = row["intervals"][key] or (None, None)
+    return {key: round(x, 6) if isinstance(x, float) else x for key, x in cells.items()}

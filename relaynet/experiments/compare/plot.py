@@ -50,7 +50,7 @@ def plot_policies(findings: Findings, curve: Mapping[int, Row]) -> bytes:
     if ranked := [hold for hold, row in curve.items() if row["ranked"]]:
         curve = {hold: row for hold, row in curve.items() if hold <= max(2 * ranked[-1], 1)}
     image = io.BytesIO()
-    with _plot(image, findings, "mean_delay", "mean delay") as plot:
+    with _plot(image, findings, "mean_whole_delay", "mean delay") as plot:
         plot.points(list(curve.values()), ".-", color="grey", label="timeout, marked with its hold")
         for hold, row in curve.items():
             place = plot.point(row)
@@ -66,7 +66,7 @@ def plot_budget(findings: Findings) -> bytes:
     budget, limit = json["budget"], json["budget"]["budget_ms"]
     rows = [row for row in json["policies"] if row[saving] is not None]
     image = io.BytesIO()
-    with _plot(image, findings, "flow_p99_delay", "p99 delay of the slower flow") as plot:
+    with _plot(image, findings, "flow_p99_whole_delay", "p99 delay of the slowest flow") as plot:
         plot.axes.axvline(limit, color="black", linestyle="--", label=f"budget, {limit:g} ms")
         search = plot._replace(y_key="saving")
         ladders = groupby(budget["searched"] if rows else (), key=lambda trial: trial["ladder"])

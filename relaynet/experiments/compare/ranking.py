@@ -1,4 +1,4 @@
-"""Which lines can be held against each other, and which of those are the cheapest."""
+"""Which candidates can be held against each other, and which of those are the cheapest."""
 
 from typing import Final
 
@@ -11,33 +11,32 @@ _WRONG_WINNERS: Final = 0.05
 
 
 def ranked(results: Results) -> list[str]:
-    """The lines that are not overloaded, and deliver as much as the best of those."""
-    delivering = filter(results.delivers, results.lines)
-    steady = [name for name in delivering if not results.load(name).is_overloaded]
+    """The candidates that are not overloaded, and deliver as much as the best of those."""
+    delivering = filter(results.delivers, results.candidates)
+    steady = [name for name in delivering if not results.is_overloaded(name)]
     if not steady:
         return []
     best = max(steady, key=lambda name: results.mean(name, "delivered"))
     return [name for name in steady if not results.delivers_fewer(name, best)]
 
 
-def lead(results: Results, name: str, other: str, key: str, rivals: int) -> Estimate:
-    """A difference, for a line that was picked as the best of several.
+def _confidence_for_best(rivals: int) -> float:
+    """What an interval needs, to make a claim for a candidate that was picked from several.
 
     The chance of a wrong claim is shared among the rivals, and among the steps at which the
     comparison may stop (Bonferroni). Only one side of the interval can make such a claim.
     """
-    chance = _WRONG_WINNERS / rivals / len(SEED_STEPS)
-    return results.difference(name, other, key, confidence=1 - 2 * chance)
+    return 1 - 2 * _WRONG_WINNERS / max(rivals, 1) / len(SEED_STEPS)
 
 
 def extra_costs(results: Results) -> dict[str, Estimate]:
-    """What each ranked line costs above the cheapest, from the cheapest up."""
+    """What each ranked candidate costs above the cheapest, from the cheapest up."""
     order = sorted(ranked(results), key=lambda name: results.mean(name, "total_cost"))
-    rivals = len(order) - 1
-    extras = {name: lead(results, name, order[0], "total_cost", rivals) for name in order[1:]}
+    confidence = _confidence_for_best(len(order) - 1)
+    extras = {n: results.difference(n, order[0], "total_cost", confidence) for n in order[1:]}
     return dict.fromkeys(order[:1], Estimate(0, 0, 0)) | extras
 
 
 def cheapest(results: Results) -> list[str]:
-    """The ranked line with the least mean cost, and those that the seeds cannot tell from it."""
+    """The ranked candidate of least mean cost, and those that the seeds cannot tell from it."""
     return [name for name, extra in extra_costs(results).items() if not extra.sign]

@@ -1,4 +1,4 @@
-"""Runs a comparison's lines, each seed of a line only once."""
+"""Runs a comparison's candidates, each seed of a candidate only once."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -7,49 +7,85 @@ from typing import Final, NamedTuple
 from msgspec.structs import replace
 
 from relaynet.core.records import NodeTotals
-from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, is_random, with_policy
+from relaynet.experiments.compare.candidates import NO_CODING, Candidates, baseline, is_random
+from relaynet.experiments.compare.savings import Usage
+from relaynet.experiments.compare.work import radio_work, slot_work
+from relaynet.experiments.load import is_overloaded
 from relaynet.experiments.outcome import totals_of
 from relaynet.experiments.parallel import workers
 from relaynet.rundir.caveats import modelled_caveats
-from relaynet.rundir.results import Result
-from relaynet.rundir.summarise import line_figures, summarise
+from relaynet.rundir.delays import percentile
+from relaynet.rundir.energy import air_figures
+from relaynet.rundir.journeys import Journey, journeys
+from relaynet.rundir.summarise import flow_figures, line_figures, relay_figures
 from relaynet.rundir.summary import LineFigures
-from relaynet.scenario.features import BASIC, features
 from relaynet.scenario.schema import Scenario
 
-# Work is counted, and not timed, so that no result depends on the machine. The unit is one slot of
-# one relay in the paper's model, which takes about 0.02 ms.
-_SLOT_BEYOND_THE_PAPER: Final = 3
-_HOP_ON_A_RADIO: Final = 7  # for each packet
-_POLICY_SLOTS: Final = 300  # On a radio, about the most that a policy is run for after a packet.
-_WORTH_WORKERS: Final = 50_000  # For less, workers take longer to start than they save.
+_WORTH_WORKERS: Final = 50_000  # For less work, workers take longer to start than they save.
+_NEVER: Final = 2**62  # the delay of a packet that does not arrive
 
-Lines = Mapping[str, Scenario]  # by name
 Advance = Callable[[float], None]
 Progress = Callable[[str, float], AbstractContextManager[Advance]]  # given a title and a total
 _Task = tuple[str, Scenario]
 
 
-class Run(NamedTuple):
-    """What a comparison keeps of one seed of one line."""
-
-    figures: LineFigures
-    flow_p99_delay: float | None = None  # of the slower flow
-    energies_mj: Sequence[float] = ()  # by node, with a radio
-    caveats: Sequence[str] = ()
+class FlowRun(NamedTuple):
+    injected: int  # pieces, where a radio splits packets
+    offered: int  # whole packets
+    lost: int  # whole packets that never arrive
+    budget_needed: float  # the slots within which 99% of those offered arrive, if ever
 
     @classmethod
-    def of(cls, line: Scenario, nodes: Sequence[NodeTotals]) -> "Run":
-        summary = summarise(line, [Result(totals) for totals in nodes])
-        p99s = [flow.p99_delay for flow in summary.flows.values() if flow.p99_delay is not None]
-        left, right = summary.ends
-        energies = [left.energy_mj, *(r.energy_mj for r in summary.relays), right.energy_mj]
-        return cls(
-            line_figures(line, nodes),
-            max(p99s, default=None),
-            [energy for energy in energies if isinstance(energy, int | float)],
-            list(modelled_caveats(line, nodes)),
+    def of(cls, scenario: Scenario, flow: Journey) -> "FlowRun":
+        delivery, offered = (
+            flow.whole_delivery or flow.delivery,
+            flow.whole_offered or flow.injected,
         )
+        lost = offered - delivery.packets
+        p99 = percentile({**delivery.delays, _NEVER: lost}, 0.99) if offered else 0
+        units = scenario.slot_ticks if scenario.standard else 1
+        return cls(flow.injected, offered, lost, (p99 or 0) / units)
+
+
+class Run(NamedTuple):
+    """What a comparison keeps of one seed of one candidate."""
+
+    figures: LineFigures
+    derived: Mapping[str, float | None]  # the figures of a row that a summary does not have
+    usage: Usage
+    flows: Sequence[FlowRun]
+    is_overloaded: bool
+    energies_mj: Mapping[int, float]  # by node, with a radio
+    saved: Mapping[int, int]  # frames, by relay
+    caveats: Sequence[str]
+
+    @classmethod
+    def of(cls, candidate: Scenario, nodes: Sequence[NodeTotals]) -> "Run":
+        figures, radio = line_figures(candidate, nodes), candidate.radio
+        usage = Usage.of(candidate, nodes, figures)
+        flows = [FlowRun.of(candidate, flow) for flow in journeys(candidate, nodes)]
+        offered = sum(flow.offered for flow in flows)
+        delivering = [flow for flow in flow_figures(candidate, nodes).values() if flow.delivered]
+        derived = {
+            "flow_p99_delay": _greatest(flow.p99_delay for flow in delivering),
+            "flow_p99_whole_delay": _greatest(flow.p99_whole_delay for flow in delivering),
+            "share_lost": sum(flow.lost for flow in flows) / offered if offered else None,
+            "energy_per_packet_mj": usage.per_packet("energy_saving"),
+        }
+        return cls(
+            figures,
+            derived,
+            usage,
+            flows,
+            figures.status != "stuck" and is_overloaded(candidate, nodes),
+            {n.node: air_figures(radio, nodes, [n])["energy_mj"] for n in nodes} if radio else {},
+            {relay.id: relay.saved for relay in relay_figures(candidate, nodes)},
+            list(modelled_caveats(candidate, nodes)),
+        )
+
+    def figure(self, key: str) -> float | None:
+        figure = self.derived[key] if key in self.derived else getattr(self.figures, key)
+        return figure if isinstance(figure, int | float) else None
 
 
 def no_progress(title: str, total: float) -> AbstractContextManager[Advance]:
@@ -67,33 +103,36 @@ class Runner:
         self._runs: dict[tuple[str, int], Run] = {}
         self._work_done = 0
 
-    def work(self, lines: Iterable[Scenario], seeds: int) -> int:
-        """The work of running these lines on this many seeds."""
-        return sum(self._work(line) * (seeds if is_random(line) else 1) for line in lines)
+    def first_run(self, scenario: Scenario) -> Run:
+        """The baseline's. Only a run can say how many packets each flow has."""
+        if (NO_CODING, 0) not in self._runs:
+            self._runs[NO_CODING, 0] = _run((NO_CODING, baseline(scenario)))
+        return self._runs[NO_CODING, 0]
 
-    def _work(self, line: Scenario) -> int:
-        if not line.standard:
-            return _slot_work(line)
-        # A radio's time follows its packets, and only a run can say how many there are.
-        (first,) = self.run({NO_CODING: with_policy(line, NO_CODING)}, range(1))[NO_CODING]
-        packets = max(first.figures.injected, 1)
-        has_slots = line.policy["name"] not in (NO_CODING, NEVER_WAIT, "timeout")
-        slots = min(line.last_slot, _POLICY_SLOTS * packets) if has_slots else 0
-        return _HOP_ON_A_RADIO * packets * (line.relays + 1) + slots * line.relays
+    def work(self, candidates: Iterable[Scenario], seeds: int = 1) -> int:
+        """The work of running these candidates on this many seeds."""
+        return sum(self._work(each) * (seeds if is_random(each) else 1) for each in candidates)
+
+    def _work(self, candidate: Scenario) -> int:
+        if not candidate.standard:
+            return slot_work(candidate)
+        return radio_work(candidate, [flow.injected for flow in self.first_run(candidate).flows])
 
     def run(
-        self, lines: Lines, offsets: range, title: str | None = None
+        self, candidates: Candidates, offsets: range, title: str | None = None
     ) -> dict[str, Sequence[Run]]:
-        """Each line's runs, by seed. With a `title`, their progress is shown."""
-        keys = {name: _keys(name, line, offsets) for name, line in lines.items()}
+        """Each candidate's runs, by seed. With a `title`, their progress is shown."""
+        works = {name: self._work(candidate) for name, candidate in candidates.items()}
+        keys = {name: _keys(name, candidate, offsets) for name, candidate in candidates.items()}
         new = [key for own in keys.values() for key in dict.fromkeys(own) if key not in self._runs]
-        tasks = [(name, replace(lines[name], seed=lines[name].seed + k)) for name, k in new]
-        self._work_done += sum(_slot_work(line) for _, line in tasks)
+        tasks = [(name, _with_seed(candidates[name], offset)) for name, offset in new]
+        work = sum(works[name] for name, _ in new)
+        self._work_done += work
         runs = self._in_workers(tasks) if self._work_done > _WORTH_WORKERS else map(_run, tasks)
-        with (self.progress if title else no_progress)(title or "", len(tasks)) as advance:
+        with (self.progress if title else no_progress)(title or "", work) as advance:
             for key, run in zip(new, runs, strict=True):
                 self._runs[key] = run
-                advance(1)
+                advance(works[key[0]])
         return {name: [self._runs[key] for key in own] for name, own in keys.items()}
 
 
@@ -103,16 +142,19 @@ def running(jobs: int = 1, progress: Progress = no_progress) -> Iterator[Runner]
         yield Runner(in_workers, progress)
 
 
-def _keys(name: str, line: Scenario, offsets: range) -> list[tuple[str, int]]:
+def _keys(name: str, candidate: Scenario, offsets: range) -> list[tuple[str, int]]:
     """Where nothing is random, one run stands for every seed."""
-    return [(name, offset) for offset in offsets] if is_random(line) else [(name, 0)] * len(offsets)
+    return [(name, k) for k in offsets] if is_random(candidate) else [(name, 0)] * len(offsets)
 
 
-def _slot_work(line: Scenario) -> int:
-    slot = 1 if features(line) <= BASIC else _SLOT_BEYOND_THE_PAPER
-    return slot * line.relays * line.last_slot
+def _with_seed(candidate: Scenario, offset: int) -> Scenario:
+    return replace(candidate, seed=candidate.seed + offset)
+
+
+def _greatest(figures: Iterable[float | None]) -> float | None:
+    return max((figure for figure in figures if figure is not None), default=None)
 
 
 def _run(task: _Task) -> Run:
-    name, line = task
-    return Run.of(line, totals_of(line, f"{name}, seed {line.seed}"))
+    name, candidate = task
+    return Run.of(candidate, totals_of(candidate, f"{name}, seed {candidate.seed}"))

@@ -1,43 +1,55 @@
-"""A line's savings in words. A negative saving is said as the loss that it is."""
+"""What a run saves against another. Comparisons and sweeps both count it so.
 
-from collections.abc import Mapping, Sequence
-from typing import Final
+A saving is for each packet delivered, so that dropping packets cannot pass for saving.
+"""
 
-from relaynet.experiments.estimates import Estimate
-from relaynet.experiments.wording import amount, listed, percent
+from collections.abc import Sequence
+from typing import Final, NamedTuple
 
-_NOUNS: Final = {"saving": "frames", "airtime_saving": "airtime", "energy_saving": "energy"}
-_NEGLIGIBLE: Final = 0.001  # A saving this near to 0 is only said to be under it.
+from relaynet.core.records import NodeTotals
+from relaynet.rundir.summary import LineFigures
+from relaynet.scenario.schema import Scenario
 
-
-def describe_savings(savings: Mapping[str, Estimate]) -> str:
-    """Such as "saves 12% of the airtime but uses 0.3% more energy". The keys are a row's."""
-    nouns: dict[bool, dict[str, list[str]]] = {}  # by whether it is a loss, and then by size
-    for key, saved in savings.items():
-        nouns.setdefault(saved.mean < 0, {}).setdefault(_size(saved), []).append(_NOUNS[key])
-    clauses = []
-    for is_loss, by_size in nouns.items():
-        verb, phrase = ("uses", _loss) if is_loss else ("saves", _gain)
-        clauses.append(f"{verb} {listed([phrase(size, alike) for size, alike in by_size.items()])}")
-    return " but ".join(clauses)
+# Each is the share saved of a field of `Usage`.
+SAVINGS: Final = {"saving": "frames", "airtime_saving": "airtime_ms", "energy_saving": "energy_mj"}
 
 
-def _size(saved: Estimate) -> str:
-    """Without its sign, and with its margin if it may be noise."""
-    if 0 < (most := abs(saved.mean) + saved.margin) < _NEGLIGIBLE:
-        return percent(most)
-    if saved.sign or not saved.margin:
-        return percent(saved.mean)
-    return f"{amount(100 * abs(saved.mean))}% \N{PLUS-MINUS SIGN} {amount(100 * saved.margin)}%"
+class Usage(NamedTuple):
+    delivered: int
+    frames: int
+    airtime_ms: float
+    energy_mj: float
+    seconds: float  # for which the real radios were on
+    idle_mw: float  # of all of them together
+
+    @classmethod
+    def of(cls, scenario: Scenario, nodes: Sequence[NodeTotals], figures: LineFigures) -> "Usage":
+        ticks = max((node.airtime.elapsed for node in nodes if node.airtime), default=0)
+        idle_mw = (scenario.radio and scenario.radio.idle_mw) or 0
+        return cls(
+            figures.delivered,
+            figures.frames,
+            figures.airtime_ms or 0,
+            figures.energy_mj or 0,
+            ticks / 1e6,
+            idle_mw * len(nodes),
+        )
+
+    def until(self, seconds: float) -> "Usage":
+        """With its radios listening on until then."""
+        idle_mj = self.idle_mw * max(seconds - self.seconds, 0)
+        return self._replace(energy_mj=self.energy_mj + idle_mj)
+
+    def per_packet(self, key: str) -> float | None:
+        """`key` is one of `SAVINGS`."""
+        return getattr(self, SAVINGS[key]) / self.delivered if self.delivered else None
 
 
-def _gain(size: str, nouns: Sequence[str]) -> str:
-    if size == "0%":
-        return f"no {' or '.join(nouns)}"
-    if nouns == ["frames"]:
-        return f"{size} of the relays' frames"
-    return f"{size} of {'both ' if len(nouns) > 1 else ''}the {' and the '.join(nouns)}"
+def saving(key: str, usage: Usage, other: Usage) -> float | None:
+    """The share saved against `other`, if both delivered packets and `other` used anything.
 
-
-def _loss(size: str, nouns: Sequence[str]) -> str:
-    return f"{size} more {listed(nouns)}"
+    Energy is taken over equal times, since radios stay on when their run happens to end sooner.
+    """
+    used, theirs = usage.until(other.seconds), other.until(usage.seconds)
+    own, plain = used.per_packet(key), theirs.per_packet(key)
+    return None if own is None or not plain else 1 - own / plain

@@ -1,296 +1,246 @@
-"""The sentences that sum a comparison up, the answer first.
+"""A comparison's decision in words: the answer, what it saves and costs, and then the caveats."""
 
-Every figure in them is in the table too. A difference that the seeds cannot tell from noise is
-given with its interval, and is never called no change.
-"""
+from collections.abc import Iterator, Mapping
+from typing import Final
 
-from collections.abc import Iterator, Sequence
-from typing import Final, NamedTuple
-
-from relaynet.experiments.compare.budget import Answer, seeds_over
-from relaynet.experiments.compare.lines import NEVER_WAIT, NO_CODING, is_random
-from relaynet.experiments.compare.ranking import extra_costs, lead, ranked
+from relaynet.experiments.compare.budget import Found, seeds_over
+from relaynet.experiments.compare.candidates import NO_CODING, is_random
+from relaynet.experiments.compare.caveats import Caveats
+from relaynet.experiments.compare.chances import Chances, Obstacle
+from relaynet.experiments.compare.decision import (
+    LOSS_ALLOWED,
+    Decision,
+    Ground,
+    decide,
+    is_strained,
+)
+from relaynet.experiments.compare.phrases import Phrases, share
+from relaynet.experiments.compare.ranking import cheapest, ranked
 from relaynet.experiments.compare.results import Results
-from relaynet.experiments.compare.rows import top_energy_node
-from relaynet.experiments.compare.savings import describe_savings
-from relaynet.experiments.compare.seeds import short_of_seeds
-from relaynet.experiments.wording import amount, bit_unit, counted, distinct, listed, percent
+from relaynet.experiments.wording import counted, listed, percent
+from relaynet.scenario.sources import known_slot_ms
 
-_TELLING_DROPS: Final = 0.01  # A line that drops this share is judged by its throughput first.
+_RELAYS_NAMED: Final = 3
+_OBSTACLES: Final = {
+    Obstacle.NO_RELAY: "every flow takes a single hop, so no node relays anything",
+    Obstacle.ONE_FLOW: "no relay carries more than one flow",
+    Obstacle.NO_OVERHEARING: "no two flows pass a relay in opposite directions, and nodes do not "
+    "overhear",
+    Obstacle.NO_MATES: "wherever two flows meet, they leave for the same neighbour, or a next hop "
+    "could not decode their XOR",
+}
 
 
-class _Quantity(NamedTuple):
-    """A figure of the table, and how a sentence gives it."""
-
-    key: str
-    noun: str
-    scale: float
-    unit: str
-
-    def of(self, value: float) -> str:
-        return self.with_unit(amount(value * self.scale))
-
-    def with_unit(self, number: str) -> str:
-        one = {"slots": "slot", "packets a slot": "packet a slot"}.get(self.unit, self.unit)
-        return f"{number} {one if number == '1' else self.unit}"
+def verdict_on(results: Results, policy: str | None = None) -> list[str]:
+    """The sentences, for results that are at hand. With `policy`, they judge that candidate."""
+    only = None if policy in (None, NO_CODING) else [policy]
+    return Verdict(results, decide(results, only=only), known_slot_ms(results.scenario)).sentences()
 
 
 class Verdict:
-    def __init__(self, results: Results, slot_ms: float | None) -> None:
-        self._results, self._slot_ms = results, slot_ms
-        self._names = list(results.lines)
-        self._ranked = ranked(results)
-        self._delay = _Quantity(
-            "mean_delay", "the mean delay", slot_ms or 1, "ms" if slot_ms else "slots"
-        )
-        self._throughput = _throughput(results, slot_ms)
-        self._coding = [n for n in self._names if n != NO_CODING and results.delivers(n)]
+    def __init__(
+        self,
+        results: Results,
+        decision: Decision,
+        slot_ms: float | None,
+        found: Found | None = None,
+        without_repair: Mapping[str, float] | None = None,
+    ) -> None:
+        """`found` is from the search for a budget."""
+        self._results, self._decision, self._found = results, decision, found
+        self._say = Phrases(results, slot_ms)
+        self._caveats = Caveats(results, decision, self._say, without_repair or {})
+        self._budget = f"{found.budget * (slot_ms or 1):,.10g} ms" if found else ""
 
-    def on_policies(self) -> list[str]:
-        """What coding gains, what waiting adds, and which line is cheapest."""
-        coder, waiter = self._first_coder(), self._best_waiter()
-        featured = self._best_saver([name for name in (coder, waiter) if name])
-        sentences = [
-            *self._coding_gain(coder),
-            *self._waiting_gain(waiter),
-            *self._cheapest(),
-            *self._energy(featured),
-        ]
-        return self._with_caveats(sentences)
+    def sentences(self) -> list[str]:
+        first, *others = *self._grounds(), *self._places(), *self._prices()
+        within = f", within a p99 delay of {self._budget}" if self._found else ""
+        answer = f"{self._decision.answer.capitalize()}{within}: {first}"
+        return [answer, *others, *self._caveats.sentences(has_searched=bool(self._found))]
 
-    def on_budget(self, answer: Answer) -> list[str]:
-        """The best line within the budget, and then what coding gains with no waiting."""
-        if answer.name is None:
-            return self._with_caveats([])
-        coder = self._first_coder()
-        sentences = [
-            *self._budget(answer, answer.name),
-            *self._coding_gain(coder),
-            *self._energy(answer.name),
-        ]
-        return self._with_caveats(sentences)
-
-    # The lines that the sentences feature
-
-    def _first_coder(self) -> str | None:
-        """The line to hold against no-coding: never-wait, or without it the best saver."""
-        if not self._results.delivers(NO_CODING):
-            return None
-        return NEVER_WAIT if NEVER_WAIT in self._coding else self._best_saver(self._coding)
-
-    def _best_waiter(self) -> str | None:
-        if self._first_coder() != NEVER_WAIT:
-            return None
-        waiters = [name for name in self._coding if name != NEVER_WAIT]
-        if self._is_overloaded(NEVER_WAIT):
-            key = self._throughput.key
-            return max(waiters, key=lambda name: self._results.mean(name, key), default=None)
-        return self._best_saver([name for name in waiters if name in self._ranked])
-
-    def _best_saver(self, names: Sequence[str]) -> str | None:
-        def merit(name: str) -> tuple[bool, float]:
-            return name in self._ranked, self._results.mean(name, self._results.main_saving)
-
-        return max(names, key=merit, default=None)
-
-    # The claims
-
-    def _budget(self, answer: Answer, name: str) -> Iterator[str]:
-        results = self._results
-        budget = self._delay.with_unit(f"{answer.budget * self._delay.scale:,.10g}")
-        mean = results.mean(name, "flow_p99_delay")
-        p99, _ = distinct(mean * self._delay.scale, answer.budget * self._delay.scale)
-        if not answer.within_budget:
-            keeps_up = "keeps up with the traffic and " if self._is_overloaded(name) else ""
-            unmet = f"Nothing that was tried {keeps_up}meets a p99 delay of {budget}"
-            yield f"{unmet}; the nearest is {name}."
-        elif name == NO_CODING:
-            yield f"Coding was not found to save anything within a p99 delay of {budget}."
+    def _grounds(self) -> Iterator[str]:
+        """The first follows the answer and its colon."""
+        _, ground, subject, rival, further = self._decision
+        if ground is Ground.NO_FIGURES:
+            yield self._no_figures()
+        elif ground is Ground.NO_CODER:
+            yield "no policy that codes was tried."
+        elif ground is Ground.NO_CHANCE:
+            yield from self._no_chance(rival)
+        elif ground is Ground.NOTHING_FITS:
+            yield "nothing that was tried meets that budget, with coding or without."
+            yield f"The nearest is {subject}, {self._misses(subject)}."
+        elif ground is Ground.PAYS:
+            yield from self._pays(subject, rival, further)
+        elif ground is Ground.PRICES:
+            yield f"{self._effects(subject)}, but no-coding costs less at the scenario's prices."
+        elif ground is Ground.NOISE:
+            yield self._noise(subject, rival)
+        elif rival != NO_CODING:
+            yield from self._gathering_wins(subject, rival)
         else:
-            merits = [f"carries {self._carried(name)}"] if results.scenario.radio else []
-            if results.delivers(NO_CODING):
-                merits.append(self._savings(name))
-            which = f", which {listed(merits)}" if merits else ""
-            yield f"The best within a p99 delay of {budget} is {name}{which}."
-        found = f"Under {name}, the slower flow's p99 is {self._delay.with_unit(p99)}"
-        if is_random(results.lines[name]):
-            within = results.seeds - seeds_over(results, name, answer.budget)
-            seeds = counted(results.seeds, "seed")
-            found += f" on average, and within the budget on {within:,} of {seeds}"
-            found += " that the search did not use"
-            if not answer.within_budget and 0 < within < results.seeds:
-                found += ", where 95% are needed"
-        yield f"{found}."
-        saving = results.main_saving
-        for other in answer.within_budget:
-            if results.mean(other, saving) > results.mean(name, saving):
-                yield f"The extra saving of {other} is within the noise."
+            yield from self._does_not_pay(subject, ground)
 
-    def _coding_gain(self, name: str | None) -> Iterator[str]:
-        if name is None:
-            return
-        subject = "Coding without waiting" if name == NEVER_WAIT else f"Coding with {name}"
-        saves, delay = self._savings(name), self._delay_clause(NO_CODING, name)
-        if self._is_strained(name):
-            offered = amount(_offered(self._results) * self._throughput.scale)
-            change = self._change(self._throughput, NO_CODING, name)
-            yield f"{subject} {change}, of {offered} offered."
-            yield f"It {saves}{delay}."
-        elif self._results.scenario.radio:
-            yield f"{subject} {saves}."
-            yield f"It carries {self._carried(name)}{delay}."
+    # Each ground
+
+    def _no_figures(self) -> str:
+        results = self._results
+        if stuck := list(filter(results.is_stuck, results.candidates)):
+            return f"packets got stuck under {listed(stuck)}."
+        if not any(map(results.delivers, results.candidates)):
+            return "no packet was delivered."
+        if not all(map(results.delivers, results.candidates)):
+            empty = [name for name in results.candidates if not results.delivers(name)]
+            return f"no packet was delivered under {listed(empty)}."
+        return "packets with no payload take no airtime; set payload or radio.overhead_us."
+
+    def _no_chance(self, rival: str) -> Iterator[str]:
+        obstacle = Chances(self._results).obstacle
+        assert obstacle
+        is_line = self._results.scenario.topology.is_line
+        reason = "the traffic goes only one way" if is_line else _OBSTACLES[obstacle]
+        yield f"nothing can be coded, since {reason}."
+        if rival != NO_CODING:
+            yield f"Gathering packets into batches does pay: {self._effects(rival)}."
+            yield from self._meets_budget(rival)
+
+    def _pays(self, subject: str, rival: str, further: str | None) -> Iterator[str]:
+        yield f"{self._effects(subject)}."
+        yield from self._loses(subject)
+        yield from self._meets_budget(subject) if not further else ()
+        if further:
+            yield f"With waiting, {self._effects(further)}."
+            yield from self._loses(further)
+            yield from self._meets_budget(further)
+        if rival != NO_CODING:
+            yield f"Gathering alone does much of that: {rival} {self._say.saves(rival)}."
+        if self._found and rival not in self._found.within_budget:
+            yield f"The budget rules out {rival}, {self._misses(rival)}."
+
+    def _noise(self, subject: str, rival: str) -> str:
+        results = self._results
+        saved = results.estimate(subject, results.main_saving, rival)
+        if is_strained(results, rival) or not saved:
+            effect = self._say.throughput_change(subject, rival)
         else:
-            yield f"{subject} {saves}{delay}."
-
-    def _waiting_gain(self, name: str | None) -> Iterator[str]:
-        if name is None:
-            return
-        if self._is_overloaded(NEVER_WAIT):
-            change = self._change(self._throughput, NEVER_WAIT, name)
-            yield f"Waiting, at its best with {name}, {change}."
-            return
-        rivals = len(self._coding) - 1
-        gain = lead(self._results, name, NEVER_WAIT, self._results.main_saving, rivals)
-        if gain.mean <= 0:
-            ranking = "" if set(self._coding) <= set(self._ranked) else "ranked "
-            yield f"No {ranking}line that waits saved more than {NEVER_WAIT}."
-            return
-        delay = self._delay_clause(NEVER_WAIT, name)
-        yield f"With waiting as well, {name} {self._savings(name)}{delay}."
-        if not gain.sign:
-            yield f"Its lead over {NEVER_WAIT} is within the noise."
-
-    def _cheapest(self) -> Iterator[str]:
-        extras = extra_costs(self._results)
-        if len(extras) < 2:
-            return
-        tied = [name for name, extra in extras.items() if not extra.sign]
-        rival = tied[-1] if len(tied) > 1 else list(extras)[1]
-        gap = extras[rival].mean and extras[rival].mean / self._results.mean(rival, "total_cost")
-        if len(tied) == 1:
-            claim = f"the cheapest is {tied[0]}, {percent(gap)} below {rival}"
-        else:
-            by = f"{'up to ' * (len(tied) > 2)}{percent(gap)}"
-            noise = f", within the noise; their means differ by {by}" if gap else ""
-            claim = f"{listed(tied)} tie for the least cost{noise}"
-        yield f"{self._prices()}, {claim}."
-
-    def _energy(self, name: str | None) -> Iterator[str]:
-        results = self._results
-        if name is None or not results.mean(name, "energy_mj"):
-            return
-        own, plain = distinct(*(results.mean(n, "energy_per_packet_mj") for n in (name, NO_CODING)))
-        has_baseline = name != NO_CODING and results.delivers(NO_CODING)
-        theirs = "about as much as" if own == plain else f"against {plain}"
-        against = f", {theirs} without coding" if has_baseline else ""
-        node, energy = top_energy_node(results, name)
-        share = percent(energy / results.mean(name, "energy_mj"))
-        yield (
-            f"Under {name} a delivered packet takes {own} mJ{against}; "
-            f"node {node} uses the most energy, {share} of the line's."
-        )
-        if (idle := results.mean(name, "idle_mj") / results.mean(name, "energy_mj")) > 0.5:
-            yield f"Idle listening takes {percent(idle)} of the energy."
-
-    # What limits the claims
-
-    def _with_caveats(self, claims: list[str]) -> list[str]:
-        results = self._results
-        sentences = [*claims, *self._loads()]
-        if stuck := [name for name in self._names if results.is_stuck(name)]:
-            sentences.append(f"Packets got stuck under {listed(stuck)}.")
-        elif not any(map(results.delivers, self._names)):
-            return ["No packet was delivered."]
-        return [*(sentences or ["There is nothing to compare."]), *self._seeds()]
-
-    def _loads(self) -> Iterator[str]:
-        results = self._results
-        lines = list(filter(results.delivers, self._names))
-        if overloaded := list(filter(self._is_overloaded, lines)):
-            best = max(overloaded, key=lambda name: results.load(name).carried)
-            load = results.load(best).offered_and_carried(self._slot_ms)
-            which = "every policy" if overloaded == self._names else listed(overloaded)
-            at_best = " at best" * (len(overloaded) > 1)
-            yield f"The line is overloaded under {which}: {load}{at_best}."
-            yield "Delay and cost then grow with the length of the run, so they are not compared."
-        drops = {name: results.load(name).share_dropped for name in lines if name not in overloaded}
-        if fewer := [f"{n} (drops {percent(drops[n])})" for n in drops if n not in self._ranked]:
-            yield f"Not ranked, for delivering fewer packets: {listed(fewer)}."
-        if most := max((drops[name] for name in self._ranked), default=0):
-            yield f"Even the ranked lines drop up to {percent(most)} of the packets."
-
-    def _seeds(self) -> Iterator[str]:
-        results = self._results
-        if results.seeds == 1:
-            if results.is_random():
-                yield "This is one seed, which cannot show what is noise."
-            return
-        if empty := sum(not run.figures.injected for run in results.runs[NO_CODING]):
-            yield f"Savings and delays leave out {counted(empty, 'seed')} with no packets."
-        if short := short_of_seeds(results):
-            yield (
-                f"{results.seeds:,} seeds are too few to trust the intervals of {listed(short)}; "
-                "ask for more with --seeds."
+            noun = "the airtime" if results.scenario.radio else "the relays' frames"
+            low, high = (
+                f"{x:z.0%}" for x in (saved.mean - saved.margin, saved.mean + saved.margin)
             )
+            effect = f"saves between {low} and {high} of {noun}"
+        against = "" if rival == NO_CODING else f" against {rival}"
+        advice = "Try longer traffic, or more seeds with --seeds."
+        return f"{self._say.introduced(subject)} {effect}{against}, which may be luck. {advice}"
 
-    # Parts of sentences
-
-    def _savings(self, name: str) -> str:
+    def _gathering_wins(self, subject: str, rival: str) -> Iterator[str]:
         results = self._results
-        keys = ["airtime_saving", "energy_saving"] if results.scenario.radio else ["saving"]
-        estimates = {key: results.estimate(name, key) for key in keys}
-        text = describe_savings({key: saved for key, saved in estimates.items() if saved})
-        if any(results.load(line).dropped for line in (name, NO_CODING)):
-            text += " per packet delivered"
-        return text
+        is_ahead = results.mean(rival, "airtime_saving") > results.mean(subject, "airtime_saving")
+        claim = "beats coding" if is_ahead else "does about as well as coding"
+        if self._decision.ground is not Ground.GAINS_LITTLE:
+            claim = "is the better choice"
+        yield f"gathering packets into batches {claim}."
+        yield f"Without coding, {self._effects(rival)}."
+        yield from self._meets_budget(rival)
+        yield f"The best with coding, {subject}, {self._say.saves(subject)}."
+        yield from self._loses(subject)
+        if self._found and subject not in self._found.within_budget:
+            yield f"The budget rules out {subject}, {self._misses(subject)}."
 
-    def _carried(self, name: str) -> str:
-        return self._throughput.of(self._results.mean(name, self._throughput.key))
+    def _does_not_pay(self, subject: str, ground: Ground) -> Iterator[str]:
+        if ground is Ground.MISSES_BUDGET:
+            yield "no policy that codes meets that budget."
+            yield f"It rules out even {subject}, {self._misses(subject)}."
+        else:
+            effects = self._effects(subject)
+            if ground is Ground.GAINS_LITTLE:
+                effects = effects.replace(" saves ", " saves only ", 1).replace("only no", "no")
+            yield f"at best, {effects}." if self._has_choice() else f"{effects}."
+            yield from self._loses(subject)
+        if self._found and NO_CODING in self._found.within_budget:
+            yield from self._meets_budget(NO_CODING)
 
-    def _delay_clause(self, before: str, after: str) -> str:
-        if self._is_overloaded(before) or self._is_overloaded(after):
-            return ""
-        return f", and {self._change(self._delay, before, after)}"
+    def _places(self) -> Iterator[str]:
+        """Where on a mesh coding pays, or could."""
+        results, decision = self._results, self._decision
+        topology, chances = results.scenario.topology, Chances(results)
+        if topology.is_line:
+            return
+        relays = counted(len(topology.relay_ids), "relay")
+        if decision.is_yes:
+            yield from self._paying_relays(decision.further or decision.subject, relays)
+            return
+        if 0 < len(chances.coders) < len(topology.relay_ids):
+            yield f"Flows that can be coded together meet at {len(chances.coders)} of the {relays}."
+        if len(more := chances.coders_with_overhearing) > len(chances.coders):
+            yield f"With mesh.overhear = true, {counted(len(more), 'relay')} could code."
 
-    def _change(self, quantity: _Quantity, before: str, after: str) -> str:
-        key, noun, scale, _ = quantity
-        change = self._results.difference(after, before, key)
-        old, new = distinct(*(self._results.mean(name, key) * scale for name in (before, after)))
-        span = f"from {old} to {quantity.with_unit(new)}"
-        if change.sign:
-            return f"{'raises' if change.sign > 0 else 'lowers'} {noun} {span}"
-        if not change.margin:
-            return f"leaves {noun} at {quantity.with_unit(new)}"
-        low, high = (_signed((change.mean + side * change.margin) * scale) for side in (-1, 1))
-        return f"takes {noun} {span} (95% interval of the change: {low} to {high})"
+    def _paying_relays(self, name: str, relays: str) -> Iterator[str]:
+        names = self._results.scenario.topology.names
+        saved = self._results.by_node(name, lambda run: run.saved)
+        coders = sorted(filter(saved.get, saved), key=lambda relay: -saved[relay])
+        if len(coders) == 1:
+            yield f"All of the coding is at relay {names[coders[0]]}."
+        elif coders:
+            total = sum(saved.values())
+            top = [f"{names[k]} ({percent(saved[k] / total)})" for k in coders[:_RELAYS_NAMED]]
+            most = "the frames saved are" if len(coders) <= _RELAYS_NAMED else "the most are saved"
+            yield f"It codes at {len(coders)} of the {relays}, and {most} at {listed(top)}."
 
-    def _prices(self) -> str:
-        scenario = self._results.scenario
+    def _prices(self) -> Iterator[str]:
+        """The paper's own measure. On a radio it would ignore how long a frame is."""
+        results, scenario = self._results, self._results.scenario
+        if scenario.radio or self._found or not self._decision.is_yes:
+            return
+        if not (names := cheapest(results)) or len(names) == len(ranked(results)):
+            return
         prices = {scenario.prices(relay) for relay in scenario.relay_ids}
         if len(prices) > 1 or (price := prices.pop()).coded != price.uncoded:
-            return "At the scenario's prices"
-        return f"With a frame worth {self._delay.of(price.uncoded)} of delay"
+            terms = "At the scenario's prices"
+        else:
+            terms = f"With a frame worth {self._say.time(price.uncoded)} of delay"
+        verb = "costs the least" if len(names) == 1 else "tie for the least cost"
+        yield f"{terms}, {listed(names)} {verb}."
 
-    def _is_overloaded(self, name: str) -> bool:
-        return self._results.load(name).is_overloaded
+    # Parts of several grounds
 
-    def _is_strained(self, name: str) -> bool:
-        loads = map(self._results.load, (NO_CODING, name))
-        return any(load.is_overloaded or load.share_dropped >= _TELLING_DROPS for load in loads)
+    def _effects(self, name: str) -> str:
+        """What the candidate saves and costs, against no-coding."""
+        say = self._say
+        effects = [say.saves(name), say.delay_change(name, NO_CODING)]
+        if is_strained(self._results, NO_CODING) or self._results.is_overloaded(name):
+            effects.insert(0, say.throughput_change(name, NO_CODING))
+        *others, last = filter(None, effects)
+        return f"{say.introduced(name)} {', '.join([*others, f'and {last}'] if others else [last])}"
 
+    def _loses(self, name: str) -> Iterator[str]:
+        own, plain = (self._results.mean(each, "share_lost") for each in (name, NO_CODING))
+        if own or plain:
+            yield f"It loses {share(own)} of the packets, against {share(plain)} without coding."
 
-def _throughput(results: Results, slot_ms: float | None) -> _Quantity:
-    if results.scenario.radio:
-        return _Quantity("bits_per_second", "the throughput", *bit_unit(_offered(results)))
-    scale, unit = (1000 / slot_ms, "packets a second") if slot_ms else (1, "packets a slot")
-    return _Quantity("throughput", "the throughput", scale, unit)
+    def _meets_budget(self, name: str) -> Iterator[str]:
+        if self._found and name in self._found.within_budget:
+            yield f"Under {name}, the slowest flow's p99 is {self._p99(name)}."
 
+    def _misses(self, name: str) -> str:
+        results = self._results
+        lost, flow = results.worst_loss(name)
+        if lost > LOSS_ALLOWED:
+            return f"which loses {percent(lost)} of the {flow} flow, where a budget allows 1%"
+        if results.is_overloaded(name):
+            return "which is overloaded"
+        return f"under which the slowest flow's p99 is {self._p99(name)}"
 
-def _offered(results: Results) -> float:
-    if results.scenario.radio:
-        return results.mean(NO_CODING, "offered_bits_per_second")
-    return results.load(NO_CODING).offered
+    def _p99(self, name: str) -> str:
+        results, found = self._results, self._found
+        assert found
+        p99 = self._say.time(results.mean(name, "flow_p99_whole_delay"), beside=found.budget)
+        within = results.seeds - seeds_over(results, name, found.budget)
+        if not is_random(results.candidates[name]) or within in (0, results.seeds):
+            return p99
+        needed = "" if name in found.within_budget else ", where 95% are needed"
+        return (
+            f"{p99} on average, and within the budget on {within} of {results.seeds} seeds{needed}"
+        )
 
-
-def _signed(value: float) -> str:
-    return f"{'+' * (value > 0)}{amount(value)}"
+    def _has_choice(self) -> bool:
+        return len(self._results.candidates) > 2 or self._found is not None

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from relaynet.experiments.load import is_mostly_overloaded
 from relaynet.experiments.sweep.grid import named
 from relaynet.experiments.sweep.rows import Row, Values
 from relaynet.experiments.wording import percent
@@ -20,11 +21,12 @@ class Congestion(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Congestion":
-        dropped, injected, overloaded = (
+        dropped, injected = (
             fmean(row.figures.get(column) or 0 for row in rows)
-            for column in ("dropped", "injected", "overloaded")
+            for column in ("dropped", "injected")
         )
-        return cls(dropped > 0, dropped / injected if injected else None, overloaded >= 0.5)
+        is_overloaded = is_mostly_overloaded([bool(row.figures.get("overloaded")) for row in rows])
+        return cls(dropped > 0, dropped / injected if injected else None, is_overloaded)
 
     @property
     def dropping(self) -> str:

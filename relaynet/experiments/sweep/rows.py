@@ -11,11 +11,10 @@ from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.errors import InputError
-from relaynet.experiments.load import Load
+from relaynet.experiments.outcome import Outcome
 from relaynet.experiments.sweep.grid import Point
 from relaynet.readers.files import read_bytes
 from relaynet.rundir.csv_text import from_cell, to_csv
-from relaynet.rundir.summary import LineFigures
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import known_slot_ms
 
@@ -40,10 +39,10 @@ def columns(scenario: Scenario) -> dict[str, bool]:
     return {name: is_filled for names, is_filled in groups.items() for name in names}
 
 
-def figures_of(scenario: Scenario, line: LineFigures) -> dict[str, Any]:
+def figures_of(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
     """One run's figures, by column."""
-    load, found = Load.of(scenario, [line]), asdict(line)
-    found |= {"offered_load": load.offered, "overloaded": int(load.is_overloaded)}
+    found, offered = asdict(outcome.figures), outcome.figures.injected / scenario.last_slot
+    found |= {"offered_load": offered, "overloaded": int(outcome.is_overloaded)}
     for name in _MILLISECONDS:
         slots = found[name.removesuffix("_ms")]
         found[name] = slots and round(slots * scenario.slot_length_ms, 4)

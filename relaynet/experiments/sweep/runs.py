@@ -27,4 +27,4 @@ def run_one(policies: Mapping[str, bytes], run: Point) -> Row:
     keys, scenario = run
     with classes.using(policies):
         outcome = outcome_of(scenario, f"with {named(keys | {'seed': scenario.seed})}")
-    return Row(run.values, scenario.seed, figures_of(scenario, outcome.figures), outcome.caveats)
+    return Row(run.values, scenario.seed, figures_of(scenario, outcome), outcome.caveats)

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from relaynet import InputError, build_scenario, compare, simulate
-from relaynet.experiments.compare.lines import DEFAULT_POLICIES, is_random, with_policy
+from relaynet.experiments.compare.candidates import DEFAULT_POLICIES, is_random, with_policy
 from relaynet.sim.memory import run_in_memory
 from tests.core.lines import RADIO
 from tests.support import ROOT, bernoulli, pattern, relaynet
