@@ -60,7 +60,7 @@ def describe() -> str:
     if not is_wanted():
         return "interpreted, since RELAYNET_COMPILED=0"
     is_stale = (PACKAGE / BUILDS).is_dir()
-    return "interpreted, since its build is of other source" if is_stale else "interpreted"
+    return "interpreted, since its build is out of date" if is_stale else "interpreted"
 
 
 def advice() -> str | None:
@@ -69,4 +69,4 @@ def advice() -> str | None:
         return None
     is_clone = (PACKAGE.parent / "tools" / "setup").is_file()
     how = "run `tools/setup fast`" if is_clone else "install it again where there is a C compiler"
-    return f"relaynet is running {describe()}; to make it faster, {how}"
+    return f"this is running {describe()}; to make relaynet faster, {how}"

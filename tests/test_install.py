@@ -72,3 +72,7 @@ def test_an_installed_relaynet_runs_and_reports(package, compiler, build, monkey
     run("env/bin/relaynet", "report", "out")
     assert read_run("out").status == "complete"
     assert Path("out/report.html").exists()
+
+    with (site / "relaynet" / "core" / "line.py").open("a") as source:
+        source.write("# edited\n")
+    assert "(interpreted" in run("env/bin/relaynet", "--version")

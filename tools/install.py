@@ -15,22 +15,28 @@ from pathlib import Path
 
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 
-# For each of pip's settings, uv's variables and what separates a list's items in them.
+# uv's variables for each of pip's settings.
 VARIABLES = {
-    "index-url": (["UV_DEFAULT_INDEX"], " "),
-    "extra-index-url": (["UV_EXTRA_INDEX_URL"], " "),
-    "find-links": (["UV_FIND_LINKS"], ","),
-    "trusted-host": (["UV_INSECURE_HOST"], " "),
-    "constraint": (["UV_CONSTRAINT"], " "),
-    "cert": (["SSL_CERT_FILE"], " "),
-    "client-cert": (["SSL_CLIENT_CERT"], " "),
-    "proxy": (["HTTP_PROXY", "HTTPS_PROXY"], " "),
-    "timeout": (["UV_HTTP_TIMEOUT"], " "),
-    "default-timeout": (["UV_HTTP_TIMEOUT"], " "),
+    "index-url": ["UV_DEFAULT_INDEX"],
+    "extra-index-url": ["UV_EXTRA_INDEX_URL"],
+    "find-links": ["UV_FIND_LINKS"],
+    "trusted-host": ["UV_INSECURE_HOST"],
+    "constraint": ["UV_CONSTRAINT"],
+    "cert": ["SSL_CERT_FILE"],
+    "client-cert": ["SSL_CLIENT_CERT"],
+    "proxy": ["HTTP_PROXY", "HTTPS_PROXY"],
+    "timeout": ["UV_HTTP_TIMEOUT"],
+    "default-timeout": ["UV_HTTP_TIMEOUT"],
 }
 # These do not change what is installed, or from where.
 HARMLESS = {
-    *("break-system-packages", "cache-dir", "disable-pip-version-check", "no-cache-dir"),
+    *(
+        "break-system-packages",
+        "cache-dir",
+        "config-file",
+        "disable-pip-version-check",
+        "no-cache-dir",
+    ),
     *("no-color", "no-input", "progress-bar", "quiet", "require-virtualenv", "retries"),
     *("root-user-action", "verbose"),
 }
@@ -38,9 +44,8 @@ HARMLESS = {
 
 def pip_settings() -> dict[str, str]:
     """What `pip install` would take from its files and variables."""
-    listed = subprocess.check_output(
-        [*PIP, "config", "list"], text=True, env=_listing_environment()
-    )
+    plainly = os.environ | {"PIP_QUIET": "0", "PIP_VERBOSE": "0"}  # A quiet pip lists nothing.
+    listed = subprocess.check_output([*PIP, "config", "list"], text=True, env=plainly)
     pairs = [line.partition("=")[::2] for line in listed.splitlines()]
     return {
         key.removeprefix(section): ast.literal_eval(value)
@@ -50,24 +55,18 @@ def pip_settings() -> dict[str, str]:
     }
 
 
-def _listing_environment() -> dict[str, str]:
-    """A pip that is told to be quiet lists nothing, and one that is verbose lists more."""
-    return os.environ | {"PIP_QUIET": "0", "PIP_VERBOSE": "0"}
-
-
 def uv_environment() -> dict[str, str] | None:
     """None if pip has a setting that uv would not honour."""
     settings = pip_settings()
-    if not settings.keys() <= VARIABLES.keys() | HARMLESS | {"config-file"}:
+    if not settings.keys() <= VARIABLES.keys() | HARMLESS:
         return None
     if bundle := os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE"):
         settings.setdefault("cert", bundle)
     # Like pip, trust the system's certificates, and download no other Python.
     environment = {"UV_SYSTEM_CERTS": "1", "UV_PYTHON_DOWNLOADS": "never", **os.environ}
     for key in settings.keys() & VARIABLES.keys():
-        names, separator = VARIABLES[key]
-        for name in names:
-            environment[name] = separator.join(map(os.path.expanduser, settings[key].split()))
+        value = ("," if key == "find-links" else " ").join(settings[key].split())
+        environment |= dict.fromkeys(VARIABLES[key], os.path.expanduser(value))  # noqa: PTH111
     return environment
 
 

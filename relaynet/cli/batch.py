@@ -16,7 +16,7 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from relaynet.cli.terminal import console
+from relaynet.cli.terminal import advise_if_slow, console
 from relaynet.experiments.parallel import cores
 
 T = TypeVar("T")
@@ -69,6 +69,7 @@ def _progress(
     def advance(amount: float) -> None:
         nonlocal next_line
         bar.advance(task, amount)
+        advise_if_slow()
         if not errors.is_terminal and time.monotonic() >= next_line:
             next_line = time.monotonic() + _PIPE_SECONDS
             errors.print(line(bar.tasks[task]) + _time_left(bar.tasks[task]))

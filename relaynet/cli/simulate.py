@@ -10,6 +10,7 @@ from relaynet.cli.scenario_options import (
     out_option,
     scenario_options,
 )
+from relaynet.cli.terminal import advise_if_slow
 from relaynet.cli.view import LineView
 from relaynet.rundir.layout import Logs
 from relaynet.sim.driver import run_simulation
@@ -28,4 +29,5 @@ def command(choice: ScenarioChoice, out: Path | None, force: bool, logs: Logs | 
     scenario = choice.load()
     with LineView() as view:
         run = run_simulation(scenario, out, force, view, logs or "plain")
+    advise_if_slow()
     return conclude(run)

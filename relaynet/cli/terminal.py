@@ -1,11 +1,19 @@
 """Tables that look the same from every command, on a terminal and in a pipe."""
 
 import sys
+import time
 from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Final
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from relaynet import compiled
+
+_SLOW_SECONDS: Final = 10.0
+_STARTED: Final = time.monotonic()
 
 
 def console(stderr: bool = False) -> Console:
@@ -35,3 +43,15 @@ def figure(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}"
     return "-" if value is None else str(value)
+
+
+def advise_if_slow() -> None:
+    """Once a command has taken long, say how to speed it up."""
+    if time.monotonic() - _STARTED >= _SLOW_SECONDS:
+        _advise()
+
+
+@cache  # so that it is said once
+def _advise() -> None:
+    if advice := compiled.advice():
+        print(f"relaynet: {advice}", file=sys.stderr)

@@ -69,8 +69,7 @@ class Planner(SlotPolicy):
         return 0 if q1 or q2 else FOREVER
 
     def skip(self, q1: int, q2: int, slots: int) -> None:
-        for _ in range(slots):
-            self.rhythm.observe(False, False)
+        self.rhythm.observe_silence(slots)
 
     def _values_now(self) -> ByFlow:
         plan = self.plans[band(self.rhythm.left_age)][band(self.rhythm.right_age)]

@@ -38,6 +38,10 @@ class Row(BuiltIn):
     both: float = 1.0
     arrivals: int = 0  # the slots with an arrival that it has learnt from
 
+    def rate(self) -> float:
+        """A row learns quickly at first, and never stops learning."""
+        return 0.005 + 10 / (20 + self.arrivals)
+
 
 def _rows(count: int) -> list[Row]:
     return [Row() for _ in range(count)]
@@ -60,20 +64,39 @@ class Rhythm(BuiltIn):
 
     def observe(self, left: bool, right: bool) -> None:
         """Learn from whether each flow had an arrival in this slot, and move the ages on."""
+        if not (left or right):
+            self.observe_silence(1)
+            return
         rows = self._rows_after(0)
         (p_left, p_right), p_both, _ = _chances(rows)
         left_error = (left and not right) - p_left
         right_error = (right and not left) - p_right
         both_error = (left and right) - p_both
         for row in rows:
-            # A row learns quickly at first, and never stops learning.
-            rate = 0.005 + 10 / (20 + row.arrivals)
+            rate = row.rate()
             row.left = _scaled(row.left, rate * left_error)
             row.right = _scaled(row.right, rate * right_error)
             row.both = _scaled(row.both, rate * both_error)
-            row.arrivals += left or right
+            row.arrivals += 1
         self.left_age = 0 if left else self.left_age + 1
         self.right_age = 0 if right else self.right_age + 1
+
+    def observe_silence(self, slots: int) -> None:
+        """`observe` for quiet slots, with `_scaled` inlined: on a radio, nearly all are quiet."""
+        rows: tuple[Row, ...] = ()
+        for _ in range(slots):
+            if not rows or self.left_age <= _LONG_AGO or self.right_age <= _LONG_AGO:
+                rows = self._rows_after(0)
+            (p_left, p_right), p_both, _p_quiet = _chances(rows)
+            for row in rows:
+                rate = row.rate()
+                left, right = row.left / (1 + rate * p_left), row.right / (1 + rate * p_right)
+                both = row.both / (1 + rate * p_both)
+                row.left = left if left > _LEAST_FACTOR else _LEAST_FACTOR
+                row.right = right if right > _LEAST_FACTOR else _LEAST_FACTOR
+                row.both = both if both > _LEAST_FACTOR else _LEAST_FACTOR
+            self.left_age += 1
+            self.right_age += 1
 
     def _rows_after(self, quiet_slots: int) -> tuple[Row, ...]:
         left, right = self.left_age + quiet_slots, self.right_age + quiet_slots

@@ -88,7 +88,7 @@ def _scalar(value: Any) -> Any:
         if _SURROGATE.search(text):
             raise ValueError(f"{text!r:.60} is not valid Unicode")
         return text
-    if callable(getattr(value, "decide", None)):
+    if any(callable(getattr(value, method, None)) for method in ("decide", "wait")):
         if not isinstance(value, type):
             raise ValueError("give a policy's class, not an instance: each relay makes its own")
         return name_of(value)

@@ -25,16 +25,16 @@ class Ht(Dcf):
         self.difs, self.first_wait, self.begun_steps = DIFS + STEP, 0, 1
         self.preamble = 32 + 4 * (mcs // 8 + 1)  # with a training field for each stream
         self.answer_rate = _ANSWER_MBPS[mcs % 8] * 1_000_000
-        self.most_bytes = min(_MOST_BYTES, _LONGEST_TICKS * rate // 8_000_000)
+        self.batch_bytes = min(_MOST_BYTES, _LONGEST_TICKS * rate // 8_000_000)
 
-    def fits(self, sizes: list[int]) -> bool:
-        return sum([_padded(size) for size in sizes]) <= self.most_bytes
+    def space(self, size: int) -> int:
+        return (size + SUBFRAME_OVERHEAD + _DELIMITER + 3) // 4 * 4
 
     def _data_from(self, start: int) -> Frame:
         first, before = start + self.preamble, 0
         edges = [first]
         for place in self.pending[:-1]:
-            before += _padded(self.sizes[place])
+            before += self.space(self.sizes[place])
             edges.append(first + before * 8_000_000 // self.rate)
         size = before + (_DELIMITER if before else 0) + self.sizes[self.pending[-1]]
         frame = self._answerable(
@@ -49,7 +49,3 @@ class Ht(Dcf):
 
     def _answer_rate(self) -> int:
         return self.answer_rate
-
-
-def _padded(size: int) -> int:
-    return (size + SUBFRAME_OVERHEAD + _DELIMITER + 3) // 4 * 4

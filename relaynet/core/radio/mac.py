@@ -26,6 +26,7 @@ class Mac:
         self.world = world
         self.slot_ticks = world.slot_ticks
         self.lead_ticks = lead_ticks  # from its decision to send DATA to the frame's first tick
+        self.batch_bytes = 0  # the most that several subframes may take together
         # The held batch
         self.to = 0
         self.rate = 0
@@ -90,9 +91,9 @@ class Mac:
         """The airtime of one try of a lone subframe, with the control frames that it needs."""
         raise NotImplementedError
 
-    def fits(self, sizes: list[int]) -> bool:
-        """Whether one frame can carry these subframes."""
-        return len(sizes) == 1
+    def space(self, size: int) -> int:
+        """How much of `batch_bytes` a subframe takes."""
+        return size
 
     def abandon(self) -> None:
         """Forget the held batch. Answers to others still go out."""

@@ -97,15 +97,21 @@ class Queues:
             to, rate = self._addressee(hops, limit, mac), min([self.rates[hop] for hop in hops])
         sizes = [self.coded_size(first)]
         self._take(first)
-        turn = self.turn
-        while len(sizes) < limit:
-            packets = self._next_subframe(now, to, mac)
-            if not packets or not mac.fits([*sizes, self.coded_size(packets)]):
+        if limit > 1:
+            self._fill(sizes, limit, now, to, mac)
+        mac.take(now, to, sizes, rate)
+
+    def _fill(self, sizes: list[int], limit: int, now: int, to: int, mac: Mac) -> None:
+        """Take further subframes for the batch, and add their sizes to that of its first."""
+        turn, used = self.turn, mac.space(sizes[0])
+        while len(sizes) < limit and (packets := self._next_subframe(now, to, mac)):
+            size = self.coded_size(packets)
+            used += mac.space(size)
+            if used > mac.batch_bytes:
                 break
-            sizes.append(self.coded_size(packets))
+            sizes.append(size)
             self._take(packets)
         self.turn = turn  # Otherwise one neighbour could get every batch.
-        mac.take(now, to, sizes, rate)
 
     def _next_subframe(self, now: int, to: int, mac: Mac) -> list[Packet]:
         """Its packets, the leader first. `to` is the addressee, or NOBODY for a batch's first."""

@@ -41,6 +41,8 @@ class Incoming:
                 self.causes[place] = "collision"
 
     def good_places(self) -> list[int]:
+        if self.frame.edges is None:
+            return [0] if self.causes[0] is None else []
         return [place for place, cause in enumerate(self.causes) if cause is None]
 
     def abandon(self) -> None:

@@ -82,7 +82,10 @@ class Wpan(Mac):
     def next_step(self) -> int:
         if not self.pending:
             return self.planned_at
-        return min(min(self.planned_at, self.check_at), min(self.deadline, self.lets_go_at))
+        # Conditionals replace min() for speed: this is asked in every step.
+        tick = self.check_at if self.check_at < self.deadline else self.deadline
+        tick = tick if tick < self.lets_go_at else self.lets_go_at
+        return tick if tick < self.planned_at else self.planned_at
 
     def next_send(self, next_take: int) -> int:
         next_attempt = min(self.deadline, self.lets_go_at) if self.pending else next_take

@@ -20,7 +20,9 @@ def read_map(path: Path) -> Map:
     if not text.strip():
         raise InputError(f"{path} is empty")
     is_json = text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json"
-    read = read_graphml if text.lstrip()[0] == "<" else read_node_link if is_json else read_edge_list
+    read = (
+        read_graphml if text.lstrip()[0] == "<" else read_node_link if is_json else read_edge_list
+    )
     try:
         return sift(read(text))
     except ValueError as error:

@@ -12,7 +12,14 @@ MEDIUM_FIELDS: Final = ("type", "link_type", "medium", "kind")
 # Each is 0 on a link that does not work in one direction: batman-adv's, and OLSR's.
 QUALITY_FIELDS: Final = ("source_tq", "target_tq", "tq", "lq", "nlq", "quality")
 STATE_FIELDS: Final = ("is_online", "online", "status", "state")
-USED_FIELDS: Final[tuple[str, ...]] = (*MEDIUM_FIELDS, *QUALITY_FIELDS, *STATE_FIELDS, "vpn", "bit_rate", "loss")
+USED_FIELDS: Final[tuple[str, ...]] = (
+    *MEDIUM_FIELDS,
+    *QUALITY_FIELDS,
+    *STATE_FIELDS,
+    "vpn",
+    "bit_rate",
+    "loss",
+)
 
 _RADIO: Final = ("wifi", "wi-fi", "wireless", "wlan", "radio", "mesh", "adhoc", "802.1", "zigbee")
 # meshviewer.json has "other" for a link on neither a radio nor a tunnel.
