@@ -1,7 +1,6 @@
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Final
 
@@ -20,7 +19,7 @@ from relaynet.scenario.mesh.paths import islands, links_among
 from relaynet.scenario.mesh.shorthands import load_mesh
 from relaynet.scenario.mesh.warnings import mesh_warnings
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.tables import mesh_table, override
+from relaynet.scenario.tables import mesh_table, override, read_table, scenario_file
 
 _Facts = dict[str, Any]
 _MOST_ISLANDS: Final = 20
@@ -48,22 +47,20 @@ def command(choice: ScenarioChoice, as_json: bool) -> None:
 
 
 def _load(choice: ScenarioChoice) -> tuple[Mesh, Scenario | None]:
+    """The scenario is None if nothing gives the mesh its flows."""
     if choice.path and _stands_for_a_mesh(choice.path):
         choice = ScenarioChoice(None, {"mesh": mesh_setting(str(choice.path))} | choice.overrides)
-    if choice.path is None:
-        keys = override({}, choice.overrides)
-        if "mesh" not in keys:
-            raise InputError("name a map, a shape or a scenario, as in `relaynet mesh cross`")
-        mesh = load_mesh(keys, Path())
-        if not (mesh.shape or keys.keys() & {"calls", "flow", "traffic"}):
-            return mesh, None
-        if not isinstance(keys.get("radio"), str) and "standard" not in keys.get("radio", {}):
-            # The routes are the same on every radio.
-            choice = replace(choice, overrides=choice.overrides | {"radio.standard": "802.11n"})
-    scenario = choice.load()
-    if scenario.mesh is None:
-        raise InputError(f"{choice.path} has no [mesh]; it is a line")
-    return scenario.mesh, scenario
+    file = choice.path and scenario_file(choice.path)
+    folder = file.parent if file else Path()
+    keys = override(read_table(file) if file else {}, choice.overrides, folder)
+    if keys.get("mesh") is None:
+        problem = f"{file} has no [mesh]; " if file else ""
+        raise InputError(f"{problem}name a map, a shape or a mesh's scenario")
+    mesh = load_mesh(keys, folder)
+    if not (mesh.shape or keys.keys() & {"calls", "flow", "traffic"}):
+        return mesh, None
+    # Without a radio there are still routes, which are the same on every one.
+    return mesh, choice.load({} if "radio" in keys else {"radio.standard": "802.11a"})
 
 
 def _stands_for_a_mesh(path: Path) -> bool:

@@ -35,7 +35,7 @@ _WithFile = Csv | Pcap | File | Mahimahi | Bits
 def check_form(scenario: Scenario) -> None:
     """Whether the keys fit a line or a mesh. The other checks rely on that."""
     if scenario.mesh:
-        if scenario.traffic != Silent() and all(flow.key != "traffic" for flow in scenario.flows):
+        if scenario.traffic != Silent() and not scenario.shares_traffic:
             own = "set theirs, as in flow.1.traffic.per_second, or leave them without"
             raise InputError(f"traffic: every [[flow]] has traffic of its own; {own}")
         return

@@ -123,6 +123,11 @@ class Scenario(Table, frozen=True, dict=True):
         return self._network.flows
 
     @property
+    def shares_traffic(self) -> bool:
+        """Whether any flow plays the top-level `traffic`."""
+        return any(flow.key == "traffic" for flow in self.flows)
+
+    @property
     def node_ids(self) -> Sequence[int]:
         return self.topology.node_ids if self.mesh else self.line.node_ids
 

@@ -9,17 +9,16 @@ from typing import Any
 import msgspec
 
 from relaynet.errors import InputError, describe
-from relaynet.scenario.mesh import naming
+from relaynet.scenario.mesh import naming, seeding
+from relaynet.scenario.mesh.keys import Mesh
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.tables import PLACEMENT_KEYS, Table
 
 
 def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Table:
     """The keys that build this scenario again. `name_file` says how to refer to an input file."""
-    mesh = scenario.mesh and msgspec.structs.replace(scenario.mesh, file=None, drawn_with=None)
-    bare = msgspec.structs.replace(
-        scenario, folder=None, loss=naming.written_losses(scenario), mesh=mesh
-    )
+    losses, mesh = naming.written_losses(scenario), _as_keys(scenario)
+    bare = msgspec.structs.replace(scenario, folder=None, loss=losses, mesh=mesh)
     table: Table = _without_blanks(msgspec.to_builtins(bare, enc_hook=name_file))
     if table["traffic"]["kind"] == "flows":
         del table["traffic"]["kind"]
@@ -32,6 +31,8 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
     if scenario.mesh:
         table = naming.by_name(table, scenario.mesh)
         del table["relays"]
+        if not scenario.shares_traffic:  # Flows that a replay adds then get the default.
+            del table["traffic"]
     table.pop("slots" if scenario.slots == scenario.slots_in_seconds else "seconds", None)
     for name in PLACEMENT_KEYS:
         for entry in table[name]:
@@ -40,6 +41,14 @@ def to_table(scenario: Scenario, name_file: Callable[[Path], str] = str) -> Tabl
         if table[key] % 1 == 0:  # 10, as its user wrote it, and not 10.0
             table[key] = int(table[key])
     return {key: value for key, value in table.items() if value not in ([], {})}
+
+
+def _as_keys(scenario: Scenario) -> Mesh | None:
+    if (mesh := scenario.mesh) is None:
+        return None
+    has_other_seed = seeding.is_drawn(scenario) and mesh.drawn_with != scenario.seed
+    seed = mesh.drawn_with if has_other_seed else mesh.seed
+    return msgspec.structs.replace(mesh, file=None, drawn_with=None, seed=seed)
 
 
 def fingerprint(scenario: Scenario) -> str:

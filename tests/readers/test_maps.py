@@ -89,6 +89,20 @@ def test_only_working_radio_links_are_kept_and_the_rest_are_counted():
     )
 
 
+@pytest.mark.parametrize(
+    ("kind", "is_radio"),
+    [
+        ("Wireless LAN", True),
+        ("802.11s", True),
+        ("green", True),
+        ("mesh-vpn", False),
+        ("eth0", False),
+    ],
+)
+def test_a_links_type_is_judged_by_its_words(kind, is_radio):
+    assert len(read(f"from,to,type\na,b,wifi\nb,c,{kind}\n").links) == 1 + is_radio
+
+
 def test_a_table_may_give_rates_and_losses_and_says_what_it_does_not_use():
     found = read("from;to;Bit rate;loss;owner\na;b;6e6;0,25;me\nb;c;;;\n")
     assert found.links == [("a", "b", 6e6, 0.25), ("b", "c", None, None)]

@@ -127,7 +127,8 @@ def test_the_seed_draws_the_mesh_unless_the_mesh_has_its_own():
     first, second = (shaped("random", seed=seed, loss=0.1) for seed in (1, 2))
     assert routes(first) != routes(second)
     assert with_seed(first, 2) == second
-    assert routes(replace(first, seed=2)) == routes(first)  # as in a comparison
+    compared = replace(first, seed=2)
+    assert routes(compared) == routes(stored_and_read(compared)) == routes(first)
     pinned = shaped({"shape": "random", "seed": 1}, seed=2)
     assert routes(pinned) == routes(with_seed(pinned, 3)) == routes(first)
 

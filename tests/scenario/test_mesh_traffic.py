@@ -9,6 +9,7 @@ from relaynet import InputError, build_scenario, load_scenario, simulate
 from relaynet.models.traffic import Csv
 from relaynet.scenario import sources
 from relaynet.scenario.features import has_fixed_traffic
+from relaynet.scenario.storing import to_table
 from relaynet.scenario.tables import override
 from relaynet.scenario.warnings import warnings_of
 from tests.scenario.meshes import routes, star
@@ -103,6 +104,11 @@ def test_new_traffic_replaces_the_flows_own_and_is_otherwise_refused():
     assert packets(build_scenario(override(keys, {"traffic": "talk.pcap"})))["a-to-b"] == [(0, 38)]
     with pytest.raises(InputError, match=r"every \[\[flow\]\] has traffic of its own"):
         build_scenario(keys | {"traffic": POISSON})
+
+
+def test_calls_added_to_a_stored_scenario_are_not_silent():
+    stored = to_table(build_scenario(star(flow=[THERE | {"traffic": POISSON}])))
+    assert all(packets(build_scenario(stored | {"calls": 1})).values())
 
 
 def test_live_traffic_runs_between_two_nodes_beside_other_flows():

@@ -1,6 +1,7 @@
 """From all that a map lists to its working radio links, with a count of the rest."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Final, NamedTuple
@@ -21,11 +22,11 @@ USED_FIELDS: Final[tuple[str, ...]] = (
     "loss",
 )
 
-_RADIO: Final = ("wifi", "wi-fi", "wireless", "wlan", "radio", "mesh", "adhoc", "802.1", "zigbee")
+_RADIO: Final = re.compile(r"wi-?fi|wireless|wlan|radio|ad-?hoc|802\.1[15]|zigbee")
 # meshviewer.json has "other" for a link on neither a radio nor a tunnel.
-_NOT_RADIO: Final = (
-    *("other", "cable", "wired", "eth", "lan", "fiber", "fibre", "copper", "802.3"),
-    *("vpn", "tunnel", "wireguard", "fastd", "l2tp", "gre", "vxlan", "openvpn", "virtual"),
+_NOT_RADIO: Final = re.compile(
+    r"cable|wired|ethernet|fib(er|re)|copper|802\.3|vpn|tunnel|wireguard|fastd|l2tp|vxlan|virtual"
+    r"|(?<![a-z])(other|eth|lan|wan|gre)(?![a-z])"
 )
 _NO_MEDIUM: Final = ("", "directed", "undirected")  # Gephi's `Type` says one of these.
 _DOWN: Final = ("false", "0", "no", "down", "offline", "inactive", "dead")
@@ -86,8 +87,10 @@ def sift(listing: Listing) -> Map:
 
 
 def _fault_of(link: ListedLink, nodes: Mapping[str, Fields]) -> str | None:
-    fields = link.fields
-    if _medium(fields).startswith(_NOT_RADIO) or _word(fields.get("vpn")) == "true":
+    fields, medium = link.fields, _medium(link.fields)
+    if (_NOT_RADIO.search(medium) and not _RADIO.search(medium)) or _word(
+        fields.get("vpn")
+    ) == "true":
         return "cable or VPN link{s}"
     if link.a == link.b:
         return "link{s} from a node to itself"
@@ -101,7 +104,7 @@ def _fault_of(link: ListedLink, nodes: Mapping[str, Fields]) -> str | None:
 
 def _assumptions(links: list[ListedLink]) -> Iterator[str]:
     media = (_medium(link.fields) for link in links)
-    unknown = Counter(medium for medium in media if medium and not medium.startswith(_RADIO))
+    unknown = Counter(medium for medium in media if medium and not _RADIO.search(medium))
     if unknown:
         types = ", ".join(f"{medium!r:.30}" for medium, _ in unknown.most_common(3))
         more = " and others" if len(unknown) > 3 else ""
