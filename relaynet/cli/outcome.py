@@ -92,7 +92,7 @@ def _radio_remarks(summary: Summary) -> Iterator[str]:
         yield "pieces: the radio split long packets; delays are of whole packets, counts of pieces"
     if summary.unrepaired:
         share = percent(summary.unrepaired / summary.injected)
-        yield f"unrepaired: {share} of the packets missed a hop, and nothing sent them again"
+        yield f"unrepaired: {share} of the packets were lost on a hop, and not sent again"
     if summary.coded:
         yield "frames: every try counts as one; `relaynet compare` measures what coding saves"
 

@@ -87,7 +87,7 @@ def _pictures(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
         for name, one in zip(names, overviews, strict=True)
         if one.run.scenario.mesh
     ]
-    hint = tag("p", "A relay's area is its frames, and the purple part those coded.", css="hint")
+    hint = tag("p", "A relay's purple part is the share of its frames that it coded.", css="hint")
     return join(tag("div", *figures, css="pair"), hint) if figures else join()
 
 

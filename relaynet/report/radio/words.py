@@ -89,7 +89,7 @@ def _on_the_air(summary: Summary) -> Iterator[str]:
     if summary.unrepaired:
         share = percent(summary.unrepaired / summary.injected)
         lost = tag("strong", f"{counted(summary.unrepaired, noun)} ({share})")
-        yield join(" ", lost, " missed a hop and went unrepaired.")
+        yield join(" ", lost, " went unrepaired: lost on a hop, and not sent again.")
 
 
 def coded_share(overview: RunOverview) -> str:

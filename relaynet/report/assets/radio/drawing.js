@@ -7,6 +7,8 @@ const STRIP_OFFSET = 20; // from the middle of a row to the middle of a strip
 const LETTER_WIDTH = 6.6;
 const LONGEST_NAME = 22; // letters, beside a row
 
+const STRIP_CLASSES = { collision: "collided", kept: "kept", "no copy": "undecoded" }; // by fate
+
 const PATTERNS = `<defs>
   <pattern id="stripes" width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)">
     <rect width="7" height="7" fill="#e6d8f6"/><rect width="2.5" height="7" fill="#a877dc"/></pattern>
@@ -193,7 +195,7 @@ function barTexts(run, { kind, sender, to, retry, packets, isBatch, isCoded }, s
   const arrow = !scale.shows(to) ? "" : scale.y(to) > scale.y(sender) ? "↓" : "↑";
   const carried = isBatch ? `${packets.length} packets` : packets.map(({ flow, seq }) => run.flows[flow].letter + seq).join(" ⊕ ");
   const name = carried || kind.toUpperCase();
-  const shortest = isBatch ? `${packets.length}` : isCoded ? "⊕" : kind === "data" ? arrow : name[0];
+  const shortest = isBatch ? `${packets.length}` : isCoded ? "⊕" : kind === "data" || run.mesh ? arrow : name[0];
   return [...(retry ? [`retry ${name} ${arrow}`, `retry ${name}`] : [`${name} ${arrow}`]), name, shortest];
 }
 
@@ -217,12 +219,11 @@ function hearingMarks(frame, scale) {
 }
 
 function stripMark(fate, isMeant, x, width, y, scale) {
-  const isFault = FAULT_FATES.includes(fate) || fate === "no copy";
-  const css = fate === "collision" ? "collided" : isFault ? "faulted" : fate === "kept" ? "kept" : "heard";
+  const css = FAULT_FATES.includes(fate) ? "faulted" : STRIP_CLASSES[fate] ?? "heard";
   const strip = box(`${css}${isMeant ? "" : " overheard"}`, x, width, y, isMeant ? STRIP_HEIGHT : 4);
   if (fate === "dropped") return strip + dropMark(x + width, y);
-  const word = fate === "no copy" ? fate : "lost";
-  return strip + (isFault && isMeant ? fittedLabel("small lost", x, width, y, scale, [word]) : "");
+  const word = { faulted: "lost", undecoded: "no copy" }[css];
+  return strip + (word && isMeant ? fittedLabel("small lost", x, width, y, scale, [word]) : "");
 }
 
 // The marks of those rows of a table that are in view, with none on top of its like.

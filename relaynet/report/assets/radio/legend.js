@@ -28,7 +28,7 @@ function legendMarks(air, rows) {
     [strip("nav"), "NAV: the medium is reserved", has((shape) => shape.reserves)],
     [strip("collided") + collisionMark(15, 12), "collision", hasFate("collision")],
     [strip("faulted"), "lost to a fault", hasFate(...FAULT_FATES)],
-    [strip("faulted"), "no copy to decode with", hasFate("no copy")],
+    [strip("undecoded"), "no copy to decode with", hasFate("no copy")],
     [dropMark(15, 12), "dropped at a full buffer", hasFate("dropped") || lanes.some((lane) => lane.arrivals.dropped.includes(1))],
     [unrepairedMark(15, 12), "unrepaired: lost for good", lanes.some((lane) => lane.unrepaired.tick.length)],
     [strip("off", 18), "OFF: the node only answers", lanes.some((lane) => lane.off.length)],

@@ -119,7 +119,7 @@ class MeshPicture {
   #key(hasMoved) {
     const { run, picked } = this, { canCode, places } = run.mesh;
     const entries = [
-      [relayMark(12, 12, 9, 0.35, true), "relay: its area is its frames, the purple part those coded", run.relayIds.some((id) => canCode[id])],
+      [relayMark(12, 12, 9, 0.35, true), "relay, with the share of its frames that it coded", run.relayIds.some((id) => canCode[id])],
       [relayMark(12, 12, 9, 0, false), "relay that cannot code", run.relayIds.some((id) => !canCode[id])],
       [circle("end", 12, 12, END_RADIUS), "source or sink"],
       [circle("idle", 12, 12, 2.5), "on no route", places.length > run.names.length],
@@ -127,7 +127,7 @@ class MeshPicture {
     ];
     const isPicked = Object.keys(picked).length > 0;
     const advice = isPicked ? '<button class="go">See its rows in the space-time diagram</button>' : "Click a node or a flow to see its frames.";
-    const notes = [hasMoved && "Crowded nodes are drawn apart.", run.nodes.length && advice].filter(Boolean);
+    const notes = [run.relayIds.length > 1 && "A larger relay sent more frames.", hasMoved && "Crowded nodes are drawn apart.", run.nodes.length && advice].filter(Boolean);
     return `<ul class="legend">${keyEntries(entries, 24)}${notes.map((note) => `<li>${note}</li>`).join("")}</ul>`;
   }
 }

@@ -1,7 +1,7 @@
 // Where the things in a mesh's picture go, in pixels. A point is { x, y }, and a disc also has `r`.
 
 const PICTURE_MARGIN = 40;
-const TALLEST_PICTURE = 460, LOWEST_PICTURE = 280;
+const LOWEST_PICTURE = 280;
 const LONGEST_HOP = 170; // so that five nodes do not fill the page
 
 const distance = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
@@ -15,7 +15,7 @@ function fitPlaces(places, active, hops, width) {
   });
   const lengths = hops.map(([a, b]) => Math.hypot(places[a][0] - places[b][0], places[a][1] - places[b][1]));
   const room = (side, extent) => (side - 2 * PICTURE_MARGIN) / extent;
-  const fits = Math.min(room(width, right - left), room(TALLEST_PICTURE, high - low), LONGEST_HOP / Math.max(...lengths));
+  const fits = Math.min(room(width, right - left), room(active > 40 ? 700 : 460, high - low), LONGEST_HOP / Math.max(...lengths));
   const zoom = Number.isFinite(fits) ? fits : 1;
   const height = Math.max(LOWEST_PICTURE, Math.round(zoom * (high - low)) + 2 * PICTURE_MARGIN);
   const points = places.map(([x, y]) => ({
