@@ -18,8 +18,8 @@ from relaynet.scenario.loading import build_scenario
 from relaynet.scenario.schema import Scenario
 from relaynet.sim.memory import run_in_memory
 from tools.benchmarks.counts import peak_kilobytes, timed
-from tools.ns3 import programs
-from tools.ns3.cases import stored_cases
+from tools.ns3 import driver
+from tools.ns3.stored import stored_cases
 
 Row = tuple[str, str, str, str, str]
 Side = Callable[[], float]
@@ -37,7 +37,7 @@ def seconds(scenario: Scenario) -> float:
 
 def ns3_seconds(scenario: Scenario) -> float:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    programs.run(scenario)
+    driver.run(scenario)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -67,8 +67,8 @@ def row(name: str, sides: tuple[Side, Side], unit: str, target: str, rounds: int
 
 def ns3_rows() -> Iterator[Row]:
     for number in CASES:
-        scenario = stored_cases()[number].load({"policy": "never-wait"})
-        programs.program(scenario.standard)
+        scenario = stored_cases()[f"line-{number}"].load({"policy": "never-wait"})
+        driver.program()
         sides = partial(seconds, scenario), partial(ns3_seconds_after_start, scenario)
         target = "at most 1" if scenario.standard == "802.11a" else ""
         yield row(f"Case {number}, {scenario.standard}, against ns-3", sides, "s", target)

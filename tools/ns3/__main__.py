@@ -1,7 +1,8 @@
 """The command: prints both sides' figures, and says which are out of tolerance."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Final
 
 import click
@@ -9,28 +10,23 @@ import click
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.errors import InputError
 from relaynet.scenario.loading import build_scenario
-from relaynet.scenario.schema import PolicyTable, Scenario
+from relaynet.scenario.schema import Scenario
 from relaynet.scenario.warnings import warnings_of
-from tools.ns3 import programs
-from tools.ns3.cases import SEEDS, TOLERANCES, Case, measure, misses, run_relaynet, stored_cases
+from tools.ns3 import driver
+from tools.ns3.measuring import MEASURES, Case, Keys, measure, misses, run_relaynet
+from tools.ns3.stored import SETS, stored_cases
 
-_STORED: Final = stored_cases()
-_FORMATS: Final = {"per_second": ",.1f", "saving": "z.1%", "delay_ms": ",.2f"}
-_HEADINGS: Final = (
-    f"packets/s, ±{TOLERANCES.per_second:.0%}",
-    f"saving, ±{100 * TOLERANCES.saving:g} points",
-    f"delay in ms, ±{TOLERANCES.delay_ms:.0%}",
-)
+_SEEDS: Final = 5
 
 
 @click.command()
 @scenario_options
 @click.option(
     "--case",
-    "numbers",
+    "names",
     multiple=True,
-    type=click.IntRange(1, len(_STORED)),
-    help="A stored case. May be repeated.",
+    metavar="NAME",
+    help=f"A stored case, such as mesh-7, or a set: {', '.join(SETS)}. May be repeated.",
 )
 @click.option("--stored", is_flag=True, help="Use ns-3's stored figures, and not ns-3 itself.")
 @click.option(
@@ -41,28 +37,46 @@ _HEADINGS: Final = (
     metavar="SLOTS",
     help="Also run SCENARIO under timeout. May be repeated.",
 )
-@click.option("--seeds", default=SEEDS, show_default=True, type=click.IntRange(1))
+@click.option(
+    "--seeds", type=click.IntRange(1), help=f"[default: a stored case's own, or {_SEEDS}]"
+)
 def command(
-    choice: ScenarioChoice, numbers: Sequence[int], stored: bool, holds: Sequence[int], seeds: int
+    choice: ScenarioChoice,
+    names: Sequence[str],
+    stored: bool,
+    holds: Sequence[int],
+    seeds: int | None,
 ) -> None:
     """Run relaynet and ns-3 on the same arrivals, and print them side by side.
 
-    SCENARIO, which may be a capture, runs under no-coding, never-wait and any policy that it
-    names. Without one, the stored cases run. The exit status is 1 if a figure is out of
+    SCENARIO, which may be a mesh or a capture, runs under no-coding, never-wait and any policy
+    that it names. Without one, the stored cases run. The exit status is 1 if a figure is out of
     tolerance, and 2 on an error.
     """
     if choice.path or choice.overrides or holds:
-        if numbers or stored:
+        if names or stored:
             raise InputError("--case and --stored take no scenario, scenario keys or --hold")
         cases = [_own_case(choice, holds)]
     else:
-        cases = [_STORED[number] for number in numbers or _STORED]
-    print(_row("", *(f"{heading}  " for heading in _HEADINGS)))
-    print(_row("", *[f"{'relaynet':>10}{'ns-3':>10}  "] * len(_HEADINGS)))
-    missed = [case.name for case in cases if not _agrees(case, stored, seeds)]
+        cases = [case for name in names or SETS for case in _named(name)]
+    cases = [replace(case, seeds=seeds or case.seeds) for case in cases]
+    missed, measures = [], None
+    for case in cases:
+        if case.measures != measures:
+            _print_headings(measures := case.measures)
+        if not _agrees(case, stored):
+            missed.append(case.name)
     print(f"\n{len(cases) - len(missed)} of {len(cases)} within the tolerances.")
     if missed:
         sys.exit(f"Outside them, where marked *: {', '.join(missed)}.")
+
+
+def _named(name: str) -> list[Case]:
+    cases = stored_cases().values()
+    if found := [case for case in cases if name in (case.name, case.name.split("-")[0])]:
+        return found
+    spans = (f"{kind}-1 to {_named(kind)[-1].name}" for kind in SETS)
+    raise InputError(f"--case: there is no {name!r}; they are {', '.join(spans)}")
 
 
 def _own_case(choice: ScenarioChoice, holds: Sequence[int]) -> Case:
@@ -71,51 +85,76 @@ def _own_case(choice: ScenarioChoice, holds: Sequence[int]) -> Case:
     others = {key: v for key, v in choice.overrides.items() if key.split(".")[0] != "policy"}
     given = choice.load()
     if others != choice.overrides or given.policy != build_scenario().policy:  # It names a policy.
-        programs.check(given)
+        driver.check(given)
         policies += [] if given.policy in policies else [given.policy]
     load = ScenarioChoice(choice.path, others).load
-    programs.check(scenario := load({"policy": policies[0]}))
+    driver.check(scenario := load({"policy": policies[0]}))
     for warning in warnings_of(scenario):
         print(f"warning: {warning}", file=sys.stderr)
-    return Case(choice.path.name if choice.path else "The line", load, policies)
+    is_left_out = {
+        "saving": scenario.standard == "802.11n",  # A frame may hold one packet or 64.
+        "unrepaired": scenario.radio.feedback != "none",
+    }
+    measures = [name for name in MEASURES if not is_left_out.get(name)]
+    variants = [{"policy": policy} for policy in policies]
+    return Case(
+        choice.path.name if choice.path else "Your network", load, variants, measures, _SEEDS
+    )
 
 
-def _agrees(case: Case, stored: bool, seeds: int) -> bool:
+def _print_headings(names: Sequence[str]) -> None:
+    measures = [MEASURES[name] for name in names]
+    print(_row("", (f"{m.title}  " for m in measures)))
+    print(
+        _row("", (f"±{100 * m.tolerance:g}{' points' if m.is_share else '%'}  " for m in measures))
+    )
+    print(_row("", [f"{'relaynet':>10}{'ns-3':>10}  "] * len(measures)))
+
+
+def _agrees(case: Case, stored: bool) -> bool:
     """Print a case, and return whether all its figures are within the tolerances."""
-    print(f"{case.name}: {_describe(case.load({'policy': case.policies[0]}))}", flush=True)
-    theirs = case.stored if stored else measure(case, programs.run, seeds)
+    print(f"{case.name}: {_describe(case.load(case.variants[0]))}", flush=True)
+    theirs = case.stored if stored else measure(case, driver.run)
     agrees = True
-    rows = zip(case.policies, measure(case, run_relaynet, seeds), theirs, strict=True)
-    for policy, ours, ns3 in rows:
-        missed = misses(ours, ns3)
-        cells = (
-            f"{a:{form}}{format(b, form):>10}{' *' if name in missed else '  '}"
-            for (name, form), a, b in zip(_FORMATS.items(), ours, ns3, strict=True)
-        )
-        print(_row(f"  {_name(policy)}", *cells))
+    for keys, ours, ns3 in zip(case.variants, measure(case, run_relaynet), theirs, strict=True):
+        missed, cells = misses(ours, ns3, case.measures), []
+        for name in case.measures:
+            a, b = (format(figures[name], MEASURES[name].form) for figures in (ours, ns3))
+            cells.append(f"{a}{b:>10}{' *' if name in missed else '  '}")
+        print(_row(f"  {_label(keys)}", cells))
         agrees &= not missed
     return agrees
 
 
 def _describe(scenario: Scenario) -> str:
-    radio = scenario.radio
-    return (
-        f"{radio.standard} at {radio.link_rate(0, 1) / 1e6:g} Mbit/s{' with RTS' * radio.rts}, "
-        f"relays = {scenario.relays}, sense_hops = {radio.sense_hops}"
+    radio, topology = scenario.radio, scenario.topology
+    mbps = topology.rate(*topology.routes[0].nodes[:2]) / 1e6
+    parts = (
+        f"{radio.standard} at {mbps:g} Mbit/s",
+        f"{len(topology.node_ids)} nodes",
+        scenario.mesh and f"{len(topology.routes)} flows",
+        f"sense_hops = {radio.sense_hops}" if not (scenario.mesh and scenario.mesh.senses) else "",
+        radio.rts and "RTS",
+        topology.overhear and "overhearing",
+        scenario.loss and "loss",
+        radio.feedback == "none" and "no repair",
     )
+    return ", ".join(filter(None, parts))
 
 
-def _name(policy: PolicyTable) -> str:
-    return " ".join(map(str, policy.values()))
+def _label(keys: Keys) -> str:
+    if gather_ms := keys.get("radio.gather_sources_ms"):
+        return f"gather {gather_ms} ms"
+    return " ".join(map(str, keys["policy"].values()))
 
 
-def _row(label: str, *cells: str) -> str:
-    return f"{label:16}" + "".join(f"{cell:>24}" for cell in cells).rstrip()
+def _row(label: str, cells: Iterable[str]) -> str:
+    return f"{label:16}" + "".join(f"{cell:>22}" for cell in cells).rstrip()
 
 
 if __name__ == "__main__":
     try:
         command(prog_name="python -m tools.ns3")
-    except (InputError, programs.Ns3Error) as error:
+    except (InputError, driver.Ns3Error) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
