@@ -103,14 +103,15 @@ class Launch:
         return self.process.returncode
 
     def children(self) -> dict[int | str, psutil.Process]:
-        """The living ones, by node id or as "broker"."""
+        """The living ones, by node name or number, or as "broker"."""
         found: dict[int | str, psutil.Process] = {}
         with suppress(psutil.NoSuchProcess):
             for child in self.process.children():
                 with suppress(psutil.NoSuchProcess):
                     words = child.cmdline()
                     if "--id" in words:
-                        found[int(words[words.index("--id") + 1])] = child
+                        name = words[words.index("--id") + 1]
+                        found[int(name) if name.isdecimal() else name] = child
                     elif "relaynet.emu.mqtt.embedded" in words or child.name() == "mosquitto":
                         found["broker"] = child
         return found

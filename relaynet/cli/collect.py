@@ -60,7 +60,8 @@ def command(
         status = last_status(directory)
         if status == "complete" and not others:
             return conclude(Run(target))
-        error = f"no final result from node {', '.join(map(str, missing))}"
+        names = ", ".join(scenario.topology.names[node] for node in missing)
+        error = f"no final result from node {names}"
         return conclude(
             collect(directory, "interrupted" if status == "interrupted" else "incomplete", error)
         )

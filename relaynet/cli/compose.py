@@ -18,6 +18,7 @@ from relaynet.rundir.disk import replace_file
 from relaynet.rundir.layout import Logs
 from relaynet.scenario.nodes import build_node
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_traffic
 from relaynet.scenario.warnings import warnings_of
 
 
@@ -39,7 +40,7 @@ from relaynet.scenario.warnings import warnings_of
     help="Open the broker at this port of the host's loopback.",
 )
 @topic_prefix_option
-@patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or a neighbour.")
+@patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or another node.")
 def command(
     choice: ScenarioChoice,
     out: Path,
@@ -58,14 +59,15 @@ def command(
     for node in scenario.node_ids:
         build_node(scenario, node)  # Bad input shows here, and not in a container's log.
     check_logs(scenario, logs or "plain")
-    if isinstance(scenario.traffic, Udp) and not publish:
+    live = live_traffic(scenario)
+    if isinstance(live, Udp) and not publish:
         raise InputError(
             "the ends of a UDP tunnel run on the host's network, and need a port of its loopback "
             f"to reach the broker; add --publish {layout.BROKER_PORT}"
         )
-    if isinstance(scenario.traffic, Tun):
-        for end in (scenario.traffic.left, scenario.traffic.right):
-            check_mtu(end, scenario.traffic.mtu)
+    if isinstance(live, Tun):
+        for end in (live.left, live.right):
+            check_mtu(end, live.mtu)
     mounts = find_mounts(scenario, choice.path, choice.overrides)
     prefix = Access(topic_prefix=topic_prefix).rules().topic_prefix
     deployment = Deployment(

@@ -19,9 +19,9 @@ from relaynet.cli.scenario_options import ScenarioChoice, logs_option, scenario_
 from relaynet.compose import layout, steps
 from relaynet.compose.status_volume import StatusVolume
 from relaynet.errors import InputError, RelaynetError, describe
-from relaynet.models.traffic import File, Flows
 from relaynet.rundir.layout import Logs
 from relaynet.rundir.run import summary_of
+from relaynet.scenario.sources import sent_files
 
 _VOLUME: Final = StatusVolume(layout.STATUS_VOLUME)
 
@@ -52,10 +52,9 @@ def prepare(choice: ScenarioChoice, shape: str, logs: Logs | None) -> None:
     os.chdir(layout.WORK)
     steps.set_up_runs_folder(layout.RUNS, layout.PROJECT)
     directory, chosen = steps.prepare(_VOLUME, layout.RUNS, scenario, logs or "plain")
-    match scenario.traffic:
-        case Flows(left=File()) | Flows(right=File()):
-            # If a node made this folder, the host's user could not empty it after a crash.
-            directory.received_folder.mkdir(exist_ok=True)
+    if sent_files(scenario):
+        # If a node made this folder, the host's user could not empty it after a crash.
+        directory.received_folder.mkdir(exist_ok=True)
     steps.hand_over(directory, layout.GROUP)
     click.echo(f"{chosen}: {directory.path}")
 
@@ -80,7 +79,8 @@ def node(node: int, patience: float) -> int:
     try:
         with _VOLUME.present("node"), _VOLUME.until_closed():
             directory = steps.current_run(_VOLUME, layout.RUNS)
-            flags = {"id": node, "run-id": directory.run_id(), "patience": patience}
+            name = directory.scenario().topology.names[node]
+            flags = {"id": name, "run-id": directory.run_id(), "patience": patience}
             words = [f"--{flag}={value}" for flag, value in flags.items()]
             words += [f"--out={directory.path}", str(directory.started)]
             node_command.command.main(words, standalone_mode=False)

@@ -4,7 +4,6 @@ from typing import Final
 import click
 
 from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
-from relaynet.core.line import LEFT_END, Line
 from relaynet.core.messages import Injection, InjectionKind
 from relaynet.emu import clients
 from relaynet.emu.mqtt.address import Access, parse_address
@@ -25,7 +24,7 @@ _SLOT: Final = click.IntRange(1, MAX_SLOTS)
 
 @click.command()
 @click.argument("kind", type=click.Choice(list(_NODE_ARGUMENTS)), metavar="KIND")
-@click.argument("nodes", nargs=-1, type=click.IntRange(min=0))
+@click.argument("nodes", nargs=-1)
 @click.option("--rate", type=float, metavar="P", help="The share of frames lost or corrupted.")
 @click.option("--slots", type=_SLOT, metavar="N", help="How long it lasts.  [default: for ever]")
 @click.option(
@@ -37,7 +36,7 @@ _SLOT: Final = click.IntRange(1, MAX_SLOTS)
 @patience_option(10, "How long to wait for the run to answer.")
 def command(
     kind: InjectionKind,
-    nodes: tuple[int, ...],
+    nodes: tuple[str, ...],
     rate: float | None,
     slots: int | None,
     at: int | None,
@@ -53,25 +52,24 @@ def command(
     on NODE                      switch it ON
     loss FROM TO --rate P        lose frames on one direction of a link; 0 clears it
     corruption FROM TO --rate P  flip a bit in them instead
-    drain                        end the traffic, and let the line finish
+    drain                        end the traffic, and let the run finish
+
+    A node is given by its name. On a line, that is its number.
     """
     _check_form(kind, nodes, rate, slots)
     address = parse_address(url, access)
-    run_id, status = run_async(clients.find_run(address, run_id, patience))
-    line = Line(status.relays)
-    if nodes and max(nodes) not in line.node_ids:
-        raise InputError(line.no_such_node(max(nodes)))
-    sender = nodes[0] if len(nodes) == 2 else None
+    run_id, status, numbers = run_async(clients.find_nodes(address, run_id, nodes, patience))
+    sender = numbers[0] if len(numbers) == 2 else None
     request = InjectionRequest(os.urandom(4).hex(), kind, sender, rate, at, slots)
-    node = nodes[-1] if nodes else LEFT_END
+    node = numbers[-1] if numbers else status.first_node
     injection = run_async(clients.inject(address, run_id, node, request, patience))
-    click.echo(f"run {run_id}: {_describe(injection)}")
+    click.echo(f"run {run_id}: {_describe(injection, nodes)}")
     if kind != "drain" and status.slots and injection.first > status.slots:
         click.echo(f"the traffic ends at slot {status.slots}, so this may do nothing", err=True)
 
 
 def _check_form(
-    kind: InjectionKind, nodes: tuple[int, ...], rate: float | None, slots: int | None
+    kind: InjectionKind, nodes: tuple[str, ...], rate: float | None, slots: int | None
 ) -> None:
     count = len(_NODE_ARGUMENTS[kind].split())
     if len(nodes) != count or (rate is not None) != (count == 2):
@@ -80,15 +78,15 @@ def _check_form(
     if rate is not None and not 0 <= rate <= 1:
         raise InputError(f"--rate: expected a number from 0 to 1, got {rate}")
     if kind == "drain" and slots:
-        raise InputError("--slots: a drain lasts until the line is empty")
+        raise InputError("--slots: a drain lasts until the queues are empty")
 
 
-def _describe(injection: Injection) -> str:
-    what = f"node {injection.node} is {injection.kind.upper()}"
+def _describe(injection: Injection, nodes: tuple[str, ...]) -> str:
     if injection.kind == "drain":
-        what = "the line drains"
-    elif injection.sender is not None:
-        link = f"from node {injection.sender} to node {injection.node}"
-        what = f"{injection.kind} {link} is {injection.rate:g}"
+        what = "it drains"
+    elif injection.sender is None:
+        what = f"node {nodes[0]} is {injection.kind.upper()}"
+    else:
+        what = f"{injection.kind} from node {nodes[0]} to node {nodes[1]} is {injection.rate:g}"
     until = f" to slot {injection.last}" if injection.last else ""
     return f"{what} from slot {injection.first}{until}"

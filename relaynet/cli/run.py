@@ -11,7 +11,7 @@ from relaynet.cli.scenario_options import (
     out_option,
     scenario_options,
 )
-from relaynet.cli.view import LineView
+from relaynet.cli.view import RunView
 from relaynet.emu.launch.launcher import Launcher
 from relaynet.emu.mqtt.address import Access
 from relaynet.emu.mqtt.connection import DEFAULT_PATIENCE
@@ -36,7 +36,7 @@ from relaynet.rundir.layout import Logs
 )
 @max_packet_option
 @access_options
-@patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or a neighbour.")
+@patience_option(DEFAULT_PATIENCE, "How long a node waits for the broker or another node.")
 def command(
     choice: ScenarioChoice,
     out: Path | None,
@@ -56,7 +56,7 @@ def command(
         raise InputError(
             "--resume goes on with the run as it was; it takes no scenario, --out or --logs"
         )
-    with LineView() as view:
+    with RunView() as view:
         launcher = Launcher(broker, patience, access, view)
         if resume:
             run = launcher.resume(RunDirectory(resume))

@@ -11,7 +11,7 @@ from relaynet.cli.scenario_options import (
     scenario_options,
 )
 from relaynet.cli.terminal import advise_if_slow
-from relaynet.cli.view import LineView
+from relaynet.cli.view import RunView
 from relaynet.rundir.layout import Logs
 from relaynet.sim.driver import run_simulation
 
@@ -27,7 +27,7 @@ def command(choice: ScenarioChoice, out: Path | None, force: bool, logs: Logs | 
     SCENARIO is a TOML file, a run directory to replay, a packet capture or a CSV file of arrivals.
     """
     scenario = choice.load()
-    with LineView() as view:
+    with RunView() as view:
         run = run_simulation(scenario, out, force, view, logs or "plain")
     advise_if_slow()
     return conclude(run)

@@ -1,4 +1,4 @@
-"""The line as it runs: a live table on a terminal, and plain lines in a pipe."""
+"""A run as it goes: a live table on a terminal, and plain lines in a pipe."""
 
 import math
 import time
@@ -25,7 +25,7 @@ _HIDDEN_IF_ZERO: Final = ("collisions", "dropped")
 _OPTIONAL_COLUMNS: Final = ("coded share", "lost", "", "channel", "collisions", "cost", "dropped")
 
 
-class LineView(Progress):
+class RunView(Progress):
     """Writes to standard error, which leaves standard output to the result."""
 
     def __init__(self) -> None:
@@ -93,13 +93,13 @@ class LineView(Progress):
 def node_table(nodes: list[Status], width: int, height: int) -> Table:
     """The table of nodes.
 
-    If the rows do not fit, neighbouring relays share a row. If the columns do not fit, some are
-    left out.
+    If the rows do not fit, nodes share them, but for the ends of a line. If the columns do not fit,
+    some are left out.
     """
-    relays = [node for node in nodes if node.is_relay]
-    size = max(math.ceil(len(relays) / max(height - 2, 1)), 1)
-    groups = [relays[start : start + size] for start in range(0, len(relays), size)]
-    groups += ([node] for node in nodes if not node.is_relay)
+    groups = [[node] for node in nodes if not (node.is_relay or node.mesh)]
+    others = [node for node in nodes if node.is_relay or node.mesh]
+    size = max(math.ceil(len(others) / max(height - len(groups), 1)), 1)
+    groups += (others[start : start + size] for start in range(0, len(others), size))
     rows = [_row(group) for group in sorted(groups, key=lambda group: group[0].node)]
     titles = [
         title for title in rows[0] if title not in _HIDDEN_IF_ZERO or any(r[title] for r in rows)
@@ -112,33 +112,42 @@ def node_table(nodes: list[Status], width: int, height: int) -> Table:
 
 
 def _row(group: list[Status]) -> dict[str, object]:
-    """One end node, or the sums of some relays."""
+    """One node, or the sums of several."""
     first, last = group[0], group[-1]
     coded, uncoded, off = (
         sum(getattr(s, key) for s in group) for key in ("coded", "uncoded", "off")
     )
-    awaited = [status.waiting_for for status in group if status.waiting_for is not None]
+    awaited = [status.awaited for status in group if status.awaited]
     endings = {status.ending for status in group}
     ending = "stuck" if "stuck" in endings else "done" if endings == {"done"} else ""
+    queues = {_Q1: sum(s.q1 for s in group), _Q2: sum(s.q2 for s in group)}
+    if first.mesh:
+        queues = {"queued": sum(s.mesh.queued for s in group if s.mesh)}
     row: dict[str, object] = {
-        "node": f"{first.node} relay" if first is last else f"{first.node}-{last.node} relays",
+        "node": _label(group),
         "channel": "on" if not off else "OFF" if first is last else f"{off} OFF",
-        _Q1: sum(status.q1 for status in group),
-        _Q2: sum(status.q2 for status in group),
+        **queues,
         "coded share": f"{coded / max(coded + uncoded, 1):.0%}",
         **{
             key: sum(getattr(status, key) for status in group) for key in ("lost", *_HIDDEN_IF_ZERO)
         },
-        "cost": round(sum(status.total_cost for status in group)),
+        "cost": round(sum(status.total_cost for status in group if status.is_relay)),
         "": f"waits for node {awaited[0]}" if awaited else ending,
     }
-    if first.is_relay:
-        return row
-    flow = flow_from(first.node)
-    return row | {
-        "node": f"{first.node} {FLOW_NAMES[flow]} end",
-        (_Q1, _Q2)[flow_to(first.node)]: "",
-        "coded share": "",
-        "cost": "",
-        "": row[""] or f"{first.delivered:,} delivered",
-    }
+    delivered = sum(status.delivered for status in group)
+    if not any(status.is_relay for status in group):
+        row |= {"coded share": "", "cost": ""}
+    if not (first.is_relay or first.mesh):
+        row[(_Q1, _Q2)[flow_to(first.node)]] = ""
+    if delivered or not first.is_relay:
+        row[""] = row[""] or f"{delivered:,} delivered"
+    return row
+
+
+def _label(group: list[Status]) -> str:
+    first, last = group[0], group[-1]
+    if first.mesh:
+        return first.name if first is last else f"{first.name} and {len(group) - 1} more"
+    if not first.is_relay:
+        return f"{first.node} {FLOW_NAMES[flow_from(first.node)]} end"
+    return f"{first.node} relay" if first is last else f"{first.node}-{last.node} relays"

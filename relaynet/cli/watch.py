@@ -2,7 +2,7 @@ import click
 
 from relaynet.cli.broker_options import access_options, patience_option, run_id_option, url_option
 from relaynet.cli.terminal import console, table
-from relaynet.cli.view import LineView
+from relaynet.cli.view import RunView
 from relaynet.emu import clients
 from relaynet.emu.mqtt.address import Access, parse_address
 from relaynet.emu.mqtt.connection import run_async
@@ -15,11 +15,14 @@ from relaynet.errors import RunError
 @access_options
 @patience_option(60, "How long to wait for a run that is silent.")
 def command(url: str, run_id: str | None, access: Access, patience: float) -> None:
-    """Show a run as it goes, until it ends. This only listens: it cannot slow or change the run."""
+    """Show a run as it goes, until it ends. This only listens: it cannot slow or change the run.
+
+    A node that ended before the watch began is never heard, and is waited for until --patience.
+    """
     address = parse_address(url, access)
-    with LineView() as view:
+    with RunView() as view:
         nodes = run_async(clients.watch(address, run_id, patience, view))
-    rows = [[n.node, n.coded, n.uncoded, n.holding, n.total_cost] for n in nodes if n.is_relay]
+    rows = [[n.name, n.coded, n.uncoded, n.holding, n.total_cost] for n in nodes if n.is_relay]
     console().print(table(["relay", "coded", "uncoded", "holding", "total cost"], rows))
     losses = {
         "dropped at full buffers": sum(node.dropped for node in nodes),
@@ -29,4 +32,4 @@ def command(url: str, run_id: str | None, access: Access, patience: float) -> No
         if packets:
             console().print(f"packets {how}: {packets:,}")
     if any(node.ending == "stuck" for node in nodes):
-        raise RunError("the run ended with packets stuck in the line")
+        raise RunError("the run ended with packets stuck in its queues")

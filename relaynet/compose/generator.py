@@ -15,6 +15,7 @@ from relaynet.emu.mqtt.address import DEFAULT_PREFIX, TOPIC_PREFIX
 from relaynet.models.traffic import Tun, Udp
 from relaynet.rundir.layout import Logs
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_ends, live_traffic
 
 _CHECKOUT: Final = Path(__file__).parents[2]
 _DOCKERFILE: Final = "deploy/Dockerfile"
@@ -155,9 +156,12 @@ def _broker(deployment: Deployment) -> Iterator[str]:
 
 
 def _node(deployment: Deployment, node: int) -> Iterator[str]:
-    yield from (f"node-{node}:", "<<: *node")
+    scenario = deployment.scenario
+    name = scenario.topology.names[node]
+    yield f"node-{node}:" + ("" if name == str(node) else f"  # {json.dumps(name)}")
+    yield "<<: *node"
     yield f"command: {_list(['node', node, f'--patience={deployment.patience:g}'])}"
-    traffic = None if node in deployment.scenario.relay_ids else deployment.scenario.traffic
+    traffic = live_traffic(scenario) if node in live_ends(scenario) else None
     if isinstance(traffic, Tun):
         yield f'user: "0:{layout.GROUP}"  # Docker grants capabilities to root alone.'
         yield from ("cap_add: [NET_ADMIN, NET_RAW]", 'devices: ["/dev/net/tun:/dev/net/tun"]')

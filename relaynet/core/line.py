@@ -60,5 +60,5 @@ class Line(NamedTuple):
         """The other nodes that are at most `within` hops away."""
         return [other for other in self.node_ids if 0 < hops(node, other) <= within]
 
-    def no_such_node(self, node: int) -> str:
+    def no_such_node(self, node: int | str) -> str:
         return f"there is no node {node}; they are 0 to {self.node_ids[-1]}"

@@ -1,7 +1,7 @@
 """What an outsider can do through the broker: watch, inject, and fetch results."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Final
 
@@ -18,6 +18,7 @@ from relaynet.errors import InputError, RunError
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.results import Result
 from relaynet.rundir.status import Status
+from relaynet.scenario.mesh.graph import no_such_node
 
 _POLL: Final = 0.25
 _LISTEN_SECONDS: Final = 1.0
@@ -32,11 +33,31 @@ def statuses(connection: Connection) -> Iterator[tuple[str, Status]]:
                 yield run_id, Wire(run_id).unseal(data, Status)
 
 
-async def find_run(address: Address, run_id: str | None, patience: float) -> tuple[str, Status]:
-    """The named run, or the only one on the broker, with the status of one of its nodes."""
+async def find_nodes(
+    address: Address, run_id: str | None, names: Sequence[str], patience: float
+) -> tuple[str, Status, list[int]]:
+    """The named run, or the only one on the broker; a node's status; and the numbers of `names`."""
     async with _listener(address, run_id, patience) as connection:
         run_id, nodes = await _discover(connection, run_id, patience)
-    return run_id, nodes.popitem()[1]
+        status, deadline = next(iter(nodes.values())), time.monotonic() + patience
+        if not status.mesh:
+            return run_id, status, [_number_on_line(Line(status.relays), name) for name in names]
+        while True:  # A name is learnt from its own node's status.
+            numbers = {heard.name: heard.node for heard in nodes.values()}
+            if not (unheard := [name for name in names if name not in numbers]):
+                return run_id, status, [numbers[name] for name in names]
+            if len(nodes) == status.nodes:
+                raise InputError(f"in run {run_id}, {no_such_node(unheard[0], numbers)}")
+            if time.monotonic() > deadline:
+                raise RunError(f"no node {unheard[0]} was heard in run {run_id} for {patience:g} s")
+            await connection.wait(_POLL)
+            nodes |= {heard.node: heard for run, heard in statuses(connection) if run == run_id}
+
+
+def _number_on_line(line: Line, name: str) -> int:
+    if not (name.isdecimal() and len(name) < 10 and int(name) in line.node_ids):
+        raise InputError(line.no_such_node(name))
+    return int(name)
 
 
 async def watch(
@@ -47,8 +68,8 @@ async def watch(
         run_id, nodes = await _discover(connection, run_id, patience)
         progress.started(run_id, f"broker {address}")
         heard_at = time.monotonic()
-        line = Line(next(iter(nodes.values())).relays)
-        while sum(bool(status.ending) for status in nodes.values()) < len(line.node_ids):
+        first = next(iter(nodes.values()))
+        while sum(bool(status.ending) for status in nodes.values()) < first.nodes:
             await connection.wait(_POLL)
             for status in (status for run, status in statuses(connection) if run == run_id):
                 nodes[status.node], heard_at = status, time.monotonic()
@@ -57,7 +78,9 @@ async def watch(
                 continue
             # Nodes that ended before the watch began are never heard from.
             if all(status.ending for status in nodes.values()):
-                unheard = ", ".join(str(node) for node in line.node_ids if node not in nodes)
+                unheard = f"{first.nodes - len(nodes)} of {first.nodes}"
+                if not first.mesh:
+                    unheard = ", ".join(str(k) for k in range(first.nodes) if k not in nodes)
                 progress.note(f"these figures leave out the nodes that were not heard: {unheard}")
                 break
             if not connection.is_steady:
@@ -116,8 +139,8 @@ async def inject(
                     if reply.refusal:
                         raise InputError(reply.refusal)
         if not await connection.hears_itself(wire.topic("echo", request.id)):
-            raise RunError(f"node {node} may not have the request: {connection.complaint()}")
-    raise RunError(f"node {node} did not answer within {patience:g} s; it may still act on this")
+            raise RunError(f"the node may not have the request: {connection.complaint()}")
+    raise RunError(f"the node did not answer within {patience:g} s; it may still act on this")
 
 
 async def fetch_results(

@@ -16,40 +16,43 @@ def caveats(summary: Summary) -> list[str]:
 
 
 def _overflow_caveats(summary: Summary) -> Iterator[str]:
-    """A sentence for each flow whose inlet turned packets away.
-
-    Format 1 stored no such sentences, so they are worked out from `hosts`, which it did store.
-    """
-    for name, refused in turned_away(summary.hosts).items():
+    """Format 1 stored no such sentences, so they are worked out when they are shown."""
+    for name, refused in turned_away(summary).items():
         if refused:
             yield _overflow(name, refused, summary.flows[name].injected)
 
 
 def traffic_caveats(scenario: Scenario) -> Iterator[str]:
     """Warn that the replay of a live run lacks the packets that the live run turned away."""
-    traffic = scenario.traffic
-    if isinstance(traffic, Csv) and traffic.turned_away:
-        counts = traffic.read(scenario.slot_length_ms).counts
-        for name, refused, by_slot in zip(FLOW_NAMES, traffic.turned_away, counts, strict=True):
-            if refused:
-                overflow = _overflow(name, refused, sum(by_slot.values()))
-                yield f"when this traffic was recorded, {overflow}"
+    for number, flow in enumerate(scenario.flows):
+        counts = flow.traffic.turned_away if isinstance(flow.traffic, Csv) else None
+        if counts and counts[flow.side] and (trace := sources.trace_of(scenario, number)):
+            injected = sum(trace.counts[flow.side].values())
+            overflow = _overflow(flow.name, counts[flow.side], injected)
+            yield f"when this traffic was recorded, {overflow}"
 
 
-def _overflow(name: str, refused: int, injected: int) -> str:
+def _overflow(flow: str, refused: int, injected: int) -> str:
     offered = refused + injected
+    source = f"the {flow} end" if flow in FLOW_NAMES else f"the source of {flow}"
     return (
-        f"the {name} end turned away {refused:,} of {offered:,} packets "
+        f"{source} turned away {refused:,} of {offered:,} packets "
         f"({refused / offered:.1%}) at its full inlet; the other figures leave them out"
     )
 
 
-def turned_away(hosts: Sequence[HostSummary]) -> dict[str, int]:
-    """The live packets of each flow that found its inlet full, and so were never injected."""
-    overflow: dict[str, int] = {
-        FLOW_NAMES[flow_from(host.id)]: host.overflow for host in hosts if host.overflow
-    }
-    return dict.fromkeys(FLOW_NAMES, 0) | overflow
+def overflows(scenario: Scenario, hosts: Sequence[HostSummary]) -> dict[str, int]:
+    """The packets of each live flow that found its inlet full, and so were never injected."""
+    by_node = {host.id: host.overflow for host in hosts}
+    live = (scenario.flows[flow] for flow in sources.live_flows(scenario))
+    return {flow.name: by_node.get(flow.route[0], 0) for flow in live}
+
+
+def turned_away(summary: Summary) -> dict[str, int]:
+    """The same for every flow of a summary. Format 1 stored it only in `hosts`."""
+    hosts = (host for host in summary.hosts if host.overflow)
+    counts = summary.turned_away or {FLOW_NAMES[flow_from(h.id)]: h.overflow for h in hosts}
+    return {name: counts.get(name, 0) for name in summary.flows}
 
 
 def modelled_caveats(scenario: Scenario, nodes: Sequence[NodeTotals]) -> Iterator[str]:

@@ -7,18 +7,21 @@ import msgspec
 import tomli_w
 from msgspec.structs import replace
 
-from relaynet.core.line import FLOW_NAMES, FLOWS
+from relaynet.core.line import FLOWS
 from relaynet.core.records import EndRecord, NodeTotals
 from relaynet.errors import InputError
+from relaynet.models.traffic import Csv
+from relaynet.rundir.arrivals import tabulate_slots, tabulate_ticks
 from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.disk import write_json
-from relaynet.rundir.log import read_log, tabulate_arrivals
+from relaynet.rundir.log import read_log
 from relaynet.rundir.results import Result, has_ended, read_result
 from relaynet.rundir.run import Run
 from relaynet.rundir.summarise import Nodes, injections, last_traffic_slot, summarise
 from relaynet.rundir.summary import RelaySummary, RunStatus, Summary
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_ends, live_flows, with_live_traffic
 from relaynet.scenario.storing import to_table
 from relaynet.scenario.warnings import warnings_of
 
@@ -61,19 +64,26 @@ def unended(directory: RunDirectory, scenario: Scenario) -> list[int]:
 def _write_replay(
     directory: RunDirectory, scenario: Scenario, nodes: Nodes, summary: Summary
 ) -> None:
-    as_run = replace(scenario, slots=last_traffic_slot(scenario, nodes))
+    faults = tuple(injection for injection in injections(nodes) if injection.kind != "drain")
+    slots = last_traffic_slot(scenario, nodes)
+    as_run = replace(scenario, slots=slots, injected=scenario.injected + faults)
+    if scenario.is_live and all(directory.log(end).exists() for end in live_ends(scenario)):
+        recorded = _record_arrivals(directory, scenario, summary)
+        as_run = replace(with_live_traffic(as_run, recorded), paced=False)
     table = to_table(as_run, lambda file: str(Path(*file.parts[-3:])))  # inputs/N/name
-    made = injections(nodes)
-    if faults := [injection for injection in made if injection.kind != "drain"]:
-        table["injected"] = table.get("injected", []) + msgspec.to_builtins(faults)
-    if scenario.is_live and all(directory.log(scenario.line.source(f)).exists() for f in FLOWS):
-        table_of_arrivals = tabulate_arrivals(directory, scenario.line, bool(scenario.standard))
-        directory.write_listed(directory.arrivals, table_of_arrivals)
-        table |= {"paced": False, "traffic": {"kind": "csv", "file": directory.arrivals.name}}
-        # The key also tells the reader of a timed table that a long silence in it was real.
-        if scenario.standard or any(summary.turned_away.values()):
-            table["traffic"]["turned_away"] = [summary.turned_away[name] for name in FLOW_NAMES]
     directory.write_listed(directory.replay, tomli_w.dumps(table).encode())
+
+
+def _record_arrivals(directory: RunDirectory, scenario: Scenario, summary: Summary) -> Csv:
+    """Write the table of a live run's packets, and return the traffic that plays it."""
+    if scenario.standard:
+        directory.write_listed(directory.arrivals, tabulate_ticks(directory, scenario))
+    else:
+        directory.write_listed(directory.arrivals, tabulate_slots(directory, scenario.line))
+    left, right = (summary.turned_away[scenario.flows[f].name] for f in live_flows(scenario))
+    # The key also tells the reader of a timed table that a long silence in it was real.
+    is_needed = scenario.standard or left or right
+    return Csv(Path(directory.arrivals.name), turned_away=(left, right) if is_needed else None)
 
 
 def _recover_throughput(directory: RunDirectory, scenario: Scenario, nodes: Nodes) -> None:

@@ -10,10 +10,10 @@ import tomli_w
 
 from relaynet.core.line import Line
 from relaynet.errors import InputError
+from relaynet.rundir.arrivals import tabulate_slots
 from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.disk import read_json
 from relaynet.rundir.layout import RunLayout
-from relaynet.rundir.log import tabulate_arrivals
 from relaynet.scenario import legacy
 from relaynet.scenario.checks import input_files
 from relaynet.scenario.loading import load_scenario
@@ -105,7 +105,7 @@ def _replays(started: Table, summary: dict[str, Any]) -> Iterator[Table]:
 
 
 def _are_arrivals(layout: RunLayout, started: Table, summary: dict[str, Any], data: bytes) -> bool:
-    logged = tabulate_arrivals(layout, Line(started["relays"]))
+    logged = tabulate_slots(layout, Line(started["relays"]))
     if summary.get("status") == "complete":
         return data == logged
     return set(data.splitlines()) <= set(logged.splitlines())  # The logs may have gone further.

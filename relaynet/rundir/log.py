@@ -11,11 +11,8 @@ from typing import Final, TypeVar
 
 import msgspec
 
-from relaynet.core.line import FLOW_NAMES, Line
-from relaynet.core.radio.records import RadioRecord
-from relaynet.core.records import EndRecord, NodeTotals, Record
+from relaynet.core.records import NodeTotals, Record
 from relaynet.errors import InputError, describe
-from relaynet.rundir.csv_text import to_csv
 from relaynet.rundir.layout import RunLayout
 from relaynet.rundir.results import Result, read_result
 
@@ -59,22 +56,6 @@ def last_record(path: Path, kind: type[T]) -> T | None:
         return msgspec.json.decode(line, type=kind) if line else None
     except msgspec.DecodeError as error:
         raise InputError(f"the last line of {path} is damaged: {error}") from None
-
-
-def tabulate_arrivals(layout: RunLayout, line: Line, in_ticks: bool = False) -> bytes:
-    """The packets that entered the line, as a CSV file that a scenario can replay."""
-    rows: list[tuple[int | str, str, int]] = []
-    for flow, name in enumerate(FLOW_NAMES):
-        log = layout.log(line.source(flow))
-        if in_ticks:
-            rows += (
-                (f"{r.tick / 1e6:.6f}", name, n)
-                for r in read_log(log, RadioRecord)
-                for n in r.sizes
-            )
-        else:
-            rows += ((r.slot, name, n) for r in read_log(log, EndRecord) for n in r.sizes)
-    return to_csv([("time_s" if in_ticks else "slot", "flow", "size"), *rows])
 
 
 def _lines(path: Path, least_bytes: int = 0, warn: bool = False) -> Iterator[bytes]:

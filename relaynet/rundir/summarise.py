@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from relaynet.core.ledger import tidy
 from relaynet.core.messages import Injection
 from relaynet.core.records import NodeTotals
-from relaynet.rundir.caveats import modelled_caveats, traffic_caveats, turned_away
+from relaynet.rundir.caveats import modelled_caveats, overflows, traffic_caveats
 from relaynet.rundir.delays import delay_figures, mean_delay
 from relaynet.rundir.energy import air_figures
 from relaynet.rundir.journeys import Journey, journeys
@@ -55,7 +55,7 @@ def summarise(
         stuck=stuck,
         injections=sorted(injections(nodes), key=lambda injection: injection.first),
         hosts=hosts,
-        turned_away=turned_away(hosts) if scenario.is_live else {},
+        turned_away=overflows(scenario, hosts),
         caveats=[*traffic_caveats(scenario), *modelled_caveats(scenario, nodes)],
     )
 

@@ -43,13 +43,13 @@ def titles(rows: Sequence[Mapping[str, object]], seldom: Sequence[str] = ()) -> 
 
 
 def flow_rows(scenario: Scenario, summary: Summary) -> list[Row]:
-    refused, slot_ms = turned_away(summary.hosts), known_slot_ms(scenario)
+    refused, slot_ms = turned_away(summary), known_slot_ms(scenario)
     rate, slots = ("packets/s", 1000 / slot_ms) if slot_ms else ("throughput", 1)
     is_split = has_pieces(summary)
     return [
         {
             "flow": name,
-            "turned away": refused.get(name, 0),
+            "turned away": refused[name],
             "injected": flow.injected,
             "delivered": flow.delivered,
             "dropped": flow.dropped,

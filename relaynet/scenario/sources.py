@@ -56,6 +56,11 @@ def live_flows(scenario: Scenario) -> list[int]:
     return [number for number, flow in enumerate(scenario.flows) if isinstance(flow.traffic, Live)]
 
 
+def live_ends(scenario: Scenario) -> list[int]:
+    """The sources of those two flows."""
+    return [scenario.flows[flow].route[0] for flow in live_flows(scenario)]
+
+
 def live_traffic(scenario: Scenario) -> Udp | Tun | None:
     tables = (flow.traffic for flow in scenario.flows)
     return next((traffic for traffic in tables if isinstance(traffic, Udp | Tun)), None)

@@ -84,6 +84,7 @@ def assert_as_simulated(out=OUT):
     assert run.status == "complete"
     simulated = simulate(run.scenario, f"{out}-simulated", force=True)
     assert (run.relays, run.flows) == (simulated.relays, simulated.flows)
+    assert run.summary.get("nodes") == simulated.summary.get("nodes")
     for node in run.scenario.node_ids:
         assert list(run.log(node)) == list(simulated.log(node))
     return run

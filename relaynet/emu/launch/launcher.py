@@ -14,7 +14,6 @@ from relaynet.emu.node.live.gateway import check_ports
 from relaynet.emu.node.resuming import check_resumable
 from relaynet.errors import InputError, RunError
 from relaynet.interrupts import Interrupts
-from relaynet.models.traffic import Tun, Udp
 from relaynet.rundir.collect import begin, collect, unended
 from relaynet.rundir.directory import RunDirectory, choose_directory, new_run_id
 from relaynet.rundir.layout import Logs
@@ -24,6 +23,7 @@ from relaynet.rundir.summary import RunStatus
 from relaynet.scenario.given import Given, as_scenario, warn_of_policies
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_traffic
 from relaynet.scenario.warnings import warnings_of
 
 
@@ -77,8 +77,8 @@ class Launcher:
     def _prepare(self, scenario: Scenario) -> None:
         """Find all that is wrong before anything is written."""
         build_line(scenario)
-        if isinstance(scenario.traffic, Udp | Tun):
-            run_async(check_ports(scenario.traffic))
+        if live := live_traffic(scenario):
+            run_async(check_ports(live))
         self._warnings = warnings_of(scenario)
         self._rules = self.access.rules()
         self._outside: Address | None = None  # a broker that is not the launcher's own

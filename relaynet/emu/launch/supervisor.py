@@ -6,7 +6,6 @@ import sys
 from dataclasses import dataclass
 from typing import Final
 
-from relaynet.core.line import LEFT_END
 from relaynet.emu.children import Child, Children
 from relaynet.emu.clients import statuses
 from relaynet.emu.mqtt.address import VARIABLES, Address
@@ -37,6 +36,7 @@ class Supervisor:
 
     def __post_init__(self) -> None:
         self.scenario = self.directory.scenario()
+        self._names = self.scenario.topology.names
         self.warnings: list[str] = []
         self._wire = Wire(self.directory.run_id())
         self._nodes: dict[int, Child] = {}
@@ -66,7 +66,7 @@ class Supervisor:
         scenario = str(self.directory.started.absolute())
         command = [sys.executable, "-P", "-m", "relaynet", "node", scenario]
         options = {
-            "id": node,
+            "id": self._names[node],
             "broker": self.address,
             "run-id": self._wire.run_id,
             "out": self.directory.path,
@@ -98,12 +98,11 @@ class Supervisor:
             if status.slot > self._furthest:
                 self._furthest = status.slot
                 self._deaths.clear()
-            if self._is_draining and status.node == LEFT_END:  # Any one request may be lost.
-                connection.publish(
-                    self._wire.topic("control", LEFT_END), self._wire.seal(self._drain)
-                )
+            if self._is_draining and status.node == status.first_node:  # Any request may be lost.
+                control = self._wire.topic("control", status.node)
+                connection.publish(control, self._wire.seal(self._drain))
         if self.interrupts.count and not (self._is_draining or self._should_stop()):
-            self.progress.note("draining the line; a second Ctrl-C interrupts it")
+            self.progress.note("draining the run; a second Ctrl-C interrupts it")
             self._is_draining = True
 
     def _check_processes(self) -> None:
@@ -117,9 +116,9 @@ class Supervisor:
                 self._ended.add(node)
             # The node has reported its error, and a restart would only repeat it.
             elif status in (1, 2):
-                raise RunError(f"node {node}: {self._errors.get(node, 'failed')}")
+                raise RunError(f"node {self._names[node]}: {self._errors.get(node, 'failed')}")
             elif status is not None and not self._should_stop():
-                self._note_death(f"node {node}", status)
+                self._note_death(f"node {self._names[node]}", status)
                 self._start(node)
 
     def _relay_output(self) -> None:
@@ -130,7 +129,7 @@ class Supervisor:
             elif notice.kind == "error":
                 self._errors[notice.node] = notice.text
             elif not any(warning.endswith(notice.text) for warning in self.warnings):
-                self.warnings.append(f"node {notice.node}: {notice.text}")  # once for the line
+                self.warnings.append(f"node {self._names[notice.node]}: {notice.text}")
                 self.progress.note(self.warnings[-1])
 
     def _note_death(self, name: str, status: int) -> None:

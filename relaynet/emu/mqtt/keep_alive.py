@@ -35,6 +35,9 @@ class KeepAlive:
             return read(max_packets)
 
         paho.loop_read = loop_read  # type: ignore[method-assign]
+        # paho's own timers would close the connection before `has_expired` does. aiomqtt stops
+        # calling this when the socket closes.
+        paho.loop_misc = lambda: MQTTErrorCode.MQTT_ERR_SUCCESS  # type: ignore[method-assign]
 
     def tick(self) -> None:
         """Call this every `PING_SECONDS`."""
@@ -53,4 +56,4 @@ class KeepAlive:
 
     def _ping(self) -> None:
         self._bytes_since_ping = 0
-        self._paho._send_pingreq()  # This also restarts paho's own timer.
+        self._paho._send_pingreq()

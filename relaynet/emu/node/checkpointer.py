@@ -8,7 +8,7 @@ from typing import Final
 from relaynet.emu.node.driver import NodeDriver
 
 _SECONDS: Final = 1.0
-# Save after hearing this many bytes, since the neighbours must keep all of them until then.
+# Save after hearing this many bytes, since the senders must keep all of them until then.
 _BYTES: Final = 2**22
 
 
@@ -51,7 +51,7 @@ class Checkpointer:
             driver.must_save_soon()
             or self.heard_bytes >= scale * _BYTES
             or (time.monotonic() - self._started_at >= scale * _SECONDS and driver.has_unsaved())
-            or (driver.node.state.ending is not None and not driver.lockstep.done)
+            or (driver.state.ending is not None and not driver.lockstep.done)
         )
 
     def _start(self, routine: bool) -> None:

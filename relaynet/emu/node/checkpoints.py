@@ -37,6 +37,10 @@ class Checkpoint(Struct):
     def slot(self) -> int:
         return int(self.node["slot"]) if self.node else 0
 
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.node and self.node["ending"])
+
     def frozen(self) -> Any:
         """A copy that another thread can write while the node goes on."""
         return to_plain(msgspec.structs.replace(self, node=None)) | {"node": self.node}

@@ -50,6 +50,10 @@ def _of_queues(old: list[Any], new: list[Any]) -> Delta:
         return [_REPLACE, new]
     start = end = new.index(old[-1]) + 1
     first = len(old)
-    while start and first and new[start - 1] == old[first - 1]:
+    while start and first and _is_same(new[start - 1], old[first - 1]):
         start, first = start - 1, first - 1
     return [_SPLICE, new[:start], first, new[end:]]
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    return type(a) is type(b) and a == b  # A long record may have both 0 and False.

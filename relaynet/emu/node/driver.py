@@ -5,7 +5,7 @@ hold, no outside input may enter a slot that the node could have reached before 
 checkpoint limits how far the node may go. After a restart, it puts datagrams and injections only
 beyond that limit.
 
-A node that resumes changes no file until its neighbours have accepted it.
+A node that resumes changes no file until its peers have accepted it.
 """
 
 import math
@@ -13,22 +13,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
-from typing import Final
+from typing import Any, Final, Protocol
 
-from relaynet.core.messages import Injection
+from relaynet.core.messages import Ending, Injection
 from relaynet.core.radio.records import RadioRecord, RadioStep
 from relaynet.core.records import Record
-from relaynet.core.scheduler import Policy
 from relaynet.core.slotted.node import Step
 from relaynet.emu.node.checkpoints import Checkpoint, CheckpointFile, without_payloads
 from relaynet.emu.node.live.gateway import Gateway
-from relaynet.emu.node.resuming import restore_node
+from relaynet.emu.node.resuming import restore_node, snapshot_policies
 from relaynet.emu.protocol.control import InjectionRequest
-from relaynet.emu.protocol.lockstep import LockStep, Neighbour, NodeIdentity
+from relaynet.emu.protocol.lockstep import Host, LockStep, NodeIdentity, Peer
 from relaynet.emu.protocol.mailbox import ResendBuffer
 from relaynet.emu.protocol.pacing import Pacer
 from relaynet.errors import InputError
-from relaynet.policies import catalog, classes
 from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.recorder import Recorder
 from relaynet.rundir.results import Result, has_ended, write_result
@@ -41,8 +39,19 @@ _FEW_DELAYS: Final = 100
 STEPS_BETWEEN_READS: Final = 128  # The node then reads its socket, even if more steps are ready.
 
 
+class NodeState(Protocol):
+    """What a driver reads of a node on any medium."""
+
+    ending: Ending | None
+    injections: list[Injection]
+
+    @property
+    def slot(self) -> int: ...
+
+
 class NodeDriver(ABC):
-    lockstep: LockStep
+    lockstep: LockStep[Any]
+    state: NodeState
 
     def __init__(
         self,
@@ -56,30 +65,29 @@ class NodeDriver(ABC):
         self.latest: Record | RadioRecord | None = None
         self.gateway: Gateway | None = None
         self._directory = directory
-        self._is_relay = me.id in scenario.relay_ids
         self._began_at: float | None = None
         slots_per_second = math.ceil(1000 / scenario.slot_length_ms)
         paced_stride = min(max(slots_per_second, 4), _UNPACED_STRIDE)
         self.stride = paced_stride if scenario.paced else _UNPACED_STRIDE
 
         self.stats = saved.stats
-        self.stats.restarts += saved.node is not None and not self.node.state.ending
+        self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
+        self._join(me, saved, Host(publish, self.stats, self.pacer))
+        self.stats.restarts += saved.node is not None and not self.state.ending
         self.checkpoints = CheckpointFile(directory.node_file(me.id, "checkpoint"))
         # Whether this process has saved yet. Before the first save, a restart looks like a first
         # start.
         self.has_saved = False
         earlier = (directory.log(me.id), directory.node_file(me.id, "json"))
-        self._must_be_accepted = any(map(Path.exists, earlier)) and not self.node.state.ending
+        self._must_be_accepted = any(map(Path.exists, earlier)) and not self.state.ending
         self._reported_slot = 0
-        self.pacer = Pacer(scenario.slot_length_ms, self.stats) if scenario.paced else None
-        self._join(me, saved, publish)
         self.recorder = Recorder(directory, scenario, me.id, saved.file_sizes)
 
     # What differs between slots and a real radio
 
     @abstractmethod
-    def _join(self, me: NodeIdentity, saved: Checkpoint, publish: Callable[[bytes], None]) -> None:
-        """Set `lockstep` up."""
+    def _join(self, me: NodeIdentity, saved: Checkpoint, host: Host) -> None:
+        """Set `lockstep` and `state` up."""
 
     @abstractmethod
     def advance(self, clock: Callable[[], float]) -> float:
@@ -96,8 +104,8 @@ class NodeDriver(ABC):
         """Whether the node is half way to the limit of its last checkpoint."""
 
     @abstractmethod
-    def _lacking(self) -> Neighbour | None:
-        """A neighbour that keeps the node from its next step."""
+    def _lacking(self) -> Peer | None:
+        """A peer that keeps the node from its next step."""
 
     @abstractmethod
     def _first_safe_slot(self, is_drain: bool) -> int:
@@ -112,27 +120,15 @@ class NodeDriver(ABC):
 
     # Running
 
-    def awaited(self) -> Neighbour | None:
-        """The neighbour that the node is waiting for, either to go on or to exit."""
-        lockstep = self.lockstep
-        if self.node.state.ending:
-            return next((n for n in lockstep.neighbours.values() if not n.done), None)
-        if self.pacer and not self.pacer.is_running:
-            return self._lacking() or (lockstep.left if lockstep.is_ready() else lockstep.right)
+    def awaited(self) -> Peer | None:
+        """The peer that the node is waiting for, either to go on or to exit."""
+        if self.state.ending:
+            return next((peer for peer in self.lockstep.peers.values() if not peer.done), None)
         return self._lacking()
 
-    def _start_clock(self, slot: int, now: float) -> None:
-        pacer, left = self.pacer, self.lockstep.left
-        if not pacer or pacer.is_running or not self.lockstep.is_ready():
-            return
-        if not left or left.inbox.has_ended or left.done:
-            pacer.start_after(slot, now)
-
-    def _pass_on(self, step: Step | RadioStep, now: float) -> None:
-        if step.message:
-            self.lockstep.add(step.message)
-        if self.gateway:
-            self.gateway.emit(step.delivered)
+    def _record(self, step: Step | RadioStep, now: float) -> None:
+        if self.gateway and step.delivered:
+            self.gateway.emit(step)
         self.recorder.record(step)
         self.latest = step.record
         self._began_at = self._began_at or now
@@ -143,16 +139,16 @@ class NodeDriver(ABC):
     def inject(self, request: InjectionRequest) -> Injection:
         """Schedule an injection. It must be saved before the node runs another slot."""
         node = self.node
-        made: list[Injection] = node.state.injections
+        made: list[Injection] = self.state.injections
         for known in made:
             if known.id == request.id:
                 return known
-        if node.state.ending:
-            raise InputError(f"node {node.id} has finished")
+        if self.state.ending:
+            raise InputError(f"node {self.lockstep.me.name} has finished")
         soonest = self._first_safe_slot(request.kind == "drain")
         first = request.first or soonest
         if request.kind == "drain" and max(first, soonest) > node.conditions.last_slot:
-            raise InputError(f"the line drains from slot {node.conditions.last_slot + 1} already")
+            raise InputError(f"the run drains from slot {node.conditions.last_slot + 1} already")
         if first < soonest:
             raise InputError(f"slot {first} is too soon; the first that is safe is {soonest}")
         if request.kind == "drain" and first <= slots_for_files(self.scenario):
@@ -174,7 +170,7 @@ class NodeDriver(ABC):
     def prepare_save(self, routine: bool = False) -> tuple[Callable[[], None], Callable[[], None]]:
         """Take a checkpoint. Return the job that writes it, and what to call once that is done."""
         node, directory = self.node, self._directory
-        policy = _snapshot(node.scheduler.policy) if self._is_relay else None
+        policy = snapshot_policies(node)
         sizes = self.recorder.flush()
         checkpoint = Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
         if is_last := self._is_beyond_resuming():
@@ -203,10 +199,9 @@ class NodeDriver(ABC):
         return Result(self.node.totals(), deepcopy(self.stats))
 
     def _is_beyond_resuming(self) -> bool:
-        """Whether the node has ended, and no neighbour can ask it for a slot again."""
-        return bool(self.node.state.ending) and all(
-            neighbour.done or has_ended(self._directory, neighbour.id)
-            for neighbour in self.lockstep.neighbours.values()
+        """Whether the node has ended, and no peer can ask it for a message again."""
+        return bool(self.state.ending) and all(
+            peer.done or has_ended(self._directory, k) for k, peer in self.lockstep.peers.items()
         )
 
     def _is_worth_reporting(self, result: Result) -> bool:
@@ -216,9 +211,5 @@ class NodeDriver(ABC):
         list long.
         """
         totals = result.totals
-        delays = len(totals.delivery.delays) if totals.delivery else 0
+        delays = sum(len(delivery.delays) for delivery in totals.deliveries)
         return bool(totals.ending) or delays <= _FEW_DELAYS + totals.slot - self._reported_slot
-
-
-def _snapshot(policy: Policy) -> object:
-    return classes.pack_instance(policy) or catalog.snapshot(policy)

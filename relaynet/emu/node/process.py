@@ -6,17 +6,17 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Final, cast
 
-from relaynet.core.line import LEFT_END
 from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.mqtt.refusals import result_not_taken
 from relaynet.emu.node.checkpointer import Checkpointer
 from relaynet.emu.node.driver import NodeDriver
-from relaynet.emu.node.live.gateway import open_gateway
+from relaynet.emu.node.live.gateway import Gateway
+from relaynet.emu.node.radio_driver import RadioDriver
 from relaynet.emu.node.slot_driver import SlotDriver
 from relaynet.emu.protocol.control import Claim, Control, InjectionRequest, Refusal, Reply
-from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
+from relaynet.emu.protocol.lockstep import NodeIdentity, Peer
 from relaynet.emu.protocol.results import PostedResult, result_messages, result_topic
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.errors import InputError, RunError
@@ -26,6 +26,7 @@ from relaynet.rundir.progress import Progress
 from relaynet.rundir.results import Result
 from relaynet.rundir.status import status_of
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_ends
 from relaynet.scenario.storing import fingerprint
 
 _TICK: Final = 0.125
@@ -52,16 +53,12 @@ def run_node(setup: NodeSetup, progress: Progress) -> Result:
 
 
 def driver_for(scenario: Scenario) -> type[NodeDriver]:
-    if not scenario.standard:
-        return SlotDriver
-    from relaynet.emu.node.radio_driver import RadioDriver
-
-    return RadioDriver
+    return RadioDriver if scenario.standard else SlotDriver
 
 
 def _falling_behind(scenario: Scenario) -> str:
     if scenario.standard:  # Longer slots would not help: the work is in the frames.
-        return "the line cannot keep up with real time; most of this node's steps are late"
+        return "the run cannot keep up with real time; most of this node's steps are late"
     length = f"{scenario.slot_length_ms:g} ms"
     return f"the line cannot keep to slots of {length}; most are beginning late"
 
@@ -74,17 +71,16 @@ class _Process:
         rules = setup.address.rules
         self._wire = wire = Wire.within(rules.max_packet, rules.topic_prefix, setup.run_id)
         self._me = me = NodeIdentity(
-            wire, setup.id, setup.scenario.relays, fingerprint(setup.scenario)
+            wire, setup.id, setup.scenario.topology, fingerprint(setup.scenario)
         )
-        self._senders = {wire.topic("air", k): k for k in me.neighbour_ids}
+        self._air = wire.topic("air", me.id)
+        driver = driver_for(setup.scenario)
+        self._driver = driver(setup.scenario, me, setup.directory, self._broadcast)
+        self._senders = {wire.topic("air", k): k for k in self._driver.lockstep.peers}
         self._control = wire.topic("control", me.id)
         self._echo = wire.topic("echo", me.id)
         topics = [*self._senders, self._control]
         self._connection = Connection(setup.address, f"n{me.id}x", topics, setup.patience)
-        air = wire.topic("air", me.id)
-        self._driver = driver_for(setup.scenario)(
-            setup.scenario, me, setup.directory, lambda data: self._connection.publish(air, data)
-        )
         self._process_id, self._started_at = os.urandom(8).hex(), time.time()
         self._sessions = 0
         self._has_checked_broker = not setup.stands_alone  # The launcher does that for its nodes.
@@ -97,9 +93,9 @@ class _Process:
     async def run(self) -> Result:
         driver, setup = self._driver, self._setup
         with closing(driver.recorder), ExitStack() as stack:
-            if setup.scenario.is_live and setup.id not in setup.scenario.relay_ids:
-                gateway = open_gateway(setup.scenario, driver.node, setup.directory, driver.stats)
-                driver.gateway = stack.enter_context(gateway)
+            if setup.id in live_ends(setup.scenario):
+                gateway = Gateway(setup.scenario, driver.node, setup.directory, driver.stats)
+                driver.gateway = stack.enter_context(closing(gateway))
                 if setup.scenario.standard:  # A packet keeps its time, and waits for no slot.
                     driver.gateway.on_offer = self._connection.wake
             # With a checkpoint on disk, a later process can tell that it is a restart.
@@ -156,7 +152,8 @@ class _Process:
         if not await connection.hears_itself(self._echo):
             return
         self._has_checked_broker = True
-        if self._me.id == LEFT_END and (warning := await delay_warning(connection, self._echo)):
+        is_first = self._me.id == self._setup.scenario.node_ids[0]
+        if is_first and (warning := await delay_warning(connection, self._echo)):
             self._progress.note(warning)
         if not self._driver.lockstep.done:
             # An earlier run with this id may have left its result with the broker. This is tried
@@ -187,6 +184,9 @@ class _Process:
 
     # Messages
 
+    def _broadcast(self, envelope: bytes) -> None:
+        self._connection.publish(self._air, envelope)
+
     async def _dispatch(self, topic: str, data: bytes) -> None:
         try:
             if topic in self._senders:
@@ -197,9 +197,9 @@ class _Process:
         except Rejected as rejected:
             dropped = self._driver.stats.dropped
             dropped[rejected.reason] = dropped.get(rejected.reason, 0) + 1
-            for neighbour in self._driver.lockstep.neighbours.values():
-                if neighbour.mismatch:
-                    self._note_once(f"refusing a neighbour: {neighbour.mismatch}")
+            for peer in self._driver.lockstep.peers.values():
+                if peer.mismatch:
+                    self._note_once(f"refusing a peer: {peer.mismatch}")
 
     async def _handle_control(self, message: Control) -> None:
         if isinstance(message, InjectionRequest):
@@ -208,10 +208,11 @@ class _Process:
             return
         is_mine = message.process_id == self._process_id
         if isinstance(message, Claim) and not is_mine and self._claim().outranks(message):
-            self._note_once(f"refusing a second node {self._me.id}")
+            self._note_once(f"refusing a second node {self._me.name}")
             self._connection.publish(self._control, self._wire.seal(Refusal(message.process_id)))
         elif isinstance(message, Refusal) and is_mine:
-            raise InputError(f"refused: run {self._setup.run_id} already has a node {self._me.id}")
+            run_id = self._setup.run_id
+            raise InputError(f"refused: run {run_id} already has a node {self._me.name}")
 
     def _claim(self) -> Claim:
         return Claim(self._process_id, self._driver.latest is not None, self._started_at)
@@ -230,12 +231,12 @@ class _Process:
         driver = self._driver
         awaited = driver.awaited()
         is_moving = driver.lockstep.progress_at > self._ticked_at or (
-            driver.node.state.slot != self._slot_at_tick
+            driver.state.slot != self._slot_at_tick
         )
-        # Time for which this process was itself paused does not count as waiting for a neighbour.
+        # Time for which this process was itself paused does not count as waiting for a peer.
         elapsed = min(now - self._ticked_at, 4 * _TICK)
         self._waited = self._waited + elapsed if awaited and not is_moving else 0.0
-        self._ticked_at, self._slot_at_tick = now, driver.node.state.slot
+        self._ticked_at, self._slot_at_tick = now, driver.state.slot
         if awaited and self._connection.is_up and self._connection.is_idle:
             driver.lockstep.ask(awaited, self._waited, now)
         self._warn()
@@ -250,7 +251,7 @@ class _Process:
             self._note_once(driver.gateway.port.warning)
         if self._connection.keeps_dropping:
             self._note_once(self._connection.complaint(), "drops")
-        if driver.lockstep.outbox.max_body < self._wire.max_body:
+        if driver.lockstep.outbox.has_shrunk:
             self._note_once(
                 "large messages keep getting lost, so smaller ones are being sent; "
                 "if the broker limits their size, give that limit as --max-packet"
@@ -258,7 +259,7 @@ class _Process:
 
     def _is_status_due(self, now: float) -> bool:
         """On a slow link, statuses that say little new would crowd out the slots."""
-        has_moved = self._driver.node.state.slot >= self._slot_at_status + _STATUS_SLOTS
+        has_moved = self._driver.state.slot >= self._slot_at_status + _STATUS_SLOTS
         least = 2 * _TICK if has_moved else _QUIET_STATUS_SECONDS
         return now - self._status_at >= max(least, len(self._setup.scenario.node_ids) / 40)
 
@@ -268,28 +269,29 @@ class _Process:
         status = status_of(driver.node, self._setup.scenario, driver.latest)
         status.late_slots, status.overflow = driver.stats.late_slots, driver.stats.overflow
         if self._waited > 1 and (awaited := driver.awaited()):
-            status.waiting_for = awaited.id
+            status.waiting_for, status.waiting_for_name = awaited.id, awaited.name
         self._status_at, self._slot_at_status = now, status.slot
         self._connection.publish(self._wire.topic("status", self._me.id), self._wire.seal(status))
         self._progress.update(status)
 
     async def _complaint(self) -> str:
-        """A neighbour is blamed only if the broker still carries this node's messages."""
+        """A peer is blamed only if the broker still carries this node's messages."""
         gave_up, connection = f"gave up after {self._setup.patience:g} s", self._connection
-        awaited = cast(Neighbour, self._driver.awaited())
+        awaited = cast(Peer, self._driver.awaited())
         culprit = self._driver.lockstep.culprit(awaited, time.monotonic())
         try:
             if not (connection.is_steady and await connection.hears_itself(self._echo)):
                 return f"{gave_up}: {connection.complaint()}"
         except InputError as denial:
             return f"{gave_up}: {denial}"
-        reason = f", which is held up by node {culprit}" if culprit != awaited.id else ""
+        names = self._me.topology.names
+        reason = f", which is held up by node {names[culprit]}" if culprit != awaited.id else ""
         if awaited.mismatch:
             reason = f": {awaited.mismatch}"
         elif not awaited.is_met:
             topic = f"{connection.address.rules.topic_prefix}/{self._wire.topic('air', awaited.id)}"
             reason = f": nothing has come on {topic}"
-        return f"{gave_up} waiting for node {awaited.id}{reason}"
+        return f"{gave_up} waiting for node {awaited.name}{reason}"
 
     def _note_once(self, text: str, subject: str | None = None) -> None:
         if (subject or text) not in self._noted:

@@ -9,8 +9,8 @@ from relaynet.core.slotted.end import MAX_LEAD
 from relaynet.core.slotted.node import AnySlotNode
 from relaynet.emu.node.checkpoints import Checkpoint
 from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
-from relaynet.emu.protocol.lockstep import Neighbour, NodeIdentity
-from relaynet.emu.protocol.promises import SlotLockStep
+from relaynet.emu.protocol.lockstep import Host, NodeIdentity, Peer
+from relaynet.emu.protocol.slotted import SlotLockStep
 
 
 class SlotDriver(NodeDriver):
@@ -19,17 +19,17 @@ class SlotDriver(NodeDriver):
     node: AnySlotNode
     lockstep: SlotLockStep
 
-    def _join(self, me: NodeIdentity, saved: Checkpoint, publish: Callable[[bytes], None]) -> None:
+    def _join(self, me: NodeIdentity, saved: Checkpoint, host: Host) -> None:
         node = self.node
+        self.state = node.state
+        self._is_relay = me.id in self.scenario.relay_ids
         self.saved_sent_through = node.sent_through
         # The last slot that an earlier process may have sent.
         self._reached = node.sent_through + self.stride if saved.node is not None else 0
-        self.lockstep = SlotLockStep(
-            me, saved.lockstep, node.state.slot, self.stats, self.pacer, publish
-        )
+        self.lockstep = SlotLockStep(me, saved.lockstep, host, node.state.slot)
 
     def advance(self, clock: Callable[[], float]) -> float:
-        self._start_clock(self.node.sent_through, clock())
+        self._start_clock(clock())
         pause = self._run_ready_slots(clock)
         if self._is_relay and self.has_saved and not self.pacer:
             self._promise_silence()
@@ -44,8 +44,21 @@ class SlotDriver(NodeDriver):
     def must_save_soon(self) -> bool:
         return self.node.sent_through - self.saved_sent_through >= self.stride // 2
 
-    def _lacking(self) -> Neighbour | None:
-        return self.lockstep.lacking(self.node.state.slot, self.node.awaits_reply)
+    def _lacking(self) -> Peer | None:
+        lockstep = self.lockstep
+        lacking = lockstep.lacking(self.node.state.slot, self.node.awaits_reply)
+        if lacking or not self.pacer or self.pacer.is_running:
+            return lacking
+        neighbour = lockstep.left if lockstep.is_ready() else lockstep.right
+        return neighbour.peer if neighbour else None
+
+    def _start_clock(self, now: float) -> None:
+        """The leftmost node that is still running does so, once the whole line is up."""
+        pacer, left = self.pacer, self.lockstep.left
+        if not pacer or pacer.is_running or not self.lockstep.is_ready():
+            return
+        if not left or left.inbox.has_ended or left.peer.done:
+            pacer.start_after(self.node.sent_through, now)
 
     def _run_ready_slots(self, clock: Callable[[], float]) -> float:
         node, limit = self.node, self.saved_sent_through + self.stride
@@ -57,7 +70,7 @@ class SlotDriver(NodeDriver):
                 while node.sent_through < limit and (message := node.run_ahead()):
                     self.lockstep.add(message)
                 # Stop and publish, so that the relay can work while this node catches up.
-                if self.lockstep.unsent > 1:
+                if self.lockstep.outbox.unsent > 1:
                     return 0.0
             if self.lockstep.lacking(slot, node.awaits_reply):
                 return math.inf
@@ -69,7 +82,10 @@ class SlotDriver(NodeDriver):
                 self.pacer.note_begun(slot + 1, clock())
             if self.gateway and slot >= self._reached:
                 self.gateway.admit(slot + 1, is_draining=slot >= node.conditions.last_slot)
-            self._pass_on(node.step(*self.lockstep.take(slot)), clock())
+            step = node.step(*self.lockstep.take(slot))
+            if step.message:
+                self.lockstep.add(step.message)
+            self._record(step, clock())
         return 0.0
 
     def _promise_silence(self) -> None:
@@ -90,7 +106,7 @@ class SlotDriver(NodeDriver):
         neighbour can run slot t and publish it, which lets this node run slot t+1.
         """
         node = self.node
-        if self.pacer or self.lockstep.unsent != 1 or node.state.ending:
+        if self.pacer or self.lockstep.outbox.unsent != 1 or node.state.ending:
             return False
         return (node.sent_through + node.id) % 2 == 1 and node.sent_through == node.state.slot
 

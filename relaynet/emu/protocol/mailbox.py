@@ -7,33 +7,31 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import Any, ClassVar, Final
+from typing import Any, Final
 
 from msgspec import Struct, field
 
-from relaynet.core.slotted.messages import Message
-from relaynet.emu.protocol.wire import AnyMessage, Piece, Rejected, pack_message, unpack_message
+from relaynet.emu.protocol.envelopes import AnyMessage, Piece
+from relaynet.emu.protocol.wire import Rejected, pack_message, unpack_message
 
 # The most bytes of messages that share an envelope. None of them can be used until all have come,
 # so on a slow link a large batch holds up every node down the line.
 _MAX_BATCH: Final = 2**13
+# An inbox rejects a message this far ahead. A peer of a restarted node is never nearly so far.
+_WINDOW: Final = 2**17
 
 
 class Inbox:
-    """One neighbour's messages, which may come twice, out of order, or in pieces."""
+    """One listener's messages, which may come twice, out of order, or in pieces."""
 
-    _KIND: ClassVar[type[AnyMessage]] = Message
-
-    def __init__(self, need: int, has_ended: bool, window: int) -> None:
+    def __init__(self, kind: type[AnyMessage], need: int, has_ended: bool = False) -> None:
         self.need = need  # the first number that has not come
         self.has_ended = has_ended  # Its last message has been taken.
-        self._window = window
+        self._kind = kind
         self._messages: dict[int, Any] = {}
         self._pieces: dict[int, dict[int, dict[int, bytes]]] = {}  # by number, count and index
 
     def put(self, message: Any) -> None:
-        if not isinstance(message, self._KIND):
-            raise Rejected("malformed")
         number = message.number
         self._check_is_new(number)
         self._messages[number] = message
@@ -48,7 +46,7 @@ class Inbox:
         parts[piece.index] = piece.data
         if len(parts) == piece.count:
             del self._pieces[piece.number]
-            self.put(unpack_message(b"".join(parts[i] for i in range(piece.count)), self._KIND))
+            self.put(unpack_message(b"".join(parts[i] for i in range(piece.count)), self._kind))
 
     def has(self, number: int) -> bool:
         return number < self.need or self.has_ended
@@ -63,12 +61,12 @@ class Inbox:
     def _check_is_new(self, number: int) -> None:
         if self.has(number) or number in self._messages:
             raise Rejected("duplicate")
-        if number > self.need + self._window:
+        if number > self.need + _WINDOW:
             raise Rejected("too far ahead")
 
 
 class ResendBuffer(Struct):
-    """The node's own messages, packed, back to the oldest that a neighbour may ask for."""
+    """The node's own messages, packed, back to the oldest that a listener may ask for."""
 
     oldest: int = 1
     packed: deque[bytes] = field(default_factory=deque)

@@ -1,8 +1,8 @@
 """Holds slot t until start + t * slot_ms.
 
-The leftmost node starts the clock once the whole line is up. Messages carry its reading, and each
-node follows the earliest start that it has heard of. Hosts need not agree on the time of day, and a
-restarted node picks the clock up from its neighbours.
+The clock starts once all nodes are up. Envelopes carry its reading, and each node follows the
+earliest start that it has heard of. Hosts need not agree on the time of day, and a restarted node
+picks the clock up from its peers.
 """
 
 from collections import deque

@@ -8,82 +8,30 @@ so that a node of another version can be told from noise and named.
 import re
 import zlib
 from collections.abc import Sequence
-from typing import Annotated, Any, Final, Literal, Self, TypeVar
+from functools import cache
+from typing import Any, Final, Self, TypeVar
 
 import msgpack
 import msgspec
-from msgspec import Meta, Struct, field
+from msgspec import Struct
 
-from relaynet.core.frames import Count
 from relaynet.core.plain import from_plain
-from relaynet.core.radio.records import Tick
-from relaynet.core.radio.saving import WireMessage as RadioMessage
-from relaynet.core.slotted.messages import Message
+from relaynet.emu.protocol.envelopes import AnyMessage, Envelope
 from relaynet.errors import InputError
 from relaynet.limits import MAX_RELAYS
 
-AnyMessage = Message | RadioMessage
 T = TypeVar("T")
 M = TypeVar("M", bound=AnyMessage)
+E = TypeVar("E", bound=Envelope)
 
-PROTOCOL: Final = 2
-MAX_BODY: Final = 2**18  # bytes of slots in one message, however much the broker allows
+PROTOCOL: Final = 2  # of all but envelopes, which each have their own
+MAX_BODY: Final = 2**18  # bytes of messages in one envelope, however much the broker allows
 MAX_MESSAGE: Final = 2 * MAX_BODY
 
-_MAX_OVERHEAD: Final = 512  # MQTT's header, and the fields of an envelope other than its slots
+_MAX_OVERHEAD: Final = 512  # MQTT's header, and an envelope's fields of a fixed size
+_MIN_BODY: Final = 64
 _MAP_16: Final = 0xDE
-_SLOTS_KEY: Final[bytes] = msgpack.packb("slots")
-_TICKS_KEY: Final[bytes] = msgpack.packb("ticks")
 _CRC_HEAD: Final[bytes] = msgpack.packb("crc") + msgpack.packb(bytes(4))[:-4]
-
-# "hello" comes with each new connection, and is answered by "welcome". "ask" is from a node that is
-# kept waiting. All three say, in `lost`, if slots have to be sent again.
-Call = Literal["hello", "welcome", "ask"]
-
-
-class Piece(Struct, frozen=True):
-    """Part of the bytes of a message that is too large for one publish."""
-
-    number: Annotated[int, Meta(ge=1)] = field(name="slot")
-    index: Count
-    count: Annotated[int, Meta(ge=2, le=2**20)]
-    data: bytes
-
-
-class RadioPromise(Struct, array_like=True):
-    """Both pairs are (left neighbour, right neighbour)."""
-
-    saved: tuple[Count, Count]  # as the envelope's `saved`, for each neighbour's own numbers
-    ticks: tuple[Tick, Tick] | None = None  # The sender has nothing more for them before these.
-
-
-class Envelope(Struct, omit_defaults=True):
-    """What a node publishes. `need` and `lost` are (left neighbour, right neighbour).
-
-    On a real radio, what is said here of slots holds for the numbers of messages.
-    """
-
-    node: Count
-    scenario: str  # its fingerprint
-    need: tuple[Count, Count]  # the first slot that it has yet to hear from each
-    saved: Count  # The sender will never again need a slot before this one, even if it is killed.
-    oldest: Count  # the first slot of its own that it can still send again
-    sent: Count = 0  # the first slot that it has yet to publish
-    round: Count = 0  # how many times it has gone back to send slots again
-    done: bool = False  # The sender has ended, and has saved its final state.
-    call: Call | None = None
-    # For each neighbour whose `sent` is past `need`, the `round` of the envelope that revealed the
-    # gap.
-    lost: tuple[Count | None, Count | None] | None = None
-    blames: Count | None = None  # the node that, as far as it can tell, holds the line up
-    ready: bool = False  # Paced runs: it and every node to its right are up.
-    clock: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None  # Paced runs: s since slot 0
-    # For each flow, the last of the slots from `sent` on that will carry nothing of it.
-    silent: tuple[Count, Count] | None = None
-    slots: tuple[Message, ...] = ()
-    radio: RadioPromise | None = None
-    ticks: tuple[RadioMessage, ...] = ()  # on a real radio, in place of `slots`
-    piece: Piece | None = None
 
 
 class Rejected(Exception):
@@ -94,21 +42,27 @@ class Rejected(Exception):
         self.fields = fields or {}
 
 
-_ENVELOPES: Final = msgspec.msgpack.Decoder(Envelope)
-
-
 class Wire:
     def __init__(self, run_id: str, max_body: int = MAX_BODY) -> None:
         self.run_id = run_id
         self.max_body = max_body
         self._packer = msgpack.Packer()
-        self._head = b"".join(map(msgpack.packb, ("relaynet", PROTOCOL, "run", run_id)))
 
     @classmethod
     def within(cls, max_packet: int, topic_prefix: str, run_id: str) -> Self:
-        """A wire on which no MQTT packet of slots is larger than `max_packet`."""
+        """A wire on which no MQTT packet of messages is larger than `max_packet`."""
         topic = f"{topic_prefix}/{cls(run_id).topic('air', MAX_RELAYS + 1)}"
         return cls(run_id, min(max_packet - len(topic.encode()) - _MAX_OVERHEAD, MAX_BODY))
+
+    def room_in(self, kind: type[Envelope], listeners: int) -> int:
+        """The most bytes of messages that fit in an envelope of a node with so many listeners."""
+        room = self.max_body - listeners * kind.BYTES_FOR_A_LISTENER
+        if room < _MIN_BODY:
+            raise InputError(
+                f"--max-packet is {_MIN_BODY - room:,} bytes too small "
+                f"for a node that hears {listeners} others"
+            )
+        return room
 
     def topic(self, kind: str, name: int | str) -> str:
         """Without the prefix. `kind` is "air", "control", "echo", "status", "reply" or "result"."""
@@ -118,42 +72,49 @@ class Wire:
     def seal(self, body: Struct, messages: Sequence[bytes] = ()) -> bytes:
         """`messages` are an envelope's, which `pack_message` has packed already."""
         count, fields = _open_map(msgspec.msgpack.encode(body))
-        parts = [self._packer.pack_map_header(count + bool(messages) + 3), self._head, fields]
+        head = _head(body.PROTOCOL if isinstance(body, Envelope) else PROTOCOL, self.run_id)
+        parts = [self._packer.pack_map_header(count + bool(messages) + 3), head, fields]
         if messages:
-            key = _TICKS_KEY if isinstance(body, Envelope) and body.radio else _SLOTS_KEY
+            assert isinstance(body, Envelope)
+            key = self._packer.pack(body.CONTENTS)
             parts += (key, self._packer.pack_array_header(len(messages)), *messages)
         data = b"".join((*parts, _CRC_HEAD))
         return data + zlib.crc32(data).to_bytes(4)
 
     def unseal(self, data: bytes, kind: type[T], limit: int = MAX_MESSAGE) -> T:
+        return _typed(self._fields(data, PROTOCOL, limit), kind)
+
+    def unseal_envelope(self, data: bytes, kind: type[E]) -> E:
+        envelope = self._decode_in_one_pass(data, kind) or _typed(
+            self._fields(data, kind.PROTOCOL, MAX_MESSAGE), kind
+        )
+        for message in envelope.contents:
+            _check_frames(message)
+        if envelope.piece and envelope.piece.index >= envelope.piece.count:
+            raise Rejected("malformed")
+        return envelope
+
+    def _fields(self, data: bytes, protocol: int, limit: int) -> dict[str, Any]:
         _check_whole(data, limit)
         fields = _unpack(data)
         if not isinstance(fields, dict) or "relaynet" not in fields:
             raise Rejected("malformed")
         if fields.get("run") != self.run_id:
             raise Rejected("other run")
-        if fields["relaynet"] != PROTOCOL:
+        if fields["relaynet"] != protocol:
             raise Rejected("other protocol", fields)
-        return _typed(fields, kind)
+        return fields
 
-    def unseal_envelope(self, data: bytes) -> Envelope:
-        envelope = self._decode_in_one_pass(data) or self.unseal(data, Envelope)
-        for message in envelope.slots or envelope.ticks:
-            _check_frames(message)
-        if envelope.piece and envelope.piece.index >= envelope.piece.count:
-            raise Rejected("malformed")
-        return envelope
-
-    def _decode_in_one_pass(self, data: bytes) -> Envelope | None:
+    def _decode_in_one_pass(self, data: bytes, kind: type[E]) -> E | None:
         """Decode a well-formed envelope of this run and protocol.
 
-        For any other, return None; `unseal` then reads it or says what is wrong.
+        For any other, return None; the slower way then reads it or says what is wrong.
         """
-        if not data.startswith(self._head, 1):
+        if not data.startswith(_head(kind.PROTOCOL, self.run_id), 1):
             return None
         _check_whole(data, MAX_MESSAGE)
         try:
-            return _ENVELOPES.decode(data)
+            return msgspec.msgpack.decode(data, type=kind)
         except (ValueError, RecursionError, msgspec.DecodeError):
             return None
 
@@ -176,6 +137,11 @@ def check_run_id(run_id: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", run_id, re.ASCII):
         raise InputError(f"a run id is up to 64 letters, digits, '.', '_' and '-', not {run_id!r}")
     return run_id
+
+
+@cache
+def _head(protocol: int, run_id: str) -> bytes:
+    return b"".join(map(msgpack.packb, ("relaynet", protocol, "run", run_id)))
 
 
 def _open_map(packed: bytes) -> tuple[int, bytes]:

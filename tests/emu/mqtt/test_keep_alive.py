@@ -36,6 +36,17 @@ async def test_a_backlog_may_take_longer_than_the_patience(broker, slow_side, co
             assert (len(heard), slow.sessions, slow.is_up) == (count, 1, True)
 
 
+async def test_one_packet_may_take_longer_than_mqtts_own_keep_alive(broker, monkeypatch):
+    """No answer to a ping can come for 5 s, as for 80 s with 200 kB on the slowest link."""
+    monkeypatch.setattr("relaynet.emu.mqtt.connection._KEEPALIVE", 3)
+    with SlowLink(broker.address.port, 640_000) as link:
+        async with Connection(parse_address(link.url, Access()), "slow", []) as slow:
+            await slow.wait_until_up(60)
+            slow.publish("nobody", bytes(400_000))
+            assert await slow.hears_itself("echo")
+            assert slow.sessions == 1
+
+
 async def test_a_frozen_broker_is_noticed_behind_a_backlog_and_met_again(broker):
     async with Connection(broker.address, "a", [], patience=3) as connection, asyncio.timeout(100):
         await connection.wait_until_up(60)

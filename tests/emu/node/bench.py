@@ -8,6 +8,7 @@ from relaynet.emu.node.process import driver_for
 from relaynet.emu.protocol.lockstep import NodeIdentity
 from relaynet.emu.protocol.wire import Rejected, Wire
 from relaynet.rundir.directory import RunDirectory
+from relaynet.scenario.sources import live_ends
 from tests.emu.harness import OUT
 
 
@@ -19,29 +20,30 @@ class Bench:
         self.directory = RunDirectory(OUT)
         self.directory.create(scenario, "test", logs=logs)
         self.drivers, self.air, self.offer = {}, {}, {}
+        self.emitted = {"left": [], "right": []}
         for node in scenario.node_ids:
             self.start(node)
 
     def _open_port(self, _traffic, is_left, offer):
-        self.offer["left" if is_left else "right"] = offer
-        return SimpleNamespace(send=lambda _: None, close=lambda: None)
+        side = "left" if is_left else "right"
+        self.offer[side] = offer
+        return SimpleNamespace(send=self.emitted[side].append, close=lambda: None, warning="")
 
     def start(self, node):
         """Start it, or kill it and start it again."""
         self.stop(node)
-        me = NodeIdentity(Wire("test"), node, self.scenario.relays, "same")
+        me = NodeIdentity(Wire("test"), node, self.scenario.topology, "same")
 
         def publish(data):
-            for listener in self.air.keys() & me.neighbour_ids:
+            for listener in self.air.keys() & self.drivers[node].lockstep.peers.keys():
                 self.air[listener].append((node, data))
 
         self.air[node] = []
         self.drivers[node] = driver = driver_for(self.scenario)(
             self.scenario, me, self.directory, publish
         )
-        if self.scenario.is_live and node not in self.scenario.relay_ids:
-            journal = self.directory.node_file(node, "journal")
-            driver.gateway = Gateway(self.scenario.traffic, driver.node, journal, driver.stats)
+        if node in live_ends(self.scenario):
+            driver.gateway = Gateway(self.scenario, driver.node, self.directory, driver.stats)
         self.save(node)
         driver.lockstep.call("hello", self.now)
 
@@ -65,8 +67,12 @@ class Bench:
                 self._turn(node)
         raise AssertionError("the line made no progress")
 
+    def run_for(self, seconds):
+        until = self.now + seconds
+        self.run_until(lambda: self.now >= until)
+
     def run_to(self, slot):
-        self.run_until(lambda: all(d.node.state.slot >= slot for d in self.drivers.values()))
+        self.run_until(lambda: all(d.state.slot >= slot for d in self.drivers.values()))
 
     def finish(self):
         self.run_until(lambda: all(d.lockstep.done for d in self.drivers.values()))
@@ -86,6 +92,6 @@ class Bench:
         if (
             driver.must_save_soon()
             or not driver.has_saved
-            or (driver.node.state.ending and not driver.lockstep.done)
+            or (driver.state.ending and not driver.lockstep.done)
         ):
             self.save(node, routine=True)

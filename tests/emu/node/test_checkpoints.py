@@ -33,6 +33,11 @@ def test_a_delta_leads_from_any_state_to_any_other(old, new, queue):
         assert msgpack.packb(deltas.apply(deepcopy(a), deltas.difference(a, b))) == msgpack.packb(b)
 
 
+def test_a_delta_tells_zero_from_false():
+    old, new = [7, 7, 7, 0, False], [8, 8, 8, 0, False]
+    assert msgpack.packb(deltas.apply(old, deltas.difference(old, new))) == msgpack.packb(new)
+
+
 def bytes_written():
     return int(Path("/proc/self/io").read_text().split("wchar:")[1].split()[0])
 

@@ -4,10 +4,6 @@ import signal
 
 import pytest
 
-from relaynet import InputError
-from relaynet.emu.protocol.lockstep import LockStep, LockStepState, NodeIdentity
-from relaynet.emu.protocol.wire import Rejected, Wire
-from relaynet.rundir.results import ProcessStats
 from tests.emu.harness import (
     LOSSY,
     OUT,
@@ -69,30 +65,6 @@ def test_a_double_is_refused_before_the_line_has_begun(url):
         with start_node(1, url, out="elsewhere") as double:
             assert "run test already has a node 1" in finish(double, 2)
         assert nodes[1].is_running()
-
-
-def test_a_node_of_another_protocol_is_refused_by_name(monkeypatch):
-    def lockstep(node, outbox):
-        return LockStep(
-            NodeIdentity(Wire("r"), node, 1, "f"),
-            LockStepState(),
-            0,
-            ProcessStats(),
-            None,
-            outbox.append,
-        )
-
-    old, new = [], []
-    settled = lockstep(1, old)
-    with monkeypatch.context() as patch:
-        patch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 99)
-        newcomer = lockstep(0, new)
-        newcomer.call("hello", 0)
-    with pytest.raises(Rejected, match="other protocol"):
-        settled.receive(0, new[0], 0)
-    monkeypatch.setattr("relaynet.emu.protocol.wire.PROTOCOL", 99)
-    with pytest.raises(InputError, match="refused: node 1 speaks protocol 2"):
-        newcomer.receive(1, old[0], 0)
 
 
 def test_patience_ends_with_the_name_of_the_neighbour_or_the_broker(broker, url):

@@ -19,6 +19,7 @@ from tests.emu.harness import OUT, assert_as_simulated
 
 class Line:
     turn_seconds = 0.02
+    loss = 1 / 8  # As many envelopes come twice.
 
     def __init__(self, scenario, rng):
         self.scenario, self.rng, self.now = scenario, rng, 0.0
@@ -30,11 +31,12 @@ class Line:
             self.start(node)
 
     def start(self, node):
-        me = NodeIdentity(Wire("test"), node, self.scenario.relays, "same")
+        me = NodeIdentity(Wire("test"), node, self.scenario.topology, "same")
 
         def publish(data):
-            for listener in me.neighbour_ids:
-                self.air[listener] += [(node, data)] * self.rng.choice([0, 1, 1, 1, 1, 1, 1, 2])
+            for listener in self.drivers[node].lockstep.peers:
+                (copies,) = self.rng.choices([0, 1, 2], [self.loss, 1 - 2 * self.loss, self.loss])
+                self.air[listener] += [(node, data)] * copies
 
         self.drivers[node] = driver_for(self.scenario)(self.scenario, me, self.directory, publish)
         self.save(node)
@@ -51,7 +53,8 @@ class Line:
             stage()
 
     def inject(self, node):
-        kind, sender = self.rng.choice([("off", None), ("loss", node - 1), ("loss", node + 1)])
+        losses = [("loss", k) for k in self.scenario.topology.neighbours[node]]
+        kind, sender = self.rng.choice([("off", None), *losses])
         rate = None if sender is None else 0.4
         with suppress(InputError):
             self.drivers[node].inject(

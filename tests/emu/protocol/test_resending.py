@@ -5,9 +5,8 @@ from contextlib import suppress
 import msgpack
 
 from relaynet.core.slotted.messages import Message
-from relaynet.emu.protocol.lockstep import LockStep, LockStepState, NodeIdentity
-from relaynet.emu.protocol.wire import Rejected, Wire
-from relaynet.rundir.results import ProcessStats
+from relaynet.emu.protocol.wire import Rejected
+from tests.emu.protocol.ends import slot_lockstep
 
 
 class End:
@@ -15,8 +14,7 @@ class End:
 
     def __init__(self, node):
         self.air = []
-        me = NodeIdentity(Wire("r"), node, 1, "f")
-        self.lockstep = LockStep(me, LockStepState(), 0, ProcessStats(), None, self.air.append)
+        self.lockstep = slot_lockstep(node, self.air.append)
 
     def say(self, *slots):
         for slot in slots:

@@ -4,13 +4,12 @@ Packets are journalled before the node sees them, so a replay injects the same o
 slots. Deliveries are journalled before they go out, so a replay sends none of them twice.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from pathlib import Path
+from collections.abc import Callable
 
-from relaynet.core.frames import Packet
-from relaynet.core.line import LEFT_END
+from relaynet.core.radio.records import RadioStep
+from relaynet.core.radio.station import Station
 from relaynet.core.slotted.end import EndNode
+from relaynet.core.slotted.node import Step
 from relaynet.emu.node.live.journal import Journal
 from relaynet.emu.node.live.port import Offer, Port
 from relaynet.emu.node.live.tun import TunDevice
@@ -21,48 +20,59 @@ from relaynet.rundir.directory import RunDirectory
 from relaynet.rundir.results import ProcessStats
 from relaynet.scenario.nodes import AnyNode
 from relaynet.scenario.schema import Scenario
+from relaynet.scenario.sources import live_ends, live_flows, live_traffic
 
 
 class Gateway:
     """On a real radio, what is said here of slots holds for ticks."""
 
     def __init__(
-        self, traffic: Udp | Tun, node: AnyNode, journal: Path, stats: ProcessStats
+        self, scenario: Scenario, node: AnyNode, directory: RunDirectory, stats: ProcessStats
     ) -> None:
-        source, injected = _source_of(node)
-        assert isinstance(source, FedSource)
+        traffic, is_left = live_traffic(scenario), node.id == live_ends(scenario)[0]
+        there, back = live_flows(scenario)
+        self._sent_flow, self._received_flow = (there, back) if is_left else (back, there)
+        source, injected = _source_of(node, self._sent_flow)
+        assert traffic and isinstance(source, FedSource)
         self.on_offer: Callable[[], None] = lambda: None
         self._node = node
         self._source = source
         self._limit = traffic.inlet
         self._stats = stats
         self._waiting: list[bytes] = []
-        self._journal = Journal(journal)
+        self._journal = Journal(directory.node_file(node.id, "journal"))
         self._source.pending |= {
             slot: list(packets)
             for slot, packets in self._journal.admitted.items()
             if slot > injected
         }
         self.last_admitted = max(self._journal.admitted, default=-1)
-        self.port = _open_port(traffic, node.id == LEFT_END, self._offer)
+        self.port = _open_port(traffic, is_left, self._offer)
 
     @property
     def has_waiting(self) -> bool:
         return bool(self._waiting)
 
-    def admit(self, slot: int, is_draining: bool) -> None:
-        """Give the waiting packets to a slot that has yet to run."""
-        if self._waiting and not is_draining:
-            self._journal.note_admitted(slot, self._waiting)
-            self._source.pending[slot], self.last_admitted = list(self._waiting), slot
-        self._waiting = []
+    def admit(self, slot: int, is_draining: bool, most: int | None = None) -> None:
+        """Give the waiting packets, or the first `most` of them, to a slot that has yet to run."""
+        packets = self._waiting[:most]
+        del self._waiting[:most]
+        if packets and not is_draining:
+            self._journal.note_admitted(slot, packets)
+            self._source.pending[slot], self.last_admitted = list(packets), slot
 
-    def emit(self, packets: Sequence[Packet]) -> None:
-        fresh = [packet for packet in packets if packet.seq >= self._journal.emitted]
-        if fresh:
-            self._journal.note_emitted(fresh[-1].seq + 1)
-        for packet in fresh:
-            self.port.send(packet.payload)
+    def emit(self, step: Step | RadioStep) -> None:
+        """Send out the packets that the node has delivered, unless an earlier process did."""
+        journal = self._journal
+        if isinstance(step, RadioStep):
+            is_new = step.record.tick >= journal.emitted_tick
+            fresh = [p.payload for p in step.delivered if is_new and p.flow == self._received_flow]
+            if fresh:
+                journal.note_emitted_tick(step.record.tick + 1)
+        elif fresh := [p.payload for p in step.delivered if p.seq >= journal.emitted]:
+            journal.note_emitted(step.delivered[-1].seq + 1)
+        for payload in fresh:
+            self.port.send(payload)
 
     def forget_through(self, slot: int) -> None:
         """A checkpoint now covers everything up to `slot`."""
@@ -74,22 +84,12 @@ class Gateway:
 
     def _offer(self, payload: bytes) -> None:
         admitted = sum(map(len, self._source.pending.values()))
-        queued = len(self._waiting) + admitted + sum(self._node.queued)
+        queued = len(self._waiting) + admitted + self._node.queued[self._sent_flow]
         if queued < self._limit and len(payload) <= MAX_PAYLOAD:
             self._waiting.append(payload)
             self.on_offer()
         else:
             self._stats.overflow += 1
-
-
-@contextmanager
-def open_gateway(
-    scenario: Scenario, node: AnyNode, directory: RunDirectory, stats: ProcessStats
-) -> Iterator[Gateway]:
-    assert isinstance(scenario.traffic, Udp | Tun)
-    journal = directory.node_file(node.id, "journal")
-    with closing(Gateway(scenario.traffic, node, journal, stats)) as gateway:
-        yield gateway
 
 
 async def check_ports(traffic: Udp | Tun) -> None:
@@ -98,11 +98,12 @@ async def check_ports(traffic: Udp | Tun) -> None:
         _open_port(traffic, is_left, lambda _: None).close()
 
 
-def _source_of(node: AnyNode) -> tuple[object, int]:
+def _source_of(node: AnyNode, flow: int) -> tuple[object, int]:
     """An end node's source, and the last slot whose packets it has injected."""
     if isinstance(node, EndNode):
         return node.source, node.sent_through
-    return node.forwarder.sources[0].traffic, node.tick
+    assert isinstance(node, Station)
+    return next(s.traffic for s in node.forwarder.sources if s.flow.number == flow), node.tick
 
 
 def _open_port(traffic: Udp | Tun, is_left: bool, offer: Offer) -> Port:

@@ -13,7 +13,9 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.admitted: dict[int, list[bytes]] = {}  # by slot
-        self.emitted = 0  # the sequence number after the last that went out
+        # The first that may still go out. A radio can deliver out of order, so it goes by the tick.
+        self.emitted = 0  # a sequence number
+        self.emitted_tick = 0
         self._path = path
         self._file: AppendFile | None = None
         try:
@@ -28,6 +30,10 @@ class Journal:
     def note_emitted(self, emitted: int) -> None:
         self._append({"emitted": emitted})
         self.emitted = emitted
+
+    def note_emitted_tick(self, tick: int) -> None:
+        self._append({"tick": tick})
+        self.emitted_tick = tick
 
     def forget_through(self, slot: int) -> None:
         self.admitted = {later: kept for later, kept in self.admitted.items() if later > slot}
@@ -48,15 +54,18 @@ class Journal:
         with self._path.open("rb") as file:
             # The unpacker stops at a torn last entry.
             entries = msgpack.Unpacker(file, max_buffer_size=0)
-            self.emitted = check_format(next(entries, None), self._path)["emitted"]
+            head = check_format(next(entries, None), self._path)
+            self.emitted, self.emitted_tick = head["emitted"], head.get("tick", 0)
             for entry in entries:
                 self.emitted = entry.get("emitted", self.emitted)
+                self.emitted_tick = entry.get("tick", self.emitted_tick)
                 if "slot" in entry:
                     self.admitted[entry["slot"]] = entry["packets"]
 
     def _rewrite(self) -> AppendFile:
         self.close()
-        entries: list[dict[str, object]] = [{"format": FORMAT, "emitted": self.emitted}]
+        head = {"format": FORMAT, "emitted": self.emitted, "tick": self.emitted_tick}
+        entries: list[object] = [head]
         entries += ({"slot": slot, "packets": kept} for slot, kept in self.admitted.items())
         data = b"".join(map(msgpack.packb, entries))
         replace_file(self._path, data)

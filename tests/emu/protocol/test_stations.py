@@ -4,14 +4,16 @@ import random
 
 import pytest
 
-from relaynet import InputError, build_scenario, load_scenario, read_run
+from relaynet import InputError, build_scenario, load_scenario, simulate
 from relaynet.emu.protocol.control import InjectionRequest
 from relaynet.rundir.collect import collect
+from relaynet.scenario.sources import live_ends
 from relaynet.scenario.warnings import warnings_of
 from tests.core.lines import POLICIES
 from tests.emu.harness import OUT, assert_as_simulated
 from tests.emu.node.bench import Bench
 from tests.emu.protocol.faulty_line import Line, batter
+from tests.radio.networks import network_keys
 from tools.soak import poisson
 
 
@@ -53,6 +55,50 @@ def test_envelopes_in_any_order_with_kills_and_injections_change_nothing(seed, s
     batter(line, injections=3, kill_rate=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_meshes_batches_and_guesses_survive_kills_and_injections(seed):
+    rng = random.Random(seed)
+    keys = network_keys(seed) | {"slots": 6, "paced": seed % 3 == 0}
+    line = Line(build_scenario(keys), rng)
+    line.turn_seconds, line.loss = 0.25, 0.02
+    batter(line, injections=2, kill_rate=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_a_drain_of_a_mesh_survives_kills(seed):
+    keys = {"mesh": {"shape": "cross"}, "radio": "802.11a", "seed": seed, "slots": 10**6}
+    keys |= {"policy": {"name": "timeout", "hold": 500}, "paced": seed % 2 == 0, "slot_ms": 50}
+    keys |= {"traffic": {"kind": "poisson", "per_second": 2}}
+    line = Line(build_scenario(keys), random.Random(seed))
+    line.loss = 0.02
+    while line.drivers[0].state.slot < 5:
+        line.turn(node := line.rng.choice(line.scenario.node_ids))
+        line.save(node)
+    with pytest.raises(InputError, match="only node 0 can begin a drain"):
+        line.drivers[1].inject(InjectionRequest("1", "drain"))
+    drain = line.drivers[0].inject(InjectionRequest("1", "drain"))
+    line.save(0)
+    batter(line, injections=0, kill_rate=0.02)
+    assert load_scenario(OUT).slots == drain.first - 1
+
+
+def test_a_node_that_only_listens_lets_its_senders_forget_their_messages(monkeypatch):
+    flows = [
+        {"route": ["a", "b", "c"], "traffic": {"kind": "poisson", "per_second": 200}},
+        {"route": ["c", "d"], "traffic": {"kind": "none"}},
+    ]
+    links = [["a", "b"], ["b", "c"], ["c", "d"]]
+    keys = {"mesh": {"links": links}, "flow": flows, "radio": "802.11a", "slots": 10**6}
+    monkeypatch.setattr("relaynet.emu.protocol.radio._WORTH_TELLING", 10)
+    line = Bench(build_scenario(keys), monkeypatch)
+    buffer = line.drivers[1].lockstep.outbox.buffer
+    line.run_until(lambda: buffer.end > 200)
+    line.interrupt()
+    assert len(buffer.packed) < 100
+
+
 def test_a_long_silence_takes_few_envelopes_and_a_frame_takes_a_handful(monkeypatch):
     rows = (
         f"{start + k / 100},{('left', 'right')[k % 2]},100"
@@ -77,33 +123,68 @@ def test_a_line_that_cannot_drain_ends_as_stuck_in_every_process(monkeypatch):
     assert collect(line.directory).status == "stuck"
 
 
-@pytest.mark.parametrize("standard", ["802.11a", "802.15.4"])
-def test_live_packets_survive_kills_and_the_run_replays(standard, monkeypatch):
-    traffic = {"kind": "udp", "listen": 5000, "target": 5001}
-    line = Bench(build_scenario({"relays": 2, "radio": standard, "traffic": traffic}), monkeypatch)
-    rng = random.Random(1)
-    for _ in range(12):
-        until = line.now + 0.012
-        line.offer[rng.choice(["left", "right"])](rng.randbytes(150))
-        line.run_until(lambda until=until: line.now >= until)
-        if rng.random() < 0.4:
-            line.start(rng.randint(0, 3))
-    line.run_until(lambda: not any(line.drivers[k].gateway.has_waiting for k in (0, 3)))
+TUNNEL = {"kind": "udp", "listen": 5000, "target": 5001}
+LIVE_MESH = {
+    "mesh": {"links": [["hub", end] for end in ("phone", "north", "south", "server")]},
+    "flow": [
+        {"from": "north", "to": "phone", "traffic": {"kind": "poisson", "per_second": 20}},
+        {"from": "phone", "to": "south", "traffic": {"kind": "poisson", "per_second": 20}},
+        {"from": "server", "to": "phone", "traffic": TUNNEL},
+    ],
+    "policy": "never-wait",
+}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"relays": 2, "radio": "802.11a", "traffic": TUNNEL},
+        pytest.param({"relays": 2, "radio": "802.15.4", "traffic": TUNNEL}, marks=pytest.mark.slow),
+        pytest.param(LIVE_MESH | {"radio": "802.11n", "loss": 0.3}, marks=pytest.mark.slow),
+        pytest.param(LIVE_MESH | {"radio": "802.15.4"}, marks=pytest.mark.slow),
+    ],
+)
+def test_live_packets_survive_kills_come_out_once_and_replay(keys, monkeypatch):
+    line, rng = Bench(build_scenario(keys), monkeypatch), random.Random(1)
+    ends, offered = live_ends(line.scenario), {"left": [], "right": []}
+    for _ in range(8):
+        side = rng.choice(["left", "right"])
+        for size in rng.choices([20, 112, 150], k=3):
+            offered[side].append(rng.randbytes(size))
+            line.offer[side](offered[side][-1])
+        line.run_until(lambda: not any(line.drivers[k].gateway.has_waiting for k in ends))
+        line.run_for(0.012)
+        if rng.random() < 0.5:
+            line.start(rng.choice([*ends, *line.scenario.node_ids]))
     line.drivers[0].inject(InjectionRequest("1", "drain"))
     line.save(0)
     line.finish()
+    assert sorted(line.emitted["right"]) == sorted(offered["left"])
+    assert sorted(line.emitted["left"]) == sorted(offered["right"])
     collect(line.directory)
-    assert read_run(OUT).summary["delivered"] >= 6
     assert_as_simulated()
+
+
+def test_a_mesh_says_whose_inlet_was_full_and_so_does_its_replay(monkeypatch):
+    flow = {"name": "call", "from": "server", "to": "phone", "traffic": TUNNEL | {"inlet": 2}}
+    keys = LIVE_MESH | {"flow": [flow], "radio": "802.11a", "slots": 20}
+    line = Bench(build_scenario(keys), monkeypatch)
+    for _ in range(5):
+        line.offer["right"](b"a flood")
+    line.finish()
+    summary = collect(line.directory).summary
+    assert summary["turned_away"] == {"call": 0, "call-reply": 3}
+    (caveat,) = simulate(OUT, "replay").summary["caveats"]
+    assert "the source of call-reply turned away 3 of 5 packets" in caveat
 
 
 def test_in_the_drain_a_second_drain_is_refused_and_on_frees_the_line(monkeypatch):
     off = [{"node": 1, "kind": "schedule", "off": [[1, 10**9]]}]
     keys = {"relays": 1, "radio": "802.11a", "slots": 5, "paced": True, "channel": off}
     line = Bench(build_scenario(keys), monkeypatch)
-    line.run_until(lambda: line.drivers[1].node.state.slot > 20)
+    line.run_until(lambda: line.drivers[1].state.slot > 20)
     for first in (None, 10, 10**6):
-        with pytest.raises(InputError, match="the line drains from slot 6 already"):
+        with pytest.raises(InputError, match="the run drains from slot 6 already"):
             line.drivers[0].inject(InjectionRequest("1", "drain", first=first))
     line.drivers[1].inject(InjectionRequest("2", "on"))
     line.save(1)
@@ -118,7 +199,7 @@ def test_the_replay_of_a_live_run_does_not_doubt_its_silence(monkeypatch):
     line = Bench(build_scenario(keys), monkeypatch)
     line.run_until(lambda: line.drivers[0].pacer.is_running)
     line.now += 0.15
-    line.run_until(lambda: line.drivers[0].node.state.slot > 1000)
+    line.run_until(lambda: line.drivers[0].state.slot > 1000)
     line.offer["left"](b"late")
     line.finish()
     assert collect(line.directory).summary["delivered"] == 1
