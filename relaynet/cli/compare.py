@@ -19,7 +19,7 @@ from relaynet.experiments.compare.rows import Row, margin
 from relaynet.experiments.compare.runs import running
 from relaynet.experiments.compare.savings import SAVINGS
 from relaynet.experiments.outputs import claimed
-from relaynet.experiments.wording import amount, bit_unit, counted
+from relaynet.experiments.wording import amount, bit_unit, counted, listed
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import known_slot_ms
 
@@ -116,6 +116,8 @@ def _print(findings: Findings, scenario: Scenario) -> None:
     """The answer comes first, and the table is its grounds."""
     out, results, name = console(), findings.results, findings.json["recommended"]
     out.print(*findings.sentences, "", _table(findings), "", _basis(results), sep="\n")
+    if results.seeds > 1 and (short := findings.json["short_of_seeds"]):
+        out.print(f"The intervals of {listed(short)} need more seeds.")
     if "budget" in findings.json and name and name != NO_CODING:
         overrides = any(
             o.policy or (o.cost, o.coded_cost) != (None, None) for o in scenario.relay.values()

@@ -1,6 +1,6 @@
 import pytest
 
-from relaynet.experiments.wording import distinct
+from relaynet.experiments.wording import amount, distinct, percent
 
 
 @pytest.mark.parametrize(
@@ -16,3 +16,10 @@ from relaynet.experiments.wording import distinct
 )
 def test_two_amounts_have_the_digits_that_their_gap_needs(first, second, texts):
     assert distinct(first, second) == texts
+
+
+def test_figures_have_no_exponent_and_are_not_rounded_to_none_or_all():
+    amounts = [amount(value) for value in (0, 0.000012, 0.996, 4.04, -12.6, 1160.2)]
+    assert amounts == ["0", "0.000012", "1", "4", "-13", "1,160"]
+    shares = [percent(share) for share in (0, 0.0004, -0.047, 0.18, 0.997, 1)]
+    assert shares == ["0%", "under 0.1%", "4.7%", "18%", "over 99%", "100%"]

@@ -29,7 +29,7 @@ from relaynet.experiments.compare.repair import loss_without_repair
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.rows import Row, rows_of
 from relaynet.experiments.compare.runs import Runner, running
-from relaynet.experiments.compare.seeds import run_enough
+from relaynet.experiments.compare.seeds import run_enough, short_of_seeds
 from relaynet.experiments.compare.verdict import Verdict
 from relaynet.rundir.caveats import traffic_caveats
 from relaynet.scenario import sources
@@ -84,7 +84,7 @@ class Comparison:
             shown = [ladder.rungs[0].candidate for ladder in self._search.ladders]
         elif choices:
             shown = [chosen_candidate(scenario, choice) for choice in choices]
-            shown += gatherers(baseline(scenario))
+            shown += gatherers(scenario)
         else:
             shown = list(default_candidates(scenario))
         for candidate in shown:
@@ -139,6 +139,7 @@ class Comparison:
             "policies": rows_of(results, shown),
             "lost_without_repair": without_repair or None,
             "seeds": results.seeds,
+            "short_of_seeds": short_of_seeds(results),
             "slot_ms": slot_ms,
             "warnings": self.warnings + caveats,
         }

@@ -6,6 +6,7 @@ seeds, and if that misses the budget there, the next best is, and so on.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from operator import mul
 from statistics import fmean
 from typing import Any, Final, NamedTuple
 
@@ -29,11 +30,12 @@ from relaynet.scenario.schema import Scenario
 _FIRST_SEARCH_SEED: Final = 1_000_000  # as an offset; far beyond the seeds of any table
 _SEARCH_SEEDS: Final = (2, 3, 5, 10)  # The most that the work allows is taken.
 _CONFIRMING_SEEDS: Final = (5, 10, 20)  # likewise
-_CANDIDATES_TO_CONFIRM: Final = 5  # allowed for: no-coding, never-wait and three rungs
+_CANDIDATES_TO_CONFIRM: Final = 4  # allowed for: no-coding, never-wait and two rungs
 _SEEDS_PER_MISS: Final = 20  # One seed in this many may be over the budget.
 _SEEDS_AT_A_TIME: Final = 4  # so that a rung that misses is given up early
-_SLOWEST_RUNG: Final = 4  # times the work of never-wait
-_LIGHT_WORK: Final = WORK_ALLOWED // 100  # A rung with less is never too slow.
+_STAGE_WORK: Final = WORK_ALLOWED // 2  # for the search, and again for confirming
+_SLOWEST_RUNG: Final = 6  # times the work of never-wait
+_LIGHT_WORK: Final = _STAGE_WORK // 40  # A rung with less is never too slow.
 _CONTENDER: Final = 1.05  # A ladder that uses more than this times the leader is not refined.
 
 
@@ -62,13 +64,13 @@ class Search:
     def run(self, runner: Runner, seeds: int | None) -> Found:
         """`seeds` is the number to confirm on."""
         work = runner.work([self._eager[NEVER_WAIT]])
-        affordable = WORK_ALLOWED // work  # runs, for each of the two stages
-        seeds = seeds or _most(_CONFIRMING_SEEDS, affordable // _CANDIDATES_TO_CONFIRM)
+        seeds = seeds or _most(_CONFIRMING_SEEDS, _STAGE_WORK // (_CANDIDATES_TO_CONFIRM * work))
         if Chances(self._results(runner, {}, range(seeds), "running without waiting")).obstacle:
             self.ladders = [ladder for ladder in self.ladders if not ladder.codes]
         warnings = list(self._shorten(runner, max(_SLOWEST_RUNG * work, _LIGHT_WORK)))
         rounds = [len(ladder.rungs).bit_length() for ladder in self.ladders]
-        count = _most(_SEARCH_SEEDS, affordable // (sum(rounds) + len(self._eager)))
+        each = [runner.work([ladder.rungs[-1].candidate]) for ladder in self.ladders]
+        count = _most(_SEARCH_SEEDS, _STAGE_WORK // (work + sum(map(mul, rounds, each))))
         self._offsets = range(_FIRST_SEARCH_SEED, _FIRST_SEARCH_SEED + count)
         self._explore(runner, max(rounds, default=0))
         results = self._results(runner, self._finalists(runner, seeds), range(seeds), "confirming")
@@ -91,7 +93,7 @@ class Search:
 
     def _explore(self, runner: Runner, rounds: int) -> None:
         """Bisect every ladder, and spend the work that is left on the rungs around the best."""
-        work_left = WORK_ALLOWED
+        work_left = _STAGE_WORK
         with runner.progress("searching", rounds) as advance:
             while work := self._try_next(runner, self.ladders, Ladder.next_by_bisection):
                 work_left -= work

@@ -61,15 +61,17 @@ def default_candidates(scenario: Scenario) -> Iterator[Scenario]:
         yield from (with_hold(eager, hold) for hold in holds)
         if has_mixed_rates(scenario):
             yield from (with_hold(eager, hold, SAVE_AIRTIME) for hold in (0, holds[-1]))
-        for policy in (NO_CODING, NEVER_WAIT):
-            yield from gatherers(with_policy(eager, policy))
-        yield from gatherers(with_hold(eager, holds[-1]))[:1]
+        if can_gather(scenario):
+            yield from gatherers(scenario)
+            yield with_gathering(with_hold(eager, holds[-1]), _GATHERING_MS[0])
     yield scenario
 
 
-def gatherers(candidate: Scenario) -> list[Scenario]:
-    """The same with each of a few times of gathering, if the radio has batches."""
-    return [with_gathering(candidate, ms) for ms in _GATHERING_MS if can_gather(candidate)]
+def gatherers(scenario: Scenario) -> Iterator[Scenario]:
+    """Gathering without coding and with it, if the radio has batches."""
+    if can_gather(scenario):
+        yield from (with_gathering(baseline(scenario), ms) for ms in _GATHERING_MS)
+        yield with_gathering(with_policy(scenario, NEVER_WAIT), _GATHERING_MS[-1])
 
 
 def chosen_candidate(scenario: Scenario, choice: PolicyChoice) -> Scenario:

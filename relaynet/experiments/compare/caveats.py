@@ -6,6 +6,7 @@ from typing import Final
 from relaynet.experiments.compare.candidates import NO_CODING
 from relaynet.experiments.compare.decision import WORTHWHILE, Decision, Ground, is_strained
 from relaynet.experiments.compare.phrases import Phrases, share
+from relaynet.experiments.compare.ranking import cheapest
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.seeds import short_of_seeds
 from relaynet.experiments.wording import counted, listed, percent
@@ -49,12 +50,13 @@ class Caveats:
         results = self._results
         if not (overloaded := list(filter(results.is_overloaded, self._named))):
             return
+        grows = "so its delay grows for as long as the traffic lasts"
         if all(map(results.is_overloaded, results.candidates)):
             best = max(results.candidates, key=lambda name: results.mean(name, results.carried))
-            state = f"under every policy: at best it {self._say.carries(best)}, so"
+            under = f"every policy: at best it {self._say.carries(best)}"
         else:
-            state = f"under {listed(overloaded)}, so there"
-        yield f"The {self._network} is overloaded {state} its delay grows as long as traffic lasts."
+            under = listed(overloaded)
+        yield f"The {self._network} is overloaded under {under}, {grows}."
 
     def _stuck(self) -> Iterator[str]:
         if stuck := list(filter(self._results.is_stuck, self._results.candidates)):
@@ -113,7 +115,8 @@ class Caveats:
             return
         if empty := sum(not run.figures.injected for run in results.runs[NO_CODING]):
             yield f"Savings and delays leave out {counted(empty, 'seed')} with no packets."
-        if short := short_of_seeds(results):
+        spoken_of = self._named + ([] if results.scenario.radio else cheapest(results))
+        if short := [name for name in short_of_seeds(results) if name in spoken_of]:
             yield (
                 f"{results.seeds:,} seeds are too few to trust the intervals of {listed(short)}; "
                 "ask for more with --seeds."

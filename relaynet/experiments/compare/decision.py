@@ -35,7 +35,7 @@ class Ground(Enum):
     MISSES_BUDGET = auto()
     HARMS = auto()  # It is overloaded, loses packets or carries less, where its rival does not.
     GAINS_LITTLE = auto()
-    PRICES = auto()  # The scenario's prices make no-coding the cheapest.
+    PRICES = auto()  # At the scenario's prices, what it saves is not worth its delay.
     # Cannot tell:
     NOISE = auto()
     NO_FIGURES = auto()
@@ -108,12 +108,18 @@ class _Judge:
         results = self._results
         # A candidate that ends the strain comes before any that only eases it.
         steady = [name for name in paying if not is_strained(results, name)]
-        eager = self._best([name for name in steady or paying if name in self._eager], rival)
-        best = self._best(steady or paying, rival)
+        finalists = paying = steady or paying
+        if not (results.scenario.radio or self._within_budget or is_strained(results, rival)):
+            # In the paper's model, the scenario's prices say what a wait is worth.
+            extras = {name: results.difference(name, rival, "total_cost") for name in paying}
+            if all(extra.sign > 0 for extra in extras.values()):
+                least = min(paying, key=lambda name: extras[name].mean)
+                return Decision(Answer.NOT_WORTH_IT, Ground.PRICES, least)
+            paying = [name for name in paying if extras[name].sign <= 0]
+            finalists = [name for name in cheapest(results) if name in paying] or paying
+        eager = self._best([name for name in paying if name in self._eager], rival)
+        best = self._best(finalists, rival)
         assert best
-        has_prices = not results.scenario.radio and self._within_budget is None
-        if has_prices and cheapest(results) == [NO_CODING] and not is_strained(results, rival):
-            return Decision(Answer.NOT_WORTH_IT, Ground.PRICES, eager or best)
         if eager:
             lead = self._gain(best, eager)
             further = best if lead.sign > 0 and lead.mean >= _SLIGHT else None

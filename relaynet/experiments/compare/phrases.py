@@ -49,6 +49,11 @@ class Phrases:
         loses = any(results.mean(each, "share_lost") for each in (name, against))
         return text + " for each packet delivered" * loses
 
+    def saves_between(self, saved: Estimate) -> str:
+        whole = "the airtime" if self._results.scenario.radio else "the relays' frames"
+        low, high = saved.mean - saved.margin, saved.mean + saved.margin
+        return f"saves between {low:z.0%} and {high:z.0%} of {whole}"
+
     def delay_change(self, name: str, before: str) -> str | None:
         """None if either is overloaded, since its delay then grows with the length of the run."""
         if self._results.is_overloaded(name) or self._results.is_overloaded(before):

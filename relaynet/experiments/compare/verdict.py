@@ -69,13 +69,14 @@ class Verdict:
             yield from self._no_chance(rival)
         elif ground is Ground.NOTHING_FITS:
             yield "nothing that was tried meets that budget, with coding or without."
-            yield f"The nearest is {subject}, {self._misses(subject)}."
+            yield f"The nearest is {subject}."
+            yield from self._against_budget(subject)
         elif ground is Ground.PAYS:
             yield from self._pays(subject, rival, further)
         elif ground is Ground.PRICES:
-            yield f"{self._effects(subject)}, but no-coding costs less at the scenario's prices."
+            yield f"at the scenario's prices no-coding costs less, though {self._effects(subject)}."
         elif ground is Ground.NOISE:
-            yield self._noise(subject, rival)
+            yield from self._noise(subject, rival)
         elif rival != NO_CODING:
             yield from self._gathering_wins(subject, rival)
         else:
@@ -102,62 +103,60 @@ class Verdict:
         yield f"nothing can be coded, since {reason}."
         if rival != NO_CODING:
             yield f"Gathering packets into batches does pay: {self._effects(rival)}."
-            yield from self._meets_budget(rival)
+            yield from self._against_budget(rival)
 
     def _pays(self, subject: str, rival: str, further: str | None) -> Iterator[str]:
-        yield f"{self._effects(subject)}."
+        if self._found and rival not in self._found.within_budget:
+            yield f"coding meets that budget, and {rival} does not."
+            yield f"With coding, {self._effects(subject)}."
+        else:
+            yield f"{self._effects(subject)}."
         yield from self._loses(subject)
-        yield from self._meets_budget(subject) if not further else ()
         if further:
             yield f"With waiting, {self._effects(further)}."
             yield from self._loses(further)
-            yield from self._meets_budget(further)
+        yield from self._against_budget(further or subject)
         if rival != NO_CODING:
             yield f"Gathering alone does much of that: {rival} {self._say.saves(rival)}."
         if self._found and rival not in self._found.within_budget:
-            yield f"The budget rules out {rival}, {self._misses(rival)}."
+            yield from self._against_budget(rival)
 
-    def _noise(self, subject: str, rival: str) -> str:
+    def _noise(self, subject: str, rival: str) -> Iterator[str]:
         results = self._results
         saved = results.estimate(subject, results.main_saving, rival)
         if is_strained(results, rival) or not saved:
             effect = self._say.throughput_change(subject, rival)
         else:
-            noun = "the airtime" if results.scenario.radio else "the relays' frames"
-            low, high = (
-                f"{x:z.0%}" for x in (saved.mean - saved.margin, saved.mean + saved.margin)
-            )
-            effect = f"saves between {low} and {high} of {noun}"
-        against = "" if rival == NO_CODING else f" against {rival}"
-        advice = "Try longer traffic, or more seeds with --seeds."
-        return f"{self._say.introduced(subject)} {effect}{against}, which may be luck. {advice}"
+            effect = self._say.saves_between(saved)
+        against = "" if rival == NO_CODING else f", against {rival}"
+        yield "the seeds differ too much."
+        yield f"At best, {self._say.introduced(subject)} {effect}{against}."
+        yield from self._loses(subject)
+        if rival != NO_CODING:
+            yield f"Without coding, {self._effects(rival)}."
+        yield "Try longer traffic, or more seeds with --seeds."
 
     def _gathering_wins(self, subject: str, rival: str) -> Iterator[str]:
-        results = self._results
-        is_ahead = results.mean(rival, "airtime_saving") > results.mean(subject, "airtime_saving")
-        claim = "beats coding" if is_ahead else "does about as well as coding"
-        if self._decision.ground is not Ground.GAINS_LITTLE:
-            claim = "is the better choice"
-        yield f"gathering packets into batches {claim}."
+        lead = self._results.estimate(rival, "airtime_saving", subject)
+        is_close = self._decision.ground is Ground.GAINS_LITTLE and not (lead and lead.sign > 0)
+        verb = "does about as well as" if is_close else "beats"
+        yield f"gathering packets into batches {verb} coding."
         yield f"Without coding, {self._effects(rival)}."
-        yield from self._meets_budget(rival)
-        yield f"The best with coding, {subject}, {self._say.saves(subject)}."
+        yield from self._against_budget(rival)
+        yield f"With coding, at best {self._effects(subject)}."
         yield from self._loses(subject)
-        if self._found and subject not in self._found.within_budget:
-            yield f"The budget rules out {subject}, {self._misses(subject)}."
+        if self._decision.ground is Ground.MISSES_BUDGET:
+            yield from self._against_budget(subject)
 
     def _does_not_pay(self, subject: str, ground: Ground) -> Iterator[str]:
         if ground is Ground.MISSES_BUDGET:
             yield "no policy that codes meets that budget."
-            yield f"It rules out even {subject}, {self._misses(subject)}."
+            yield from self._against_budget(subject)
         else:
-            effects = self._effects(subject)
-            if ground is Ground.GAINS_LITTLE:
-                effects = effects.replace(" saves ", " saves only ", 1).replace("only no", "no")
-            yield f"at best, {effects}." if self._has_choice() else f"{effects}."
+            has_choice = len(self._results.candidates) > 2 or self._found is not None
+            yield f"{'at best, ' * has_choice}{self._effects(subject)}."
             yield from self._loses(subject)
-        if self._found and NO_CODING in self._found.within_budget:
-            yield from self._meets_budget(NO_CODING)
+        yield from self._against_budget(NO_CODING)
 
     def _places(self) -> Iterator[str]:
         """Where on a mesh coding pays, or could."""
@@ -217,18 +216,15 @@ class Verdict:
         if own or plain:
             yield f"It loses {share(own)} of the packets, against {share(plain)} without coding."
 
-    def _meets_budget(self, name: str) -> Iterator[str]:
-        if self._found and name in self._found.within_budget:
-            yield f"Under {name}, the slowest flow's p99 is {self._p99(name)}."
-
-    def _misses(self, name: str) -> str:
-        results = self._results
-        lost, flow = results.worst_loss(name)
+    def _against_budget(self, name: str) -> Iterator[str]:
+        if not self._found:
+            return
+        lost, flow = self._results.worst_loss(name)
         if lost > LOSS_ALLOWED:
-            return f"which loses {percent(lost)} of the {flow} flow, where a budget allows 1%"
-        if results.is_overloaded(name):
-            return "which is overloaded"
-        return f"under which the slowest flow's p99 is {self._p99(name)}"
+            loss = f"{percent(lost)} of its packets, where a budget allows {LOSS_ALLOWED:.0%}"
+            yield f"Under {name}, flow {flow} loses {loss}."
+        elif not self._results.is_overloaded(name):  # A caveat tells of that.
+            yield f"Under {name}, the slowest flow's p99 is {self._p99(name)}."
 
     def _p99(self, name: str) -> str:
         results, found = self._results, self._found
@@ -241,6 +237,3 @@ class Verdict:
         return (
             f"{p99} on average, and within the budget on {within} of {results.seeds} seeds{needed}"
         )
-
-    def _has_choice(self) -> bool:
-        return len(self._results.candidates) > 2 or self._found is not None

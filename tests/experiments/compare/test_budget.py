@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from relaynet import InputError, compare
+from relaynet import InputError, compare, load_scenario
 from relaynet.experiments.compare import runs
 from tests.support import ROOT, bernoulli, pattern, relaynet
 
+INPUTS = Path(__file__).parent / "inputs"
 # A lone left packet needs a hold of 3 slots to meet the right one, and then takes 5 slots in all.
 APART = {
     "left": pattern(1, *[0] * 7, repeat=True),
@@ -42,10 +43,11 @@ def test_a_budget_that_nothing_meets_names_the_nearest():
     result = compare(KEYS, ["timeout"], budget_ms=0.1)
     assert (result["budget"]["met"], result["budget"]["policy"]) == (False, None)
     assert result["budget"]["nearest"]["flow_p99_delay"] == 2
-    assert result["verdict"].startswith("Nothing that was tried meets a p99 delay of 0.1 ms; the")
+    assert result["verdict"].startswith("Not worth it, within a p99 delay of 0.1 ms: nothing that")
+    assert result["recommended"] is None
 
 
-def test_a_line_that_delivers_less_than_never_wait_is_passed_over():
+def test_a_candidate_that_drops_is_passed_over():
     keys = {"relays": 1, "slots": 60, "buffer": 2, "traffic": bernoulli(0.6, 0.2)}
     hoarder = [{"name": "threshold", "left": 2, "right": 2}]
     rows = compare(keys, [*hoarder, "never-wait"], seeds=5)["policies"]
@@ -53,19 +55,46 @@ def test_a_line_that_delivers_less_than_never_wait_is_passed_over():
     assert compare(keys, hoarder, budget_ms=1e6, seeds=5)["budget"]["name"] == "never-wait"
 
 
-def test_a_line_that_misses_on_fresh_seeds_gives_way_to_the_next(monkeypatch):
+def test_a_rung_that_misses_on_fresh_seeds_gives_way_to_the_next(monkeypatch):
     run, seeds = runs._run, set()
 
     def slower_on_the_tables_seeds(task):
         seeds.add(seed := task[1].seed)
         is_late = seed < 100 and task[1].policy.get("hold", 0) > 1
-        return run(task)._replace(flow_p99_delay=1000) if is_late else run(task)
+        found = run(task)
+        late = [flow._replace(budget_needed=1000) for flow in found.flows]
+        return found._replace(flows=late) if is_late else found
 
     keys = {"relays": 1, "slots": 60, "traffic": bernoulli(0.3, 0.3)}
     assert compare(keys, ["timeout"], budget_ms=50, seeds=5)["budget"]["policy"]["hold"] == 3
     monkeypatch.setattr(runs, "_run", slower_on_the_tables_seeds)
     assert compare(keys, ["timeout"], budget_ms=50, seeds=5)["budget"]["policy"]["hold"] == 1
     assert {seed for seed in seeds if seed < 100} == {1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize(
+    ("late", "dropped", "is_met"), [(1, 1, True), (2, 1, False), (0, 3, False)]
+)
+def test_late_and_dropped_packets_together_may_be_one_in_a_hundred(late, dropped, is_met):
+    # In a burst of two, the second is a slot late. A third finds the buffer full.
+    bursts = [2, 0] * (late - 1) + [2 + dropped, 0] if late else [1 + dropped]
+    counts = bursts + [1] * (200 - sum(bursts))
+    keys = {"relays": 1, "slots": len(counts), "buffer": 2 if late else 1, "slot_ms": 1}
+    result = compare(keys | {"traffic": {"left": pattern(*counts)}}, budget_ms=2)
+    assert (result["policies"][0]["dropped"], result["budget"]["met"]) == (dropped, is_met)
+
+
+def test_where_nothing_can_be_coded_nothing_is_searched():
+    result = compare({"relays": 1, "slots": 50, "traffic": bernoulli(0.3, 0)}, budget_ms=100)
+    assert (result["budget"]["name"], result["budget"]["searched"]) == ("no-coding", [])
+
+
+@pytest.mark.slow
+def test_policies_that_are_slow_on_sparse_traffic_are_left_out_and_named():
+    result = compare(load_scenario(INPUTS / "sensors.toml", {"seconds": 200}), budget_ms=5000)
+    assert result["answer"] == "worth it only with waiting"
+    assert "forecast" not in {trial["ladder"] for trial in result["budget"]["searched"]}
+    assert any(text.startswith("forecast is slow") for text in result["warnings"])
 
 
 @pytest.mark.parametrize("budget", [0, -1, float("nan"), float("inf"), True, "15"])
@@ -75,7 +104,7 @@ def test_a_bad_budget_is_refused(budget):
 
 
 @pytest.mark.slow
-def test_the_printed_lines_give_the_line_that_was_found():
+def test_the_printed_lines_give_the_candidate_that_was_found():
     capture = ROOT / "deploy" / "scenarios" / "data" / "synthetic-call.pcap"
     keys = {"relays": 1, "coded_cost": 11, "traffic": {"kind": "pcap", "file": str(capture)}}
     Path("call.json").write_text(json.dumps(keys))

@@ -16,7 +16,7 @@ from tests.support import ROOT, bernoulli, pattern, relaynet
 FIXED = {"left": pattern(1, 0, 0, repeat=True), "right": pattern(0, 1, 0, 0, repeat=True)}
 
 
-def test_each_row_is_the_mean_of_whole_lines_on_the_same_seeds():
+def test_each_row_is_the_mean_of_whole_runs_on_the_same_seeds():
     keys = {"relays": 2, "slots": 60, "mac": "aloha", "buffer": 3, "loss": 0.1, "radio": RADIO}
     rows = compare(keys | {"seed": 7}, ["adaptive", "no-coding"], seeds=2)["policies"]
     for row in rows:
@@ -47,7 +47,7 @@ def test_the_scenarios_own_policy_joins_the_defaults_and_overrides_do_not_leak_i
     assert rows[0]["saving"] == 0 < rows[1]["saving"] == 1 - rows[1]["frames"] / rows[0]["frames"]
 
 
-def test_a_line_is_run_only_once_where_no_seed_can_change_it():
+def test_a_candidate_is_run_only_once_where_no_seed_can_change_it():
     scenario = build_scenario({"slots": 40, "traffic": FIXED, "mac": "tdma"})
     fixed = [
         name
@@ -61,13 +61,13 @@ def test_a_line_is_run_only_once_where_no_seed_can_change_it():
     assert is_random(build_scenario({"traffic": FIXED, "mac": "csma", "policy": "never-wait"}))
 
 
-def test_lines_that_are_stuck_or_empty_have_no_saving():
+def test_candidates_that_are_stuck_or_empty_have_no_saving():
     keys = {"relays": 1, "slots": 5, "drain_limit": 10, "traffic": bernoulli(1, 1)}
     result = compare(keys | {"mac": {"kind": "tdma", "frame": [[0, 2], [1]]}}, ["never-wait"])
     assert (result["policies"][0]["status"], result["policies"][0]["frames"]) == ("stuck", None)
-    assert result["verdict"].startswith("Packets got stuck under never-wait and no-coding. This a")
+    assert result["verdict"].startswith("Cannot tell: packets got stuck under never-wait and no-c")
     assert compare(keys | {"traffic": bernoulli(0, 0)})["verdict"].startswith(
-        "No packet was delivered. This a"
+        "Cannot tell: no packet was delivered. This a"
     )
 
 

@@ -1,30 +1,30 @@
-"""On seeded scenarios, reads every sentence of the verdict, and holds it against the figures.
+"""On seeded scenarios, holds the answer and every figure of the verdict against the table.
 
-A sentence that no pattern here knows fails the test.
+A figure that no pattern here knows fails the test.
 """
 
 import random
 import re
-from statistics import fmean
 
 import pytest
+from msgspec.structs import replace
 
 from relaynet import build_scenario, compare
-from relaynet.rundir.results import Result
-from relaynet.rundir.summarise import summarise
-from relaynet.sim.memory import totals_in_memory
+from relaynet.experiments.compare.candidates import with_hold
+from relaynet.sim.memory import run_in_memory
 from tests.core.lines import RADIO
 from tests.support import bernoulli, pattern
 
-POLICIES = ["never-wait", "primal-dual", "adaptive", "balanced", "c-threshold"]
-NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?"
-SHARE = rf"(?:under 0\.1|over 99|{NUMBER})%"
+POLICIES = ["never-wait", "primal-dual", "adaptive", "c-threshold", {"name": "timeout", "hold": 4}]
+NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
+SHARE = rf"(?:none|(?:under 0\.1|over 99|{NUMBER})%)"
+RATE = r"(?:[kM]?bit/s|packets a \w+)"
 SAVED = {"frames": "saving", "airtime": "airtime_saving", "energy": "energy_saving"}
-READERS = {}
+CLAIMS = {}
 
 
-def reads(sentence):
-    return lambda check: READERS.setdefault(sentence, check)
+def claim(words):
+    return lambda check: CLAIMS.setdefault(words, check)
 
 
 def case(seed):
@@ -42,30 +42,36 @@ def case(seed):
     extras = {"mac": rng.choice(["csma", "tdma"]), "buffer": rng.choice([2, 6]), "loss": 0.1}
     extras |= {"radio": RADIO, "slot_ms": 2.5, "coded_cost": 25}
     keys |= {key: value for key, value in extras.items() if rng.random() < 0.3}
-    if rng.random() < 0.2:
+    if rng.random() < 0.35:
         keys = {key: keys[key] for key in keys.keys() - {"mac", "capacity"}}
-        keys["radio"] = {"standard": rng.choice(["802.11a", "802.15.4"])}
-    policies = ["no-coding", *(name for name in POLICIES if rng.random() < 0.7)]
-    options = {"seeds": rng.choice([1, 3, 6])}
+        standard = rng.choice(["802.11a", "802.11n", "802.15.4"])
+        keys["radio"] = {"standard": standard, "feedback": rng.choice(["free", "free", "none"])}
+        keys["slots"] = min(keys["slots"], 60)
+        if rng.random() < 0.4:
+            del keys["relays"]
+            keys["mesh"] = {"shape": rng.choice(["x", "cross"]), "overhear": rng.random() < 0.7}
+            keys["traffic"] = {"kind": "bernoulli", "rate": 0.15}
+    policies = ["no-coding", *(name for name in POLICIES if rng.random() < 0.6)]
+    options = {"seeds": rng.choice([1, 3, 5])}
     if rng.random() < 0.25:
-        policies, options["budget_ms"] = ["timeout"], rng.choice([10, 40, 100])
+        policies = ["timeout"] if "mesh" not in keys else policies
+        options["budget_ms"] = rng.choice([4, 10, 40])
     return keys, policies, options
 
 
 class Figures:
     def __init__(self, keys, policies, options):
-        self.keys, self.scenario = keys, build_scenario(keys)
+        self.scenario = build_scenario(keys)
         self.result = compare(keys, policies, **options)
         self.rows = {row["policy"]: row for row in self.result["policies"]}
-        self.ranked = {name: row for name, row in self.rows.items() if row["ranked"]}
+        self.plain = self.rows["no-coding"]
         self.slot_ms = self.result["slot_ms"]
         self.main = "airtime_saving" if self.scenario.radio else "saving"
-        self.subject = None  # the line that the last sentence was about
+        self.subject = None  # the candidate that was last named first in a sentence
 
-    def summaries(self, **changes):
-        for offset in range(self.result["seeds"]):
-            line = build_scenario(self.keys | changes | {"seed": self.scenario.seed + offset})
-            yield summarise(line, [Result(totals) for totals in totals_in_memory(line)])
+    @property
+    def row(self):
+        return self.rows[self.subject]
 
     def unit(self, unit):
         """The key of a figure that is given in this unit, and what to multiply it by."""
@@ -74,10 +80,7 @@ class Figures:
             return "bits_per_second", {"k": 1e-3, "M": 1e-6, "b": 1}[unit[0]]
         if "packet" in unit:
             return "throughput", 1000 / self.slot_ms if self.slot_ms else 1
-        return "mean_delay", self.slot_ms or 1
-
-    def dropped(self, name):
-        return self.rows[name]["dropped"] / self.rows[name]["injected"]
+        return "mean_whole_delay", self.slot_ms or 1
 
 
 def number(text):
@@ -94,289 +97,215 @@ def assert_share(text, share):
     if text in ("under 0.1%", "over 99%"):
         assert 0 < share < 0.001 if "under" in text else 0.99 < share < 1
     else:
-        assert_rounds_to(text[:-1], 100 * share)
+        assert_rounds_to("0" if text == "none" else text[:-1], 100 * share)
 
 
-def names(text):
-    return re.split(", | and ", text)
+def interval(row, key):
+    return row["intervals"][key] or (row[key], row[key])
 
 
-def check_carried(f, name, rate, unit):
-    assert_rounds_to(rate, f.rows[name]["bits_per_second"] * f.unit(unit)[1])
+@claim(rf"within a p99 delay of ({NUMBER}) ms")
+def _budget(f, budget):
+    assert number(budget) == f.result["budget"]["budget_ms"]
 
 
-def check_savings(f, name, text):
-    claim = rf"(?:no|({SHARE})(?: ± ({SHARE}))? (of|more)) (.+?)(?= and [\dnou]| but | per |$)"
-    keys = []
-    for share, margin, link, nouns in re.findall(claim, text):
-        for key in map(SAVED.get, re.findall("|".join(SAVED), nouns)):
-            keys.append(key)
-            mean = f.rows[name][key]
-            low, high = f.rows[name]["intervals"][key] or (mean, mean)
-            assert (link == "more") == (mean < 0)
-            if share == "under 0.1%" and not margin:
-                assert -0.001 < low <= mean < 0.001 or low * high > 0 < abs(mean) < 0.001
-                continue
-            assert_share(share or "0%", abs(mean))
-            assert bool(margin) == (low < high and low <= 0 <= high)
-            if margin:
-                assert_share(margin, high - mean)
-    assert keys[0] == f.main
+@claim(rf"which waits up to ({NUMBER}) ms")
+def _hold(f, ms):
+    assert number(ms) == int(re.search(r"hold=(\d+)", f.subject)[1]) * f.slot_ms
 
 
-def check_change(f, before, after, text):
-    verb, old, new, unit, low, high = re.fullmatch(
-        rf"(\w+) the (?:mean delay|throughput) (?:from ({NUMBER}) to|at) ({NUMBER}) ([\w /]+)"
-        rf"(?: \(95% interval of the change: ({NUMBER}) to ({NUMBER})\))?",
-        text,
-    ).groups()
+@claim(rf"saves between ({NUMBER})% and ({NUMBER})% of the [\w' ]+(, against @)?")
+def _range(f, low, high, against):
+    assert f.result["answer"] == "cannot tell"
+    if not against:
+        ends = [100 * end for end in interval(f.row, f.main)]
+        assert [number(low), number(high)] == pytest.approx(ends, abs=0.5)
+
+
+@claim(rf"({SHARE}) (of the|more) (?:relays' )?(frames|airtime|energy)\b(?! are)")
+def _saving(f, share, link, noun):
+    saved, (low, high) = f.row[SAVED[noun]], interval(f.row, SAVED[noun])
+    assert_share(share, abs(saved))
+    assert high < 0 if link == "more" else low > 0
+
+
+@claim("saves no (frames|airtime)( beyond the noise)?")
+def _no_saving(f, noun, noise):
+    low, high = interval(f.row, SAVED[noun])
+    assert low <= 0 <= high
+    assert bool(noise) == (low < high)
+
+
+@claim("almost no energy")
+def _no_energy(f):
+    assert abs(f.row["energy_saving"]) < 0.01
+
+
+@claim(
+    rf"(\w+) the (mean delay|throughput) (?:from ({NUMBER}) to|at) ({NUMBER}) (ms|slots?|{RATE})"
+    rf"(?: \(within the noise\))?(?:, of ({NUMBER}) offered)?"
+)
+def _change(f, verb, noun, old, new, unit, offered):
     key, scale = f.unit(unit)
-    assert ("delay" in text) == (key == "mean_delay")
-    first, second = (f.rows[name][key] * scale for name in (before, after))
-    assert_rounds_to(old or new, first)
-    assert_rounds_to(new, second)
-    if verb == "takes":
-        assert number(low) <= min(0, second - first) <= max(0, second - first) <= number(high)
-    else:
-        sign = (second > first + 1e-9) - (second < first - 1e-9)
-        assert verb == {1: "raises", -1: "lowers", 0: "leaves"}[sign]
-    return scale
+    assert (noun == "mean delay") == (key == "mean_whole_delay")
+    if f.result["answer"] == "cannot tell" and ", against no-coding +" in f.result["verdict"]:
+        return
+    assert noun == "throughput" or not (f.row["overloaded"] or f.plain["overloaded"])
+    assert_rounds_to(old or new, f.plain[key] * scale)
+    assert_rounds_to(new, f.row[key] * scale)
+    if verb in ("raises", "lowers"):
+        assert (verb == "raises") == (f.row[key] > f.plain[key])
+    if offered:
+        assert_rounds_to(offered, f.plain[offered_key(unit)] * scale)
 
 
-def check_delay(f, before, after, text):
-    assert (text is None) == (f.rows[before]["overloaded"] or f.rows[after]["overloaded"])
-    if text:
-        check_change(f, before, after, text)
+def offered_key(unit):
+    return "offered_bits_per_second" if "bit" in unit else "offered"
 
 
-@reads(rf"Coding with(?:out waiting| (\S+)) (\w+ the throughput .+), of ({NUMBER}) offered")
-def _throughput(f, name, change, offered):
-    f.subject = name or "never-wait"
-    scale = check_change(f, "no-coding", f.subject, change)
-    key = "offered_bits_per_second" if "bit/s" in change else "offered"
-    assert_rounds_to(offered, f.rows["no-coding"][key] * scale)
+@claim(rf"under every policy: at best it carries ({NUMBER}) of the ({NUMBER}) ({RATE}) offered")
+def _overloaded(f, carried, offered, unit):
+    key, scale = f.unit(unit)
+    assert all(row["overloaded"] for row in f.rows.values())
+    assert_rounds_to(carried, max(row[key] for row in f.rows.values()) * scale)
+    assert_rounds_to(offered, f.plain[offered_key(unit)] * scale)
 
 
-@reads(r"(It|Coding without waiting|Coding with \S+) (?:saves|uses) (.+?)(?:, and (.+))?")
-def _coding(f, subject, savings, delay):
-    name = f.subject if subject == "It" else subject.split()[-1].replace("waiting", "never-wait")
-    f.subject = name
-    check_savings(f, name, savings)
-    if subject == "It" or not f.scenario.radio:
-        check_delay(f, "no-coding", name, delay)
+@claim("overloaded under @")
+def _one_overloaded(f):
+    assert f.row["overloaded"]
 
 
-@reads(rf"It carries ({NUMBER}) (\S+), and (.+)")
-def _carried(f, rate, unit, delay):
-    check_carried(f, f.subject, rate, unit)
-    check_delay(f, "no-coding", f.subject, delay)
+@claim(rf"It loses ({SHARE}) of the packets, against ({SHARE}) without coding")
+def _loses(f, own, plain):
+    assert_share(own, f.row["share_lost"])
+    assert_share(plain, f.plain["share_lost"])
 
 
-@reads(r"With waiting as well, (\S+) (?:saves|uses) (.+?)(?:, and (.+))?")
-def _waiting(f, name, savings, delay):
-    f.subject = name
-    others = [row[f.main] for n, row in f.ranked.items() if n != "no-coding"]
-    assert f.ranked[name][f.main] == max(others) > f.rows["never-wait"][f.main]
-    check_savings(f, name, savings)
-    check_delay(f, "never-wait", name, delay)
+@claim(rf"flow \S+ loses ({SHARE}) of its packets, where a budget allows 1%")
+def _loses_too_much(f, share):
+    assert share == "over 99%" or number(share[:-1]) >= max(1, 0.9 * 100 * f.row["share_lost"])
 
 
-@reads("Its lead over never-wait is within the noise")
-def _doubtful_lead(f):
-    assert f.result["seeds"] > 1
-    assert f.rows[f.subject][f.main] > f.rows["never-wait"][f.main]
+@claim(rf"would lose ((?:{SHARE}(?: of the packets)?(?: under @)?(?: and |, against )?)+)")
+def _without_repair(f, text):
+    shares = zip(re.findall(SHARE, text), f.result["lost_without_repair"].values(), strict=True)
+    for said, lost in shares:
+        assert_share(said, lost)
 
 
-@reads(r"Waiting, at its best with (\S+), (.+)")
-def _waiting_overloaded(f, name, change):
-    check_change(f, "never-wait", name, change)
-    key = "bits_per_second" if "bit/s" in change else "throughput"
-    waiters = f.rows.keys() - {"no-coding", "never-wait"}
-    assert f.rows[name][key] == max(f.rows[other][key] for other in waiters)
+@claim(
+    rf"p99 is ({NUMBER}) ms(?: on average, and within the budget on (\d+) of (\d+) seeds)?"
+    "(, where 95% are needed)?"
+)
+def _p99(f, p99, within, seeds, needed):
+    assert_rounds_to(p99, f.row["flow_p99_whole_delay"] * f.slot_ms)
+    if seeds:
+        assert int(seeds) == f.result["seeds"]
+        assert bool(needed) == (int(within) < 0.95 * int(seeds))
 
 
-@reads(r"No (ranked )?line that waits saved more than never-wait")
-def _no_gain(f, only_ranked):
-    for name in (f.ranked if only_ranked else f.rows).keys() - {"no-coding"}:
-        assert f.rows[name][f.main] <= f.rows["never-wait"][f.main] + 1e-12
-
-
-@reads(rf"(?:At the scenario's prices|With a frame worth ({NUMBER}) (\w+) of delay), (.+)")
-def _cheapest(f, worth, unit, claim):
+@claim(rf"(?:With a frame worth ({NUMBER}) (\w+) of delay|At the scenario's prices), (.+) least")
+def _cheapest(f, worth, unit, names):
+    assert not f.scenario.radio
+    assert (f.subject, names.count("@")) == (f.result["cheapest"][0], len(f.result["cheapest"]))
     if worth:
         assert_rounds_to(worth, f.scenario.cost * f.unit(unit)[1])
-    costs = {name: row["total_cost"] for name, row in f.ranked.items()}
-    least, second, *_ = sorted(costs.values())
-    if alone := re.fullmatch(rf"the cheapest is (\S+), ({SHARE}) below (\S+)", claim):
-        assert (costs[alone[1]], costs[alone[3]]) == (least, second)
-        assert_share(alone[2], 1 - least / second)
-        assert f.result["cheapest"] == [alone[1]]
-        return
-    noise = rf", within the noise; their means differ by (?:up to )?({SHARE})"
-    tied, gap = re.fullmatch(rf"(.+) tie for the least cost(?:{noise})?", claim).groups()
-    assert f.result["cheapest"] == names(tied)
-    assert {name for name in costs if costs[name] == least} <= set(names(tied))
-    assert_share(gap or "0%", 1 - least / max(costs[name] for name in names(tied)))
 
 
-@reads(
-    rf"Under (.+) a delivered packet takes ({NUMBER}) mJ"
-    rf"(?:, (?:against ({NUMBER})|about as much as) without coding)?; "
-    rf"node (\d+) uses the most energy, ({SHARE}) of the line's"
-)
-def _energy(f, name, own, plain, node, share):
-    f.subject, row = name, f.rows[name]
-    assert_rounds_to(own, row["energy_per_packet_mj"])
-    assert_rounds_to(plain or own, f.rows["no-coding"]["energy_per_packet_mj"])
-    assert int(node) == row["top_energy_node"]
-    assert_share(share, row["top_node_energy_mj"] / row["energy_mj"])
+@claim(rf"frames fill ({SHARE}) of the time")
+def _idle_air(f, share):
+    assert_share(share, f.plain["airtime_ms"] / (f.scenario.slots * f.slot_ms))
 
 
-@reads(rf"Idle listening takes ({SHARE}) of the energy")
-def _idle(f, share):
-    assert_share(share, f.rows[f.subject]["idle_mj"] / f.rows[f.subject]["energy_mj"])
+@claim(rf"({SHARE}) of the frames are coded")
+def _little_coding(f, share):
+    assert share in ("none", "under 0.1%") or number(share[:-1]) <= 5
 
 
-@reads(
-    rf"The line is overloaded under (.+): it is offered ({NUMBER}) (packets? a \w+) "
-    rf"and carries ({NUMBER})(?: at best)?"
-)
-def _overload(f, which, offered, unit, carried):
-    lines = list(f.rows) if which == "every policy" else names(which)
-    assert lines == [name for name, row in f.rows.items() if row["overloaded"]]
-    _, scale = f.unit(unit)
-    assert_rounds_to(offered, f.rows[lines[0]]["injected"] / f.scenario.slots * scale)
-    assert_rounds_to(carried, max(f.rows[name]["throughput"] for name in lines) * scale)
-    assert number(carried) < number(offered)
+@claim(r"All of the coding is at relay (\w+)")
+def _only_relay(f, relay):
+    saved = f.rows[f.result["recommended"]]["saved_by_relay"]
+    assert [name for name in saved if saved[name]] == [relay]
 
 
-@reads("Delay and cost then grow with the length of the run, so they are not compared")
-def _not_compared(f):
-    assert not any(row["overloaded"] for row in f.ranked.values())
+@claim(r"With mesh.overhear = true, 1 relay could code")
+def _overhearing(f):
+    assert not f.scenario.topology.overhear
 
 
-@reads("Not ranked, for delivering fewer packets: (.+)")
-def _not_ranked(f, text):
-    lines = dict(re.findall(rf"(\S+) \(drops ({SHARE})\)", text))
-    assert lines.keys() == {n for n, r in f.rows.items() if not (r["ranked"] or r["overloaded"])}
-    for name, share in lines.items():
-        assert_share(share, f.dropped(name))
-        assert f.rows[name]["delivered"] < max(row["delivered"] for row in f.ranked.values())
-
-
-@reads(rf"Even the ranked lines drop up to ({SHARE}) of the packets")
-def _ranked_drops(f, share):
-    assert_share(share, max(map(f.dropped, f.ranked)))
-
-
-@reads(
-    rf"The best within a p99 delay of ({NUMBER}) ms is (\S+), "
-    rf"which (?:carries ({NUMBER}) (\S+) and )?(?:saves|uses) (.+)"
-)
-def _best(f, budget, name, rate, unit, savings):
-    if f.scenario.radio:
-        check_carried(f, name, rate, unit)
-    found = f.result["budget"]
-    assert (found["met"], found["name"], found["budget_ms"]) == (True, name, number(budget))
-    assert found["flow_p99_delay"] * f.slot_ms <= number(budget)
-    check_savings(f, name, savings)
-
-
-@reads(rf"Coding was not found to save anything within a p99 delay of ({NUMBER}) ms")
-def _no_saving(f, budget):
-    assert f.result["budget"]["name"] == "no-coding"
-    assert f.rows["no-coding"]["flow_p99_delay"] * f.slot_ms <= number(budget)
-
-
-@reads(
-    r"Nothing that was tried (?:keeps up with the traffic and )?"
-    rf"meets a p99 delay of ({NUMBER}) ms; the nearest is (\S+)"
-)
-def _unmet(f, budget, name):
-    found = f.result["budget"]
-    assert (found["met"], found["nearest"]["name"]) == (False, name)
-    assert found["nearest"]["seeds_over"] or found["nearest"]["overloaded"]
-    assert f.rows[name]["flow_p99_delay"] <= f.rows["never-wait"]["flow_p99_delay"]
-
-
-@reads(
-    rf"Under (\S+), the slower flow's p99 is ({NUMBER}) ms"
-    r"(?: on average, and within the budget on (\d+) of (\d+) seeds? that the search did not use)?"
-    r"(?:, where 95% are needed)?"
-)
-def _confirmed(f, name, p99, within, seeds):
-    found = f.result["budget"].get("nearest") or f.result["budget"]
-    runs = f.summaries(policy=found["policy"], cost=found["cost"])
-    p99s = [max(flow.p99_delay or 0 for flow in run.flows.values()) * f.slot_ms for run in runs]
-    assert name == found["name"]
-    assert_rounds_to(p99, fmean(filter(None, p99s)))
-    if seeds:
-        assert int(seeds) == len(p99s)
-        assert int(within) == sum(p99 <= f.result["budget"]["budget_ms"] for p99 in p99s)
-    else:
-        assert len(set(p99s)) == 1
-
-
-@reads(r"The extra saving of (\S+) is within the noise")
-def _no_better(f, name):
-    assert f.rows[name][f.main] > f.result["budget"][f.main]
-
-
-@reads(r"Savings and delays leave out (\d+) seeds? with no packets")
+@claim(r"leave out (\d+) seeds? with no packets")
 def _empty_seeds(f, count):
-    assert int(count) == sum(not run.injected for run in f.summaries())
+    seeds = range(f.scenario.seed, f.scenario.seed + f.result["seeds"])
+    runs = [run_in_memory(replace(with_hold(f.scenario, 0), seed=seed)) for seed in seeds]
+    assert int(count) == sum(not run.injected for run in runs)
 
 
-@reads(r"(\d+) seeds are too few to trust the intervals of (.+); ask for more with --seeds")
-def _too_few(f, seeds, lines):
+@claim(r"(\d+) seeds are too few")
+def _too_few(f, seeds):
     assert int(seeds) == f.result["seeds"]
-    assert set(names(lines)) <= f.rows.keys()
 
 
-@reads("This is one seed, which cannot show what is noise")
-def _one_seed(f):
-    assert f.result["seeds"] == 1
-
-
-@reads("(No packet was delivered|There is nothing to compare)")
-def _nothing(f, text):
-    assert len(f.rows) == 1 if "nothing" in text else not f.rows["no-coding"]["delivered"]
-
-
-@reads(
+@claim(
     rf"This assumes the (\w+) medium, slots of (?:({NUMBER}) ms|no particular length), and links "
-    rf"of up to ({NUMBER}) (frames? a \w+)(?: at ({NUMBER}) (\S+))?"
+    rf"of up to ({NUMBER}) (frames? a \w+)(?: at ({NUMBER}) (\S+)\b)?"
 )
 def _assumed(f, medium, slot_ms, frames, unit, rate, rate_unit):
-    assert (medium, slot_ms and number(slot_ms)) == (f.keys.get("mac", "ideal"), f.slot_ms)
-    assert_rounds_to(frames, f.keys["capacity"] * f.unit(unit.replace("frame", "packet"))[1])
-    assert bool(rate) == ("radio" in f.keys)
+    assert medium == (type(f.scenario.mac).__name__.lower() if f.scenario.mac else "ideal")
+    assert (slot_ms and number(slot_ms)) == f.slot_ms
+    assert_rounds_to(frames, f.scenario.capacity * f.unit(unit.replace("frame", "packet"))[1])
+    assert bool(rate) == bool(f.scenario.radio)
     if rate:
         assert_rounds_to(rate, RADIO["bit_rate"] * f.unit(rate_unit)[1])
 
 
-@reads(
-    rf"This assumes (802\S+) at ({NUMBER}) (\S+), with two-hop sensing, and slots of ({NUMBER}) ms"
-)
-def _assumed_radio(f, standard, rate, unit, slot_ms):
-    assert (standard, number(slot_ms)) == (f.scenario.standard, f.keys.get("slot_ms", 1))
+@claim(rf"This assumes (802\S+) at ({NUMBER}) (\S+), with")
+def _assumed_radio(f, standard, rate, unit):
+    assert standard == f.scenario.standard
     assert_rounds_to(rate, f.scenario.radio.bit_rate * f.unit(unit)[1])
 
 
-def check_verdict(seed):
-    figures = Figures(*case(seed))
-    *claims, last = sentences = figures.result["verdict"].removesuffix(".").split(". ")
-    assert claims
-    assert last.startswith("This assumes")
-    for sentence in sentences:
-        found = [(m, check) for p, check in READERS.items() if (m := re.fullmatch(p, sentence))]
-        assert len(found) == 1, sentence
-        ((match, check),) = found
-        check(figures, *match.groups())
+def check_sentence(f, sentence):
+    """Each candidate's name becomes @, and each claim that has been checked is struck out."""
+    names = "|".join(map(re.escape, sorted(f.rows, key=len, reverse=True)))
+    if first := re.search(names, sentence):
+        f.subject = first[0]
+    rest = re.sub(names, "@", sentence)
+    for words, check in CLAIMS.items():
+        for found in re.finditer(words, rest):
+            check(f, *found.groups())
+        rest = re.sub(words, "", rest)
+    assert not re.search(r"\d", rest), sentence
+
+
+def check_answer(f):
+    answer, name = f.result["answer"], f.result["recommended"]
+    assert re.match(rf"{answer}[:,]", f.result["verdict"], re.IGNORECASE)
+    is_strained = f.plain["overloaded"] or f.plain["share_lost"]
+    if not answer.startswith("worth it"):
+        assert name is None or name.startswith("no-coding")
+        return
+    row = f.rows[name]
+    assert not name.startswith("no-coding")
+    assert row["share_lost"] <= f.plain["share_lost"] + 0.02
+    assert is_strained or not row["overloaded"]
+    if "budget" in f.result:
+        assert row["flow_p99_whole_delay"] * f.slot_ms <= f.result["budget"]["budget_ms"]
+        assert row["share_lost"] <= 0.01
+    elif not is_strained:
+        assert row[f.main] >= 0.05
+        eager = f.rows.get("never-wait")
+        if eager and "waiting" in answer and "gather" not in f.result["verdict"]:
+            assert eager[f.main] < 0.05 or eager["overloaded"] or eager["share_lost"]
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 120))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 120))]
 )
 def test_every_sentence_agrees_with_the_figures(seed):
-    check_verdict(seed)
+    figures = Figures(*case(seed))
+    check_answer(figures)
+    *claims, last = re.split(r"(?<=\.) ", figures.result["verdict"])
+    assert last.startswith("This assumes")
+    for sentence in (*claims, last):
+        check_sentence(figures, sentence)

@@ -1,80 +1,59 @@
-"""Each kind of sentence, on figures that are made up or on the case that calls for it."""
+"""Each kind of sentence, on the case that calls for it."""
 
 import pytest
 
-from relaynet import build_scenario, compare
-from relaynet.experiments.compare.results import Results
-from relaynet.experiments.compare.runs import Run
-from relaynet.experiments.compare.savings import describe_savings
-from relaynet.experiments.compare.verdict import Verdict
+from relaynet import compare, load_scenario
+from relaynet.experiments.compare.phrases import describe_saving
 from relaynet.experiments.estimates import Estimate
-from relaynet.rundir.summary import LineFigures
 from tests.core.lines import RADIO
-from tests.support import ROOT, bernoulli, pattern
+from tests.support import ROOT, bernoulli, pattern, relaynet
 
 CALL = ROOT / "deploy" / "scenarios" / "data" / "synthetic-call.pcap"
-PLAIN, EAGER = [(100, 100, 2.0, 1000)] * 3, [(77, 100, 2.4, 800)] * 3
+HOLD = [{"name": "timeout", "hold": 5}]
+# A left packet must wait three slots for a right one.
+APART = {
+    "left": pattern(1, *[0] * 7, repeat=True),
+    "right": pattern(0, 0, 0, 1, *[0] * 4, repeat=True),
+}
+LIGHT = {"kind": "poisson", "per_second": 200, "payload": 700}
 
 
-def sentences(slot_ms=None, **by_name):
-    """Each run is (frames, delivered, mean delay, cost), of 100 packets."""
-    runs = {
-        name.replace("_", "-"): [
-            Run(
-                LineFigures(
-                    status="complete",
-                    total_cost=cost,
-                    frames=frames,
-                    injected=100,
-                    delivered=delivered,
-                    dropped=100 - delivered,
-                    throughput=delivered / 1000,
-                    mean_delay=delay,
-                )
-            )
-            for frames, delivered, delay, cost in line
-        ]
-        for name, line in by_name.items()
-    }
-    return Verdict(Results(dict.fromkeys(runs, build_scenario({})), runs), slot_ms).on_policies()
+def on_mesh(links, routes, policies=HOLD, **keys):
+    flows = [{"route": list(route), "traffic": LIGHT} for route in routes]
+    keys = {"mesh": {"links": list(map(list, links)), **keys}, "flow": flows}
+    return compare(keys | {"radio": "802.11a", "seconds": 0.1}, policies, seeds=1)
 
 
-def test_the_sentences_give_the_saving_and_its_price():
-    assert sentences(10, no_coding=PLAIN, never_wait=EAGER, mine=[(77, 100, 5.0, 900)] * 3) == [
-        "Coding without waiting saves 23% of the relays' frames, and raises the mean delay from "
-        "20 to 24 ms.",
-        "No line that waits saved more than never-wait.",
-        "With a frame worth 100 ms of delay, the cheapest is never-wait, 11% below mine.",
-    ]
+def test_the_answer_comes_first_with_the_saving_and_its_price():
+    keys = {"relays": 1, "slots": 40, "slot_ms": 2, "traffic": APART}
+    result = compare(keys, HOLD)
+    assert (result["answer"], result["recommended"]) == (
+        "worth it only with waiting",
+        "timeout(hold=5)",
+    )
+    assert result["verdict"].startswith(
+        "Worth it only with waiting: timeout(hold=5), which waits up to 10 ms, saves 50% of the "
+        "relays' frames, and raises the mean delay from 4 to 7 ms. "
+    )
 
 
-def test_a_difference_within_the_noise_is_given_with_its_interval():
-    noisy = [(70, 100, 3.0, 760), (80, 100, 103.0, 830), (76, 100, 53.0, 795)]
-    _, waiting, doubt, cost = sentences(no_coding=PLAIN, never_wait=EAGER, mine=noisy)
-    assert doubt == "Its lead over never-wait is within the noise."
-    assert "from 2.4 to 53 slots (95% interval of the change: -74 to +175)" in waiting
-    assert "mine, never-wait and no-coding tie for the least cost, within the noise" in cost
+def test_waiting_is_not_called_needed_just_because_never_wait_was_not_asked_for():
+    result = compare({"relays": 1, "slots": 40, "traffic": bernoulli(1, 1), "capacity": 2}, HOLD)
+    assert result["answer"] == "worth it"
+    assert "never-wait" not in str(result)
 
 
-def test_a_lead_that_would_do_for_one_rival_does_not_for_the_best_of_several():
-    mine = [(77, 100, 2.4, cost) for cost in (788, 790, 792)]  # t = 8.7; 95% needs 4.3
-    assert "tie for the least" in sentences(no_coding=PLAIN, never_wait=EAGER, mine=mine)[2]
+@pytest.mark.slow
+def test_the_command_prints_the_answer_above_the_table():
+    printed = relaynet("compare", "--slots", 50, "--seeds", 2, "--policies", "never-wait").stdout
+    assert printed.index("orth it") < printed.index("policy")
 
 
-def test_a_line_is_never_called_cheaper_because_it_dropped_more():
-    drops = [(40, 50, 1.0, 400), (70, 99, 1.0, 700), (10, 20, 1.0, 100)]  # within the noise
-    assert sentences(no_coding=PLAIN, never_wait=EAGER, mine=drops)[1:] == [
-        "With a frame worth 10 slots of delay, the cheapest is never-wait, 20% below no-coding.",
-        "Not ranked, for delivering fewer packets: mine (drops 44%).",
-    ]
-    throughput, saving, _ = sentences(no_coding=PLAIN, mine=[(50, 50, 1.0, 500)] * 3)
-    assert throughput.startswith("Coding with mine lowers the throughput from 0.1 to 0.05")
-    assert saving.startswith("It saves no frames per packet delivered")
-
-
-def test_no_coding_can_be_the_cheapest_and_every_line_of_a_tie_is_named():
+def test_no_coding_can_be_the_cheapest_and_every_candidate_of_a_tie_is_named():
     keys = {"relays": 1, "slots": 50, "capacity": 2}
-    assert compare(keys | {"coded_cost": 25}, seeds=5)["cheapest"] == ["no-coding"]
+    result = compare(keys | {"coded_cost": 25}, seeds=5)
+    assert result["cheapest"] == ["no-coding"]
+    assert result["verdict"].startswith("Not worth it: at the scenario's prices no-coding costs")
     assert (
         "never-wait, primal-dual, adaptive and forecast tie for the least cost."
         in compare(keys | {"cost": 1}, seeds=5)["verdict"]
@@ -84,8 +63,8 @@ def test_no_coding_can_be_the_cheapest_and_every_line_of_a_tie_is_named():
 def test_an_overloaded_line_is_judged_by_its_throughput():
     keys = {"relays": 1, "slots": 300, "mac": "csma", "traffic": bernoulli(1, 1)}
     result = compare(keys, ["never-wait"], seeds=2)
-    assert result["verdict"].startswith("Coding without waiting raises the throughput from 0.3")
-    assert "overloaded under every policy: it is offered 2 packets a slot" in result["verdict"]
+    assert result["verdict"].startswith("Worth it: never-wait raises the throughput from 0.3")
+    assert "overloaded under every policy: at best it carries 0.6" in result["verdict"]
     assert "mean delay" not in result["verdict"]
     assert result["cheapest"] == []
 
@@ -97,34 +76,90 @@ def test_a_radio_is_judged_by_airtime_and_not_by_frames(tmp_path):
     result = compare(keys, ["never-wait"])
     assert result["policies"][0]["saving"] == 0.5
     assert 0 < result["policies"][0]["airtime_saving"] < 0.1
-    assert "of both the airtime and the energy" in result["verdict"]
-    assert "50%" not in result["verdict"].split(". ")[0]
+    assert "of the airtime" in result["verdict"]
+    assert "50%" not in result["verdict"]
 
 
 @pytest.mark.parametrize(
-    ("airtime", "energy", "text"),
+    ("saved", "text"),
     [
-        ((0.042,), (-0.0007,), "saves 4.2% of the airtime but uses under 0.1% more energy"),
-        ((-0.0011,), (0.02,), "uses 0.1% more airtime but saves 2.0% of the energy"),
-        ((-0.3,), (-0.3,), "uses 30% more airtime and energy"),
-        ((-0.01, -0.05, 0.03), (-0.2,), "uses 1% ± 4% more airtime and 20% more energy"),
+        ((0.042,), "saves 4.2% of the airtime"),
+        ((-0.3,), "uses 30% more airtime"),
+        ((0, 0, 0), "saves no airtime"),
+        ((0.0074, -0.26, 0.28), "saves no airtime beyond the noise"),
     ],
 )
-def test_a_negative_saving_is_said_as_a_loss(airtime, energy, text):
-    savings = {"airtime_saving": Estimate(*airtime), "energy_saving": Estimate(*energy)}
-    assert describe_savings(savings) == text
+def test_a_loss_is_said_as_one_and_noise_is_given_no_figure(saved, text):
+    assert describe_saving(Estimate(*saved), "the airtime", "airtime") == text
 
 
-def test_a_saving_of_nothing_is_said_in_words():
-    keys = {"relays": 1, "slots": 40, "radio": RADIO, "traffic": bernoulli(0.2, 0)}
-    verdict = compare(keys, ["never-wait"], seeds=2)["verdict"]
-    assert verdict.startswith("Coding without waiting saves no airtime or energy. It carries ")
+def test_one_way_traffic_cannot_be_coded():
+    verdict = compare({"slots": 40, "traffic": bernoulli(0.2, 0)}, HOLD, seeds=2)["verdict"]
+    assert verdict.startswith("Not worth it: nothing can be coded, since the traffic goes only one")
+
+
+@pytest.mark.parametrize(
+    ("links", "routes", "keys", "reason"),
+    [
+        (["ab"], ["ab", "ba"], {}, "every flow takes a single hop"),
+        (["ar", "rb"], ["arb"], {}, "no relay carries more than one flow"),
+        (["ar", "br", "rs"], ["ars", "brs"], {"overhear": True}, "for the same neighbour"),
+        (["ar", "br", "rc", "rd", "ad", "bc"], ["arc", "brd"], {}, "true, 1 relay could code"),
+    ],
+)
+def test_a_mesh_that_cannot_code_is_told_why(links, routes, keys, reason):
+    result = on_mesh(links, routes, **keys)
+    assert result["verdict"].startswith("Not worth it: nothing can be coded, since ")
+    assert reason in result["verdict"]
+
+
+def test_a_mesh_is_told_where_coding_pays():
+    result = on_mesh(["ar", "rb", "bs", "sc"], ["arb", "bra", "bsc"])
+    saved = result["policies"][0]["saved_by_relay"]
+    assert saved["r"] > 0 == saved["s"]
+    assert "All of the coding is at relay r." in result["verdict"]
+
+
+@pytest.mark.slow
+def test_a_verdict_for_coding_says_what_a_relay_that_repairs_nothing_would_lose():
+    keys = {"radio": "802.11a", "relays": 1, "seconds": 0.5, "loss": 0.1}
+    keys["traffic"] = {"left": LIGHT, "right": LIGHT}
+    result = compare(keys, HOLD, seeds=3)
+    keys["radio"] = {"standard": "802.11a", "feedback": "none"}
+    unrepaired = compare(keys, HOLD, seeds=3)
+    (row,) = unrepaired["policies"]
+    lost = row["unrepaired"] / row["injected"]
+    assert result["lost_without_repair"] == pytest.approx({"timeout(hold=5)": lost, "no-coding": 0})
+    assert f"repairs nothing, as in batman-adv, would lose {lost:.1%} of" in result["verdict"]
+    assert (unrepaired["answer"], unrepaired["lost_without_repair"]) == ("not worth it", None)
+    assert "of the packets, against none without coding" in unrepaired["verdict"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [None, 8])
+def test_gathering_is_named_where_it_beats_coding(budget):
+    small = {"kind": "poisson", "per_second": 500, "payload": 100}
+    keys = {"radio": "802.11n", "relays": 1, "seconds": 0.1}
+    keys["traffic"] = {"left": small, "right": small | {"per_second": 30}}
+    result = compare(keys, HOLD, seeds=3, budget_ms=budget)
+    assert result["answer"] == "not worth it"
+    assert result["recommended"].startswith("no-coding + gather(")
+    assert "gathering packets into batches" in result["verdict"]
+
+
+def test_savings_are_against_no_gathering_even_if_the_scenario_gathers():
+    keys = {"relays": 1, "radio": "802.11n", "seconds": 0.2}
+    plain = compare(load_scenario(CALL, keys), ["no-coding"], seeds=1)["policies"][0]
+    gathering = load_scenario(CALL, keys | {"radio.gather_sources_ms": 50})
+    row = compare(gathering, ["no-coding"], seeds=1)["policies"][0]
+    assert row["policy"] == "no-coding + gather(50 ms)"
+    assert 0.2 < row["airtime_saving"] == pytest.approx(1 - row["airtime_ms"] / plain["airtime_ms"])
 
 
 def test_a_capture_with_no_radio_is_told_what_was_assumed():
     assert compare(CALL, ["never-wait"])["verdict"].endswith(
         "This assumes the ideal medium, slots of 10 ms, and links of up to 100 frames a second. "
-        "That is the paper's model; for a real radio, add --radio 802.11a or 802.15.4."
+        "That is the paper's model; for a real radio, add --radio 802.11n or 802.15.4."
     )
 
 
