@@ -11,11 +11,9 @@ from pathlib import Path
 import pytest
 
 from relaynet import load_scenario, read_run, simulate
-from relaynet.emu.node.resuming import restore_node
 from relaynet.report import write_report
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
-from relaynet.rundir.results import read_result
 from relaynet.scenario.warnings import warnings_of
 from tests.support import relaynet, restricted_to
 from tools import lab
@@ -68,15 +66,6 @@ def test_a_complete_run_replays_under_its_own_rules(line):
     replayed = simulate(stored.scenario, "replayed")
     assert_has_figures(replayed, stored)
     assert_has_logs(replayed, stored)
-
-
-@pytest.mark.parametrize("line", LINES)
-def test_the_checkpoints_restore(line):
-    directory = RunDirectory(copy_of("interrupted", line))
-    scenario = directory.unchanged_scenario()
-    for k in scenario.relay_ids:
-        station, _ = restore_node(directory, scenario, k)
-        assert station.totals().ledger == read_result(directory, k).totals.ledger
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ class Checkpoint(Struct):
     file_sizes: list[int] = field(default_factory=lambda: [0, 0])
     stats: ProcessStats = field(name="host", default_factory=ProcessStats)
     lease: int = -1  # on a real radio, the last tick that the node may run before it saves again
+    starts_over: bool = False  # It stands in for one of format 3, and is never written.
 
     @property
     def slot(self) -> int:

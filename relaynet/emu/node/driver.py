@@ -79,7 +79,9 @@ class NodeDriver(ABC):
         # start.
         self.has_saved = False
         earlier = (directory.log(me.id), directory.node_file(me.id, "json"))
-        self._must_be_accepted = any(map(Path.exists, earlier)) and not self.state.ending
+        self._starts_over = saved.starts_over
+        has_files = saved.starts_over or any(map(Path.exists, earlier))
+        self._must_be_accepted = has_files and not self.state.ending
         self._reported_slot = 0
         self.recorder = Recorder(directory, scenario, me.id, saved.file_sizes)
 
@@ -145,6 +147,8 @@ class NodeDriver(ABC):
                 return known
         if self.state.ending:
             raise InputError(f"node {self.lockstep.me.name} has finished")
+        if self._starts_over and not self.has_saved:
+            raise InputError(f"node {self.lockstep.me.name} is waiting for the others; try again")
         soonest = self._first_safe_slot(request.kind == "drain")
         first = request.first or soonest
         if request.kind == "drain" and max(first, soonest) > node.conditions.last_slot:
@@ -171,6 +175,8 @@ class NodeDriver(ABC):
         """Take a checkpoint. Return the job that writes it, and what to call once that is done."""
         node, directory = self.node, self._directory
         policy = snapshot_policies(node)
+        if self._starts_over and not self.has_saved:  # No result may count more than the log has.
+            write_result(directory, Result(node.totals(), self.stats, log_bytes=0))
         sizes = self.recorder.flush()
         checkpoint = Checkpoint(node.snapshot(), policy, self.lockstep.state(), sizes, self.stats)
         if is_last := self._is_beyond_resuming():

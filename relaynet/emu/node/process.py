@@ -10,6 +10,7 @@ from relaynet.emu.mqtt.address import Address
 from relaynet.emu.mqtt.connection import Connection, run_async
 from relaynet.emu.mqtt.probe import delay_warning
 from relaynet.emu.mqtt.refusals import result_not_taken
+from relaynet.emu.node import format3
 from relaynet.emu.node.checkpointer import Checkpointer
 from relaynet.emu.node.driver import NodeDriver
 from relaynet.emu.node.live.gateway import Gateway
@@ -49,7 +50,8 @@ class NodeSetup:
 def run_node(setup: NodeSetup, progress: Progress) -> Result:
     """Run one node until it has ended, or until a signal. Either way its state is saved."""
     with Interrupts() as interrupts, setup.directory.lock_node(setup.id):
-        return run_async(_Process(setup, progress, interrupts).run())
+        ended = format3.final_result(setup.directory, setup.scenario, setup.id)
+        return ended or run_async(_Process(setup, progress, interrupts).run())
 
 
 def driver_for(scenario: Scenario) -> type[NodeDriver]:

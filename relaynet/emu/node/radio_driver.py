@@ -12,11 +12,13 @@ from typing import Final
 from relaynet.core.messages import Injection
 from relaynet.core.radio.messages import NEVER
 from relaynet.core.radio.station import Station
+from relaynet.emu.node import format3
 from relaynet.emu.node.checkpoints import Checkpoint
 from relaynet.emu.node.driver import STEPS_BETWEEN_READS, NodeDriver
 from relaynet.emu.protocol.lockstep import Host, NodeIdentity, Peer
 from relaynet.emu.protocol.radio import RadioLockStep
 from relaynet.errors import InputError
+from relaynet.scenario.sources import live_ends
 
 # A live end cannot promise beyond the wall clock. It renews its promise this often, which trades
 # real delay against the envelopes that an idle run needs. Every node hears them, so a larger
@@ -36,6 +38,8 @@ class RadioDriver(NodeDriver):
     def _join(self, me: NodeIdentity, saved: Checkpoint, host: Host) -> None:
         self.state = self.node
         self.lockstep = RadioLockStep(me, saved.lockstep, host, self.node)
+        if saved.starts_over and me.id in live_ends(self.scenario):
+            format3.refill_journal(self._directory, self.scenario, me.id)
         self._slot_ticks = self.scenario.slot_ticks
         self._is_first = me.id == self.scenario.node_ids[0]
         self._lease = self._reached = saved.lease  # An earlier process may have got this far.

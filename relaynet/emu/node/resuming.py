@@ -4,6 +4,7 @@ from typing import Any
 
 from relaynet.core.radio.station import Station
 from relaynet.core.slotted.relay import Relay
+from relaynet.emu.node import format3
 from relaynet.emu.node.checkpoints import Checkpoint, read_checkpoint
 from relaynet.emu.node.live.journal import Journal
 from relaynet.errors import InputError
@@ -25,6 +26,8 @@ def restore_node(
     node, saved = build_node(scenario, id), read_checkpoint(directory, id)
     if saved.node is not None:
         try:
+            if format3.must_start_over(scenario, saved):
+                return node, _start_over(node, saved)
             node.restore(saved.node)
             _restore_policies(node, saved.policy)
         except MemoryError:
@@ -33,6 +36,12 @@ def restore_node(
             path = directory.node_file(id, "checkpoint")
             raise InputError(f"cannot resume from {path}: {error}") from error
     return node, saved
+
+
+def _start_over(node: AnyNode, saved: Checkpoint) -> Checkpoint:
+    for injection in format3.injections(saved):
+        node.accept_injection(injection)
+    return Checkpoint(node.snapshot(), stats=saved.stats, lease=saved.lease, starts_over=True)
 
 
 def snapshot_policies(node: AnyNode) -> Any:
@@ -66,11 +75,13 @@ def check_resumable(directory: RunDirectory, scenario: Scenario) -> None:
             Journal(directory.node_file(id, "journal"))
             saved[id] = checkpoint
             unended += [] if checkpoint.has_ended else [id]
+    starts_over = any(checkpoint.starts_over for checkpoint in saved.values())
     for id in unended:
         lockstep = saved[id].lockstep
+        is_lost = starts_over and saved[id].node is None and directory.log(id).exists()
         for sender in set(scenario.topology.listeners[id]) - set(lockstep.ended):
             needed = lockstep.needs.get(sender, 1) if scenario.standard else max(saved[id].slot, 1)
-            if saved[sender].lockstep.resend_buffer.oldest > needed:
+            if is_lost or saved[sender].lockstep.resend_buffer.oldest > needed:
                 path = directory.node_file(id, "checkpoint")
                 fault = "is older than the rest of the run" if path.exists() else "is missing"
                 raise InputError(f"cannot resume: {path} {fault}")

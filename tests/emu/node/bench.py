@@ -13,12 +13,14 @@ from tests.emu.harness import OUT
 
 
 class Bench:
-    def __init__(self, scenario, monkeypatch, logs="plain"):
+    def __init__(self, scenario, monkeypatch, logs="plain", directory=None):
+        """With a `directory`, it resumes the run that is there."""
         monkeypatch.setattr("os.fsync", lambda _: None)
         monkeypatch.setattr("relaynet.emu.node.live.gateway._open_port", self._open_port)
         self.scenario, self.now = scenario, 0.0
-        self.directory = RunDirectory(OUT)
-        self.directory.create(scenario, "test", logs=logs)
+        self.directory = directory or RunDirectory(OUT)
+        if not directory:
+            self.directory.create(scenario, "test", logs=logs)
         self.drivers, self.air, self.offer = {}, {}, {}
         self.emitted = {"left": [], "right": []}
         for node in scenario.node_ids:
@@ -64,7 +66,7 @@ class Bench:
                 return
             self.now += self.scenario.slot_length_ms / 1000
             for node in self.drivers:
-                self._turn(node)
+                self.turn(node)
         raise AssertionError("the line made no progress")
 
     def run_for(self, seconds):
@@ -83,7 +85,7 @@ class Bench:
             self.save(node)
             self.stop(node)
 
-    def _turn(self, node):
+    def turn(self, node):
         driver = self.drivers[node]
         while self.air[node]:
             with suppress(Rejected):

@@ -61,10 +61,11 @@ def test_an_earlier_run_with_the_same_id_is_told_apart():
         [*result_messages(WIRE, posted(300, packets), WIRE.max_body).values()] for packets in (1, 2)
     )
     reader = ResultReader(WIRE, 2, "same")
-    for data in [new[0], *old[1:]]:
+    half = len(new) // 2  # Both halves have some of the delays.
+    for data in [*new[:half], *old[half:]]:
         reader.receive(data)
     assert reader.result is None
-    for data in new[1:]:
+    for data in new[half:]:
         reader.receive(data)
     assert reader.result == posted(300, packets=2).result
 

@@ -5,6 +5,7 @@ slots. Deliveries are journalled before they go out, so a replay sends none of t
 """
 
 from collections.abc import Callable
+from typing import Final
 
 from relaynet.core.radio.records import RadioStep
 from relaynet.core.radio.station import Station
@@ -21,6 +22,11 @@ from relaynet.rundir.results import ProcessStats
 from relaynet.scenario.nodes import AnyNode
 from relaynet.scenario.schema import Scenario
 from relaynet.scenario.sources import live_ends, live_flows, live_traffic
+
+_LOST_IN_FORMAT_3: Final = (
+    "this run began under an earlier release; packets that were then under way on other hosts "
+    "count as delivered, but their bytes are lost"
+)
 
 
 class Gateway:
@@ -63,14 +69,7 @@ class Gateway:
 
     def emit(self, step: Step | RadioStep) -> None:
         """Send out the packets that the node has delivered, unless an earlier process did."""
-        journal = self._journal
-        if isinstance(step, RadioStep):
-            is_new = step.record.tick >= journal.emitted_tick
-            fresh = [p.payload for p in step.delivered if is_new and p.flow == self._received_flow]
-            if fresh:
-                journal.note_emitted_tick(step.record.tick + 1)
-        elif fresh := [p.payload for p in step.delivered if p.seq >= journal.emitted]:
-            journal.note_emitted(step.delivered[-1].seq + 1)
+        fresh = self._of_tick(step) if isinstance(step, RadioStep) else self._of_slot(step)
         for payload in fresh:
             self.port.send(payload)
 
@@ -81,6 +80,25 @@ class Gateway:
     def close(self) -> None:
         self.port.close()
         self._journal.close()
+
+    def _of_slot(self, step: Step) -> list[bytes]:
+        fresh = [packet for packet in step.delivered if packet.seq >= self._journal.emitted]
+        if fresh:
+            self._journal.note_emitted(fresh[-1].seq + 1)
+        return [packet.payload for packet in fresh]
+
+    def _of_tick(self, step: RadioStep) -> list[bytes]:
+        journal, record = self._journal, step.record
+        payloads = [payload for flow, payload in step.delivered if flow == self._received_flow]
+        if not payloads or record.tick < journal.emitted_tick:
+            return []
+        # The rest concerns a run of format 3, which went by numbers. See `format3`.
+        if any(seq < journal.emitted for _, seq in record.received):
+            return []
+        journal.note_emitted_tick(record.tick + 1)
+        if not all(map(any, payloads)):
+            self.port.warning = _LOST_IN_FORMAT_3
+        return list(filter(any, payloads))
 
     def _offer(self, payload: bytes) -> None:
         admitted = sum(map(len, self._source.pending.values()))

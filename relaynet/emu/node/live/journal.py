@@ -16,6 +16,7 @@ class Journal:
         # The first that may still go out. A radio can deliver out of order, so it goes by the tick.
         self.emitted = 0  # a sequence number
         self.emitted_tick = 0
+        self.format = 0  # of the file as it was found, if there was one
         self._path = path
         self._file: AppendFile | None = None
         try:
@@ -39,6 +40,10 @@ class Journal:
         self.admitted = {later: kept for later, kept in self.admitted.items() if later > slot}
         self._rewrite()
 
+    def replace(self, admitted: dict[int, list[bytes]]) -> None:
+        self.admitted = admitted
+        self._rewrite(durable=True)
+
     def close(self) -> None:
         if self._file:
             self._file.close()
@@ -55,6 +60,7 @@ class Journal:
             # The unpacker stops at a torn last entry.
             entries = msgpack.Unpacker(file, max_buffer_size=0)
             head = check_format(next(entries, None), self._path)
+            self.format = int(head["format"])
             self.emitted, self.emitted_tick = head["emitted"], head.get("tick", 0)
             for entry in entries:
                 self.emitted = entry.get("emitted", self.emitted)
@@ -62,12 +68,12 @@ class Journal:
                 if "slot" in entry:
                     self.admitted[entry["slot"]] = entry["packets"]
 
-    def _rewrite(self) -> AppendFile:
+    def _rewrite(self, durable: bool = False) -> AppendFile:
         self.close()
         head = {"format": FORMAT, "emitted": self.emitted, "tick": self.emitted_tick}
         entries: list[object] = [head]
         entries += ({"slot": slot, "packets": kept} for slot, kept in self.admitted.items())
         data = b"".join(map(msgpack.packb, entries))
-        replace_file(self._path, data)
+        replace_file(self._path, data, durable)
         self._file = AppendFile(self._path, keep=len(data))
         return self._file
