@@ -85,7 +85,11 @@ class NeverWaitOptions(Options, frozen=True):
 class OptimizedThresholdOptions(Options, frozen=True):
     def build(self, setting: Setting) -> Policy:
         if setting.rates is None or setting.capacity != 1:
-            need = 'kind = "bernoulli" for both flows' if setting.rates is None else "capacity = 1"
+            need = (
+                'a line with kind = "bernoulli" at both ends'
+                if setting.rates is None
+                else "capacity = 1"
+            )
             raise InputError(f"policy optimized-threshold needs {need}; adaptive does not")
         return Threshold(*best_limits(setting.cost, *setting.rates))
 
