@@ -12,10 +12,17 @@ from relaynet.experiments.wording import bit_unit, percent
 from relaynet.rundir.caveats import caveats
 from relaynet.rundir.run import Run, summary_of
 from relaynet.rundir.summary import Summary
-from relaynet.rundir.tables import Row, flow_rows, has_pieces, node_rows, policy_labels, titles
+from relaynet.rundir.tables import (
+    Row,
+    add_summed,
+    flow_rows,
+    has_pieces,
+    node_rows,
+    policy_labels,
+    titles,
+)
 from relaynet.scenario.schema import Scenario
 
-_OF_ANY_RELAY: Final = ("coded", "uncoded", "holding", "total_cost")
 _TITLES: Final = {
     "total_cost": "total cost",
     "saved": "frames saved",
@@ -51,24 +58,22 @@ def _tables(scenario: Scenario, summary: Summary) -> Iterator[list[Row]]:
     if scenario.topology.is_line:  # A mesh has too many nodes to list twice.
         yield _relay_rows(scenario, summary)
     if scenario.standard:
-        yield node_rows(scenario, summary)
+        has_room = scenario.topology.is_line and scenario.standard != "802.11n"
+        yield node_rows(scenario, summary, splits_energy=has_room)
     yield flow_rows(scenario, summary)
 
 
 def _relay_rows(scenario: Scenario, summary: Summary) -> list[Row]:
     relays, policies = summary.relays, policy_labels(scenario, summary)
-    # A MAC retries a coded frame whole, even if one neighbour has it, so nothing is surely saved.
-    keys, seldom = [*_OF_ANY_RELAY], ["repeats"]
+    keys, seldom = ["coded", "uncoded", "holding", "total_cost"], ["repeats"]
+    # A MAC retries a coded frame whole, even if one neighbour has it. That try saves nothing.
     if not scenario.standard:
         keys.append("saved")
         seldom += "dropped", "collisions", "airtime_ms", "energy_mj"
     keys += (key for key in seldom if any(getattr(relay, key) for relay in relays))
     rows: list[Row] = [{"relay": relay.id, "policy": policies[relay.id]} for relay in relays]
     rows.append({"relay": "all", "policy": ""})
-    for key in keys:
-        cells = [getattr(relay, key) for relay in relays]
-        for row, cell in zip(rows, [*cells, sum(cells)], strict=True):
-            row[_TITLES.get(key, key)] = cell
+    add_summed(rows, relays, {key: _TITLES.get(key, key) for key in keys})
     return rows if len(relays) > 1 else rows[:1]
 
 

@@ -39,8 +39,8 @@ def write_report(
     if not runs:
         raise InputError("a report needs at least one run")
     path = choose_destination(runs, out, force)
-    # Each of a run's two baselines is counted as a third of its work.
-    overviews = [gather(run, lambda: advance(1 / (3 * len(runs)))) for run in runs]
+    # Running the baselines is counted as half of the work, and reading the logs as the rest.
+    overviews = [gather(run, lambda share: advance(share / (2 * len(runs)))) for run in runs]
     if detail_from is not None:
         _check_is_logged(detail_from, overviews)
     replace_file(path, _fit(overviews, detail_from or 1, signature(runs)))

@@ -93,7 +93,7 @@ class RunOverview:
         return self.slots > self.summary.slots_run
 
 
-def gather(run: Run, after_each_baseline: Callable[[], None] = lambda: None) -> RunOverview:
+def gather(run: Run, advance: Callable[[float], None]) -> RunOverview:
     directory, scenario, summary = RunDirectory(run.path), run.scenario, summary_of(run)
     by_node = {node: _totals(directory, node) for node in scenario.node_ids}
     totals = list(by_node.values())
@@ -111,7 +111,7 @@ def gather(run: Run, after_each_baseline: Callable[[], None] = lambda: None) -> 
         k: Cost(ledger.transmission_cost(scenario.prices(k)), ledger.holding, *audited.get(k, ()))
         for k, ledger in ledgers.items()
     }
-    baselines = run_baselines(scenario, summary, totals, after_each_baseline)
+    baselines = run_baselines(scenario, Figures(summary, totals), advance)
     return RunOverview(
         run, summary, totals, slots, logged if slots else {}, ledgers, costs, no_optimum, baselines
     )

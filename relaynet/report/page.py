@@ -94,7 +94,7 @@ def _pictures(overviews: Sequence[RunOverview], names: Sequence[str]) -> Html:
 def _section(overview: RunOverview, history: History) -> Html:
     warnings = (tag("p", warning, css="note") for warning in sentences.warnings(overview))
     shared = {
-        "verdict": overview.baselines.verdict if overview.baselines else "",
+        "verdict": sentences.verdict(overview),
         "warnings": join(*warnings),
         "relays": tables.relays(overview),
         "flows": tables.flows(overview),

@@ -77,9 +77,9 @@ def answer(overview: RunOverview) -> Html:
 
 def _against_never_wait(overview: RunOverview) -> Iterator[str]:
     cost = overview.whole_cost
-    if not (overview.baselines and cost.never_wait):
+    if not (overview.baselines and overview.baselines.never_wait and cost.never_wait):
         return
-    extra = overview.baselines.extra_drops
+    extra = overview.summary.dropped - overview.baselines.never_wait.dropped
     if extra and extra * (cost.total - cost.never_wait) <= 0:  # The cheaper run dropped more.
         drops = f"{abs(extra):,} {'fewer' if extra > 0 else 'more'}"
         yield (
@@ -99,6 +99,14 @@ def _against_optima(overview: RunOverview) -> Iterator[str]:
         scope = " as far as it can be audited" if overview.is_partly_audited else ""
         optimum = tag("strong", f"{spread} times the offline optimum")
         yield join(f" On the arrivals that it saw, {who} paid ", optimum, f"{scope}.")
+
+
+def verdict(overview: RunOverview) -> Html:
+    """As `relaynet compare` words it, with the answer in bold."""
+    if not overview.baselines:
+        return join()
+    answer, _, grounds = " ".join(overview.baselines.verdict).partition(":")
+    return join(tag("strong", f"{answer}:"), grounds)
 
 
 def warnings(overview: RunOverview) -> Iterator[str]:

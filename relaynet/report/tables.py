@@ -51,9 +51,11 @@ def flows(overview: RunOverview) -> Html:
     rows = _flow_rows(scenario, Figures(overview.summary, overview.totals))
     if not (scenario.standard and overview.no_coding):
         return table_of(rows)
+    # A baseline's packets have no bytes to check.
+    plain = [row | {"intact": None} for row in _flow_rows(scenario, overview.no_coding)]
     paired = [
         {"flow": row["flow"], "policy": policy} | row
-        for pair in zip(rows, _flow_rows(scenario, overview.no_coding), strict=True)
+        for pair in zip(rows, plain, strict=True)
         for policy, row in zip(("this run", "no-coding"), pair, strict=True)
     ]
     return table_of(paired, text_columns=2)

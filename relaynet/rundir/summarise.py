@@ -146,7 +146,18 @@ def _any_node(scenario: Scenario, nodes: Nodes, totals: NodeTotals) -> dict[str,
         "name": UNSET if topology.is_line else topology.names[totals.node],
         "repeats": totals.repeats,
         "lost": sum(totals.lost.values()),
+        "packets_per_frame": _packets_per_frame(totals)
+        if scenario.standard == "802.11n"
+        else UNSET,
     } | _medium(scenario, nodes, [totals])
+
+
+def _packets_per_frame(totals: NodeTotals) -> float | None:
+    """Known once the node is done: it has then sent all that it queued, and the repeats."""
+    queued = sum(flow.accepted - flow.dropped for flow in totals.each_flow() if not flow.delivery)
+    frames = totals.ledger.frames + totals.own_frames
+    is_known = frames and totals.ending == "done"
+    return round((queued + totals.repeats) / frames, 4) if is_known else None
 
 
 def _medium(scenario: Scenario, nodes: Nodes, chosen: Nodes) -> dict[str, Any]:

@@ -28,6 +28,7 @@ class RelaySummary(Struct, kw_only=True):
     lost: int
     dropped: int = 0
     collisions: int = 0
+    packets_per_frame: float | UnsetType | None = UNSET  # on 802.11n
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
     transmit_mj: float | UnsetType = UNSET
@@ -45,6 +46,7 @@ class EndSummary(Struct, kw_only=True):
     lost: int
     dropped: int
     collisions: int
+    packets_per_frame: float | UnsetType | None = UNSET
     airtime_ms: float | UnsetType = UNSET
     energy_mj: float | UnsetType = UNSET
     transmit_mj: float | UnsetType = UNSET

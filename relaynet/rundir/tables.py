@@ -13,7 +13,6 @@ from relaynet.rundir.summary import (
     EndSummary,
     FlowSummary,
     LineFigures,
-    NodeSummary,
     RelaySummary,
     Summary,
 )
@@ -24,7 +23,8 @@ Row = dict[str, object]
 
 # These columns are shown only if some row has something in them.
 _SELDOM: Final = ("turned away", "dropped", "unrepaired", "queued", "whole packets")
-_NODE_TITLES: Final = {
+_MESH_TITLES: Final = {"own_frames": "own frames", "frames": "relayed", "coded": "coded"}
+_MEDIUM_TITLES: Final = {
     "dropped": "dropped",
     "collisions": "collisions",
     "airtime_ms": "airtime (ms)",
@@ -33,7 +33,7 @@ _NODE_TITLES: Final = {
     "idle_mj": "listening (mJ)",
     "energy_mj": "energy (mJ)",
 }
-_MESH_TITLES: Final = {"own_frames": "own frames", "frames": "relayed", "coded": "coded"}
+_PARTS_OF_ENERGY: Final = ("transmit_mj", "receive_mj", "idle_mj")
 
 
 def titles(rows: Sequence[Mapping[str, object]], seldom: Sequence[str] = ()) -> list[str]:
@@ -86,23 +86,31 @@ def delay_cell(slots: float | None, slot_ms: float | None) -> object:
     return fixed(slots, slot_ms) if slot_ms else slots
 
 
-def node_rows(scenario: Scenario, summary: Summary) -> list[Row]:
+def node_rows(scenario: Scenario, summary: Summary, splits_energy: bool = False) -> list[Row]:
     """Each node's share of the medium, in the order of their numbers, and then the sums."""
-    nodes: Sequence[NodeSummary | RelaySummary | EndSummary]
+    nodes: Sequence[RelaySummary | EndSummary]
     if summary.nodes is UNSET:
-        nodes = sorted([*summary.ends, *summary.relays], key=lambda node: node.id)
-        columns = {key: t for key, t in _NODE_TITLES.items() if getattr(summary, key) is not UNSET}
-    else:  # Its frames take the place of the parts of its energy.
-        nodes = summary.nodes
-        kept = ("dropped", "collisions", "airtime_ms", "energy_mj")
-        columns = _MESH_TITLES | {key: _NODE_TITLES[key] for key in kept}
-    names = [*(scenario.topology.names[node.id] for node in nodes), "all"]
-    rows: list[Row] = [{"node": name} for name in names]
+        nodes, columns = sorted([*summary.ends, *summary.relays], key=lambda node: node.id), {}
+    else:
+        nodes, columns = summary.nodes, dict(_MESH_TITLES)
+    for key, title in _MEDIUM_TITLES.items():
+        if getattr(summary, key) is not UNSET and (splits_energy or key not in _PARTS_OF_ENERGY):
+            columns[key] = title
+    rows: list[Row] = [{"node": scenario.topology.names[node.id]} for node in nodes]
+    rows.append({"node": "all"})
+    add_summed(rows, nodes, columns)
+    if scenario.standard == "802.11n":
+        for row, node in zip(rows, [*nodes, None], strict=True):
+            row["packets/frame"] = fixed(node.packets_per_frame or None, decimals=1) if node else ""
+    return rows
+
+
+def add_summed(rows: Sequence[Row], nodes: Sequence[object], columns: Mapping[str, str]) -> None:
+    """Add the nodes' fields, under their titles. The row after the nodes' gets the sums."""
     for key, title in columns.items():
         cells = [getattr(node, key) for node in nodes]
         for row, cell in zip(rows, [*cells, sum(cells)], strict=True):
             row[title] = fixed(cell) if key.endswith(("_ms", "_mj")) else cell
-    return rows
 
 
 def policy_labels(scenario: Scenario, summary: Summary) -> dict[int, str]:

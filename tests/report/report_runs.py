@@ -82,3 +82,30 @@ def hidden_terminals(standard, **radio):
         "traffic": {"left": source, "right": source},
         "loss": [{"from": 1, "to": 2, "kind": "bernoulli", "rate": 0.1}],
     }
+
+
+HOSTILE = "<img src=x onerror=alert(1)><b>&amp;%{x}$a$"
+
+
+def crossroads(names=(3, 20, 21, 50, 51, 90, 700), **radio):
+    """Two lossy flows cross at the second node, as in the X, and one of them goes on a hop further.
+
+    The first node is on no route.
+    """
+    idle, hub, a, b, c, d, far = names
+    links = [[hub, idle], [hub, a], [hub, b], [hub, c], [hub, d], [a, d], [b, c], [d, far]]
+    return {
+        "radio": {"standard": "802.11a", "sense_hops": 1} | radio,
+        "mesh": {"links": links, "overhear": True, "loss": 0.15},
+        "flow": [
+            {"name": "short", "route": [a, hub, c]},
+            {"name": "long", "route": [b, hub, d, far]},
+        ],
+        "traffic": {"kind": "poisson", "per_second": 500, "payload": 200},
+        "policy": {"name": "timeout", "hold": 3},
+        "seconds": 0.05,
+    }
+
+
+def batching(**radio):
+    return crossroads(standard="802.11n", gather_sources_ms=6, **radio)

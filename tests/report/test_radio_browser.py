@@ -33,8 +33,10 @@ def press(browser, name):
 
 def logged(run):
     """Each frame in the order of a capture, with its sender and start."""
-    lines = (line for node in run.scenario.node_ids for line in run.log(node) if "began" in line)
-    frames = (line["began"] | line for line in lines)
+    records = (
+        record for node in run.scenario.node_ids for record in run.log(node) if "began" in record
+    )
+    frames = (record["began"] | record for record in records)
     return sorted(frames, key=lambda frame: (frame["tick"], frame["node"]))
 
 
@@ -43,7 +45,9 @@ def assert_is_a_collision(run, story):
     node = int(re.search(r"Collision \d+ of \d+, at \w+ (\d)", story)[1])
     frames = logged(run)
     pair = [frames[int(number) - 1] for number in re.findall(r"frame (\d+) in Wireshark", story)]
-    spoilt = [h[:2] for line in run.log(node) for h in line.get("heard", ()) if h[2] == "collision"]
+    spoilt = [
+        h[:2] for record in run.log(node) for h in record.get("heard", ()) if h[2] == "collision"
+    ]
     for frame in pair:
         assert f"{frame['tick'] / 1000:,.3f} ms to {frame['end'] / 1000:,.3f} ms" in story
         assert frame["node"] == node or [frame["node"], frame["tick"]] in spoilt
@@ -69,7 +73,7 @@ def test_each_frame_is_a_bar_as_long_as_its_airtime(browser, wifi):
                 assert ("retry" in classes) == frame.get("retry", False)
                 assert ("coded" in classes) == (None not in frame.get("sent", [[None]])[0])
                 seen.update(classes)
-    assert seen == {"bar", "left", "right", "coded", "retry", "ack"}
+    assert seen == {"bar", "data", "coded", "retry", "ack"}
 
 
 def test_next_collision_names_the_two_frames_and_the_node(browser, wifi):
@@ -102,11 +106,11 @@ def test_every_collision_on_802_15_4_is_explained(browser):
 
 def test_a_packet_is_followed_to_its_delivery(browser, wifi):
     browser.open(wifi.path / "report.html")
-    line = next(line for line in wifi.log(0) if "delay" in line)
-    browser.submit("follow", flow="right", seq=line["received"][0][1])
+    record = next(record for record in wifi.log(0) if "delay" in record)
+    browser.submit("follow", flow="right", seq=record["received"][0][1])
     (title,) = browser.texts(".story h3")
     delay = float(re.fullmatch(r"Right packet \d+: delivered after (.*) ms", title)[1])
-    assert delay == pytest.approx(line["delay"] / 1000, abs=0.006)
+    assert delay == pytest.approx(record["delay"] / 1000, abs=0.006)
     browser.submit("follow", flow="left", seq=9999)
     assert "There is no left packet 9999" in browser.find(".story").text
     assert "coded DATA" in press(browser, "coded")
@@ -122,7 +126,7 @@ def test_the_mouse_zooms_and_chooses(browser, wifi):
     drag = browser.mouse().move_to_element_with_offset(row, -quarter, 0).click_and_hold()
     drag.move_by_offset(quarter, 0).release().perform()
     assert view(browser) == pytest.approx([10_000, 20_000], abs=100)
-    browser.mouse().click(browser.find(".chart text.on.left")).perform()
+    browser.mouse().click(browser.find(".chart text.on.data")).perform()
     assert "DATA" in browser.texts(".story h3")[0]
     chart = webdriver.common.actions.wheel_input.ScrollOrigin(browser.find(".air .chart"), 0, 0)
     control = webdriver.Keys.CONTROL
@@ -159,8 +163,10 @@ def test_runs_of_every_sort_can_be_compared(browser, wifi):
 def test_drops_at_a_source_are_found_one_after_another(browser):
     run = run_of(hidden_terminals("802.11a") | {"loss": [], "relay": {"1": {"buffer": 99}}}, "run")
     browser.open(write_report([run]))
-    ends = sorted((line for k in (0, 3) for line in run.log(k)), key=lambda line: line["tick"])
-    drops = [drop for line in ends for drop in line.get("dropped", ())]
+    ends = sorted(
+        (record for k in (0, 3) for record in run.log(k)), key=lambda record: record["tick"]
+    )
+    drops = [drop for record in ends for drop in record.get("dropped", ())]
     assert len(drops) > 3
     titles = (press(browser, "lost").splitlines()[0] for _ in range(20))
     found = islice((title for title in titles if "DATA" not in title), 3)

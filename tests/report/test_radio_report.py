@@ -41,7 +41,7 @@ def drawn(page, node):
 
 
 def logged(run, node):
-    began = ((line["tick"], line["began"]) for line in run.log(node) if "began" in line)
+    began = ((record["tick"], record["began"]) for record in run.log(node) if "began" in record)
     return [(tick, frame["end"], frame["kind"]) for tick, frame in began]
 
 
@@ -73,15 +73,15 @@ def test_the_backlogs_add_up_to_the_delays(tmp_path):
     run = run_of(hidden_terminals("802.15.4") | {"buffer": None, "seconds": 0.3}, tmp_path / "run")
     page = Page(write_report([run]))
     for queue, sink in (("q1", 3), ("q2", 0)):
-        delays = sum(line.get("delay", 0) for line in run.log(sink))
+        delays = sum(record.get("delay", 0) for record in run.log(sink))
         assert sum(total(page, node, queue) for node in range(4)) == delays > 0
 
 
-def test_delays_stand_beside_those_of_the_line_without_coding(original, page):
+def test_delays_stand_beside_those_of_the_run_without_coding(original, page):
     plain = run_of(KEYS | {"policy": {"name": "no-coding"}}, "plain")
     for flow, sink in enumerate((3, 0)):
         for run, key in ((original, "delays"), (plain, "delaysWithoutCoding")):
-            delays = [line["delay"] for line in run.log(sink) if "delay" in line]
+            delays = [record["delay"] for record in run.log(sink) if "delay" in record]
             curve = page.data[key][flow]
             assert curve["packets"] == len(delays)
             assert curve["longer"] == [sum(d > tick for d in delays) for tick in curve["ticks"]]

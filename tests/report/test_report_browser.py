@@ -9,13 +9,12 @@ from relaynet.report import write_report
 from relaynet.rundir.collect import collect
 from relaynet.rundir.directory import RunDirectory
 from tests.report.browser import DIAGRAM
-from tests.report.report_runs import FAULTED, STUCK, run_of, without_logs
+from tests.report.report_runs import FAULTED, HOSTILE, STUCK, run_of, without_logs
 from tests.support import pattern
 
 pytestmark = pytest.mark.slow
 
 TIMELINE = "article:not([hidden]) .timeline"
-HOSTILE = "<img src=x onerror=alert(1)><b>&amp;%{x}$a$"
 
 # Left packet 0 waits at the relay for right packet 0, and the frame that codes them is lost.
 STORY = {

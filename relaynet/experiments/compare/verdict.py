@@ -11,14 +11,12 @@ from relaynet.experiments.compare.decision import (
     LOSS_ALLOWED,
     Decision,
     Ground,
-    decide,
     is_strained,
 )
 from relaynet.experiments.compare.phrases import Phrases, share
 from relaynet.experiments.compare.ranking import cheapest, ranked
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.wording import counted, listed, percent
-from relaynet.scenario.sources import known_slot_ms
 
 _RELAYS_NAMED: Final = 3
 _OBSTACLES: Final = {
@@ -29,12 +27,6 @@ _OBSTACLES: Final = {
     Obstacle.NO_MATES: "wherever two flows meet, they leave for the same neighbour, or a next hop "
     "could not decode their XOR",
 }
-
-
-def verdict_on(results: Results, policy: str | None = None) -> list[str]:
-    """The sentences, for results that are at hand. With `policy`, they judge that candidate."""
-    only = None if policy in (None, NO_CODING) else [policy]
-    return Verdict(results, decide(results, only=only), known_slot_ms(results.scenario)).sentences()
 
 
 class Verdict:

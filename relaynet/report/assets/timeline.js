@@ -11,7 +11,8 @@ class Timeline {
     // An end node pays nothing, so it has a row only if it queued or suffered a fault.
     const isOfNote = ({ id, totals }) =>
       run.isRelay(id) || ["q1", "q2", ...Object.keys(FAULTS)].some((name) => totals[name]?.at(-1));
-    const nodes = run.nodes.filter(isOfNote);
+    const inOrder = run.mesh ? new Set([...run.busiestRelays().flatMap((id) => run.nodes[id] ?? []), ...run.nodes]) : run.nodes;
+    const nodes = [...inOrder].filter(isOfNote);
     this.groups = [];
     while (nodes.length) this.groups.push(nodes.splice(0, ROWS_AT_ONCE));
   }

@@ -49,8 +49,7 @@ class Tally:
     def __init__(self, steps: Steps, slot_ticks: int) -> None:
         self.frames: Counter[str] = Counter()  # by use, as is the airtime
         self.airtime: Counter[str] = Counter()
-        self.tries = self.contended = self.packets = 0
-        self.has_batched = False
+        self.tries = self.contended = 0
         self.backlog = [Level(steps) for _ in FLOWS]  # A mesh's flows all count in the first.
         self._steps, self._slot_ticks = steps, slot_ticks
         self._sending = Level(steps)
@@ -61,8 +60,6 @@ class Tally:
         use, end = _use(frame), frame.header.end
         self.frames[use] += 1
         self.airtime[use] += end - frame.start
-        self.packets += len(frame.packets)
-        self.has_batched |= len(frame.subframes) > 1
         self._sending.change(frame.start, 1)
         self._sending.change(end, -1)
         if frame.contended is not None:

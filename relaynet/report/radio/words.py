@@ -2,19 +2,16 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from typing import Final
 
+from relaynet.experiments.compare.candidates import rates_in_use
 from relaynet.experiments.wording import amount, counted, link_rates, percent
 from relaynet.report.markup import Html, join, table_of, tag
 from relaynet.report.overview import RunOverview
 from relaynet.report.radio.history import AirHistory
-from relaynet.report.radio.tally import Tally
 from relaynet.report.sentences import conditions, policies
 from relaynet.rundir.summary import Summary
 from relaynet.rundir.tables import Row, delay_cells, fixed, has_pieces, node_rows, whole_delays
 from relaynet.scenario.schema import Scenario
-
-_IN_THE_CHART: Final = ("sending (mJ)", "receiving (mJ)", "listening (mJ)")
 
 
 def setting(overview: RunOverview) -> str:
@@ -42,10 +39,9 @@ def _network(scenario: Scenario) -> Iterator[str]:
 
 
 def _radio(scenario: Scenario) -> Iterator[str]:
-    radio, topology = scenario.radio, scenario.topology
+    radio = scenario.radio
     assert radio
-    rates = (topology.rate(a, b) for a, hops in topology.next_hops.items() for b in hops.values())
-    yield f"{radio.standard} at {link_rates(tuple(rates))}"
+    yield f"{radio.standard} at {link_rates(rates_in_use(scenario))}"
     if radio.rts:
         yield "RTS/CTS"
     if not (scenario.mesh and scenario.mesh.senses is not None):
@@ -140,22 +136,13 @@ def _figures(scenario: Scenario, summary: Summary) -> Row:
 
 
 def nodes(overview: RunOverview, history: AirHistory) -> Html:
-    *of_nodes, _ = node_rows(overview.run.scenario, overview.summary)
-    rows = [{title: row[title] for title in row if title not in _IN_THE_CHART} for row in of_nodes]
+    *rows, _ = node_rows(overview.run.scenario, overview.summary)
     for row, tally in zip(rows, history.tallies.values(), strict=False):
-        row |= _from_the_log(tally)
-    return table_of(rows, seldom=("packets a frame",))
-
-
-def _from_the_log(tally: Tally) -> Row:
-    data = tally.frames.total() - tally.frames["control"]
-    return {
-        "DATA frames": data,
-        "packets a frame": tally.has_batched and fixed(tally.packets / data, decimals=1),
-        "retries": tally.frames["retries"],
-        "control frames": tally.frames["control"],
-        "mean backoff (µs)": round(tally.contended / tally.tries) if tally.tries else None,
-    }
+        if "relayed" not in row:
+            row["DATA frames"] = tally.frames.total() - tally.frames["control"]
+        row["retries"], row["control frames"] = tally.frames["retries"], tally.frames["control"]
+        row["mean backoff (µs)"] = round(tally.contended / tally.tries) if tally.tries else None
+    return table_of(rows)
 
 
 def left_out(overview: RunOverview, history: AirHistory) -> Html:
