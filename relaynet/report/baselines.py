@@ -61,7 +61,7 @@ def run_baselines(
 def _rivals(scenario: Scenario) -> list[Scenario]:
     """On 802.11n coding must also beat gathering: the run's own, if it gathers."""
     plain = candidates.baseline(scenario)
-    gatherers = candidates.gatherers(plain)[:1]
+    gatherers = list(candidates.gatherers(plain))[:1]
     if any(candidates.gathering_ms(scenario)):
         gatherers = [candidates.with_policy(scenario, NO_CODING)]
     return [plain, candidates.with_policy(plain, NEVER_WAIT), *gatherers]
