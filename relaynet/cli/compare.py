@@ -12,7 +12,12 @@ from relaynet.cli.scenario_options import ScenarioChoice, scenario_options, spli
 from relaynet.cli.terminal import console, table
 from relaynet.errors import RunError
 from relaynet.experiments.compare import MAX_SEEDS, Comparison, Findings, keys_of
-from relaynet.experiments.compare.candidates import DEFAULT_POLICIES, NO_CODING, hold_of
+from relaynet.experiments.compare.candidates import (
+    DEFAULT_POLICIES,
+    NO_CODING,
+    gathering_ms,
+    hold_of,
+)
 from relaynet.experiments.compare.files import PLOT, TABLE, files_of
 from relaynet.experiments.compare.results import Results
 from relaynet.experiments.compare.rows import Row, margin
@@ -124,7 +129,10 @@ def _print(findings: Findings, scenario: Scenario) -> None:
         )
         also = ", and remove the policies and costs under [relay]" * overrides
         out.print(f"\nTo use {name}, put these in place of the scenario's own{also}:\n")
-        click.echo(tomli_w.dumps(keys_of(results.candidates[name])))
+        keys = keys_of(results.candidates[name])
+        if gathering_ms(results.candidates[name]) == gathering_ms(scenario):
+            keys.pop("radio", None)
+        click.echo(tomli_w.dumps(keys))
 
 
 def _table(findings: Findings) -> Table:

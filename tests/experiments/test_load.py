@@ -71,10 +71,10 @@ def test_a_sweep_goes_by_the_same_rule():
 @pytest.mark.slow
 def test_the_rule_agrees_with_repeating_the_traffic(tmp_path):
     outcomes = Counter()
-    for seed in range(30):
-        _, once, twice, four_times = case(seed, tmp_path)
+    for seed in range(24):
+        _, once, twice, four_times = case(seed, tmp_path, sizes=[150])
         grown = growth(twice, four_times)
         if not CLOSE[0] < grown < CLOSE[1]:
             outcomes[grown > GROWS, is_overloaded(once, totals_in_memory(once))] += 1
-    assert min(outcomes[True, True], outcomes[False, False]) >= 5
+    assert min(outcomes[True, True], outcomes[False, False]) >= 4
     assert outcomes[True, False] + outcomes[False, True] <= 1

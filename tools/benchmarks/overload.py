@@ -11,7 +11,7 @@ import random
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,11 +52,12 @@ class Case(NamedTuple):
     four_times: Scenario
 
 
-def case(seed: int, folder: Path) -> Case:
+def case(seed: int, folder: Path, sizes: Sequence[int] = (200, 400, 800)) -> Case:
+    """The trace has one of `sizes` packets."""
     rng = random.Random(seed)
     shape, medium = rng.choice(list(SHAPES)), rng.choice(list(MEDIA))
     keys, size, capacity = MEDIA[medium]
-    load, packets = rng.uniform(0.2, 2.0), rng.choice([200, 400, 800])
+    load, packets = rng.uniform(0.2, 2.0), rng.choice(sizes)
     slots = round(packets / (load * capacity))
     hold = {"name": "timeout", "hold": rng.choice([5, slots // 30, slots // 8])}
     policy = rng.choice(["no-coding", "never-wait", "primal-dual", hold, hold])

@@ -151,7 +151,8 @@ def keys_of(candidate: Scenario) -> dict[str, Any]:
     keys = {"cost": tidy(candidate.cost), "policy": dict(candidate.policy)}
     if can_gather(candidate):
         at_sources, at_relays = gathering_ms(candidate)
-        keys["radio"] = {"gather_sources_ms": at_sources, "gather_relays_ms": at_relays}
+        gathering = {"gather_sources_ms": at_sources, "gather_relays_ms": at_relays}
+        keys["radio"] = {"standard": candidate.standard} | gathering
     return keys
 
 
