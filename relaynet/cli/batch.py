@@ -38,7 +38,7 @@ replace_option = click.option("--force", is_flag=True, help="Replace earlier res
 def tracked(results: Generator[T, None, None], total: int) -> Iterator[Iterator[T]]:
     """Pass on the results of `total` runs, and show how many have come."""
 
-    def line(task: Task) -> str:
+    def status(task: Task) -> str:
         return f"{task.completed:,} of {total:,} runs"
 
     def counted() -> Iterator[T]:
@@ -47,7 +47,7 @@ def tracked(results: Generator[T, None, None], total: int) -> Iterator[Iterator[
             yield result
 
     columns = (BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
-    with _progress("", total, line, *columns) as advance, closing(results):
+    with _progress("", total, status, *columns) as advance, closing(results):
         yield counted()
 
 
@@ -58,21 +58,21 @@ def progress_bar(title: str, total: float = 1) -> AbstractContextManager[Advance
 
 @contextmanager
 def _progress(
-    title: str, total: float, line: Callable[[Task], str], *columns: ProgressColumn | str
+    title: str, total: float, status: Callable[[Task], str], *columns: ProgressColumn | str
 ) -> Iterator[Advance]:
-    """Draw a bar on standard error. If that is a pipe, print a `line` now and then instead."""
+    """Draw a bar on standard error. If that is a pipe, print its `status` now and then instead."""
     errors = console(stderr=True)
     bar = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
     task = bar.add_task(title, total=total)
-    next_line = time.monotonic() + _PIPE_SECONDS
+    next_status = time.monotonic() + _PIPE_SECONDS
 
     def advance(amount: float) -> None:
-        nonlocal next_line
+        nonlocal next_status
         bar.advance(task, amount)
         advise_if_slow()
-        if not errors.is_terminal and time.monotonic() >= next_line:
-            next_line = time.monotonic() + _PIPE_SECONDS
-            errors.print(line(bar.tasks[task]) + _time_left(bar.tasks[task]))
+        if not errors.is_terminal and time.monotonic() >= next_status:
+            next_status = time.monotonic() + _PIPE_SECONDS
+            errors.print(status(bar.tasks[task]) + _time_left(bar.tasks[task]))
 
     with bar:
         yield advance

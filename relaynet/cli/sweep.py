@@ -152,14 +152,14 @@ def _conclude(folder: Path, view: View, header: Header, rows: Sequence[Row]) -> 
     if 0 < len(means) <= _MAX_SHOWN:
         titles = [*header.keys, TITLES[view.figure], "95% from", "to"]
         digits = None if view.figure.endswith("bits_per_second") else 2  # None: whole numbers
-        lines: list[list[object]] = [
+        cells: list[list[object]] = [
             [*values, *(n and round(n, digits) for n in mean)] for values, mean in means.items()
         ]
         if congested := congested_points(rows):
             titles.append("warning")
-            for line, values in zip(lines, means, strict=True):
-                line.append(congested.get(values, ""))
-        console().print(table(titles, lines, text_columns=len(header.keys)), "", sep="\n")
+            for own, values in zip(cells, means, strict=True):
+                own.append(congested.get(values, ""))
+        console().print(table(titles, cells, text_columns=len(header.keys)), "", sep="\n")
     files = f"{folder / TABLE}, {plot_file(view, folder)}"
     console().print(f"{len(rows):,} run{'s' * (len(rows) != 1)}: {files}", soft_wrap=True)
     if stuck := sum(row.status == "stuck" for row in rows):

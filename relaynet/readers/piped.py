@@ -24,9 +24,7 @@ _copies: dict[tuple[Path, int, int], Path] = {}  # by the pipe's name, device an
 
 def locate(name: str | Path, folder: Path) -> Path:
     """The file that a scenario in `folder` means by this name."""
-    # Unlike Path.expanduser, this leaves alone a ~name that is no user's.
-    path = folder / os.path.expanduser(name)  # noqa: PTH111
-    return readable(Path("-") if name == "-" else path.absolute() if path.name == "-" else path)
+    return readable(_in_folder(name, folder))
 
 
 def readable(path: Path) -> Path:
@@ -45,6 +43,14 @@ def readable(path: Path) -> Path:
     return _copies[key]
 
 
+def copy_of(name: str, folder: Path) -> Path | None:
+    """As `locate`, but only if the name is of a pipe that has been read, or of its copy."""
+    path = _in_folder(name, folder)
+    named = _STDIN if str(path) == "-" else path.absolute()
+    found = (copy for (pipe, *_), copy in reversed(_copies.items()) if named in (pipe, copy))
+    return next(found, None)
+
+
 def is_descriptor(path: Path) -> bool:
     return bool(_DESCRIPTOR.fullmatch(str(path)))
 
@@ -52,6 +58,14 @@ def is_descriptor(path: Path) -> bool:
 def is_copy(file: Path) -> bool:
     """Whether the file is the copy of a pipe, and so is gone when this process ends."""
     return file in _copies.values()
+
+
+def _in_folder(name: str | Path, folder: Path) -> Path:
+    if name == "-":
+        return Path(name)
+    # Unlike Path.expanduser, this leaves alone a ~name that is no user's.
+    path = folder / os.path.expanduser(name)  # noqa: PTH111
+    return path.absolute() if str(path) == "-" else path  # That was ./-, a file.
 
 
 def _copy(pipe: Path) -> Path:

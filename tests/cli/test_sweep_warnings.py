@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import relaynet
 from relaynet import InputError
 from relaynet.cli.sweep import command
-from relaynet.experiments.sweep.plot import View, lines
+from relaynet.experiments.sweep.plot import View, curves
 from relaynet.experiments.sweep.rows import read_table
 from tests.support import ROOT
 
@@ -121,9 +121,9 @@ def test_keys_that_vary_together_have_a_column_each_and_share_an_axis(no_plot):
     assert rows[0][:3] == ["traffic.left.rate", "traffic.right.rate", "policy"]
     assert [row[:2] for row in rows[1:]] == [["0.2", "0.2"]] * 4 + [["1", "1"]] * 4
     header, rows = read_table(Path("out/sweep.csv"))
-    title, by_label = lines(header.keys, rows, View())
+    title, by_label = curves(header.keys, rows, View())
     assert (title, list(by_label)) == ("left rate and right rate", ["no-coding", "never-wait"])
-    _, by_label = lines(header.keys, rows, View("offered_load", "throughput"))
+    _, by_label = curves(header.keys, rows, View("offered_load", "throughput"))
     assert [dots[1].x for dots in by_label.values()] == [2, 2]
 
 

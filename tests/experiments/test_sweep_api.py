@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 from relaynet import InputError, build_scenario, simulate, sweep
-from relaynet.experiments.sweep.plot import View, draw, lines
+from relaynet.experiments.sweep.plot import View, curves, draw
 from relaynet.experiments.sweep.rows import Row, read_table
 from relaynet.scenario.tables import override
 from tests.support import ROOT
@@ -96,7 +96,7 @@ def test_the_axes_can_be_chosen_and_the_legend_is_in_words():
     header, rows = read_table(Path("out/sweep.csv"))
 
     def plotted(**view):
-        title, by_label = lines(header.keys, rows, View(**view))
+        title, by_label = curves(header.keys, rows, View(**view))
         x, y, _ = next(iter(by_label.values()))[0]
         return title, list(by_label), x, y.mean
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,15 @@ from relaynet.experiments.parallel import usable_jobs
 from relaynet.experiments.sweep import grid
 from relaynet.experiments.sweep.cluster import run_on_cluster
 from relaynet.experiments.sweep.congestion import congestion_warnings
-from relaynet.experiments.sweep.folder import (
-    Settings,
-    began_in_format_2,
-    check_plot_file,
-    open_folder,
-)
-from relaynet.experiments.sweep.grid import Definition, plan
+from relaynet.experiments.sweep.folder import Settings, check_plot_file
+from relaynet.experiments.sweep.grid import Definition, Point
+from relaynet.experiments.sweep.opening import Request, open_folder
 from relaynet.experiments.sweep.overlaps import kept_by_relays, overlap
 from relaynet.experiments.sweep.plot import TITLES, View, draw, summarise
 from relaynet.experiments.sweep.resuming import Fingerprint
 from relaynet.experiments.sweep.rows import Header, Row
 from relaynet.experiments.sweep.runs import run_sweep
-from relaynet.experiments.sweep.scheduler import connect
+from relaynet.experiments.sweep.scheduler import Cluster, connect
 from relaynet.rundir.disk import replace_file
 from relaynet.scenario.given import Given, as_written
 from relaynet.scenario.schema import Scenario
@@ -80,31 +77,26 @@ class Sweep:
     track: Tracker = lambda rows, _total: closing(rows)
 
     def __post_init__(self) -> None:
-        self.points = plan(self.definition.load, self.definition.vary, self.definition.seeds)
+        self.definition = self.definition.with_piped_scenario_read()
+        self.points: Sequence[Point] = self.definition.points()
         self.header = Header.of(self.points)
         self.view.check(self.header)
 
     def run(self, folder: Path | None, force: bool, resume: bool) -> list[Row]:
-        definition = self.definition
-        if resume and folder and began_in_format_2(folder):
-            self.points = plan(definition.load_as_format_2, definition.vary, definition.seeds)
-        points, seeds, view = self.points, definition.seeds, self.view
+        seeds, view = self.definition.seeds, self.view
         check_plot_file(view, folder, force or resume)
         with ExitStack() as stack:
-            client = self.cluster and stack.enter_context(connect(self.cluster, self.note))
+            cluster = (
+                stack.enter_context(connect(self.cluster, self.note)) if self.cluster else None
+            )
             files = None
             if folder is not None:
-                settings = Settings(definition, Fingerprint.of(points, seeds), view)
-                files = stack.enter_context(open_folder(folder, settings, points, force, resume))
-                self.header = files.header
-            for warning in [*grid.warnings(points), *kept_by_relays(points)]:
+                request = self._request(cluster)
+                files = stack.enter_context(open_folder(folder, request, force, resume))
+                self.header, self.points = files.header, files.points
+            for warning in [*grid.warnings(self.points), *kept_by_relays(self.points)]:
                 self.note(warning)
-            done = len(files.done) if files else 0
-            if client:
-                results = run_on_cluster(client, points, seeds, done)
-            else:
-                results = run_sweep(points, seeds, self.jobs, done)
-            with self.track(results, len(points) * seeds - done) as coming:
+            with self._rows(cluster, self.points, seeds, len(files.done) if files else 0) as coming:
                 rows = files.record(coming) if files else list(coming)
             if files:
                 files.save_plot(rows, view)
@@ -112,6 +104,21 @@ class Sweep:
                 replace_file(Path(view.file), draw(self.header.keys, rows, view))
         self._note_caveats(rows)
         return rows
+
+    def _request(self, cluster: Cluster | None) -> Request:
+        fingerprint = Fingerprint.of(self.points, self.definition.seeds)
+        settings = Settings(definition=self.definition, fingerprint=fingerprint, view=self.view)
+        run_again = partial(self._rows, cluster, seeds=1, skip=0)
+        return Request(settings, self.points, self.header, run_again, self.note)
+
+    def _rows(
+        self, cluster: Cluster | None, points: Sequence[Point], seeds: int, skip: int
+    ) -> AbstractContextManager[Iterable[Row]]:
+        if cluster:
+            results = run_on_cluster(cluster, points, seeds, skip)
+        else:
+            results = run_sweep(points, seeds, self.jobs, skip)
+        return self.track(results, len(points) * seeds - skip)
 
     def _note_caveats(self, rows: Sequence[Row]) -> None:
         complete = {row.values for row in rows} - {r.values for r in rows if r.status == "stuck"}

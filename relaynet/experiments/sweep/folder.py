@@ -6,8 +6,9 @@ finished. So a failure loses none of the earlier results.
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from itertools import count
 from pathlib import Path
 from typing import Final, NamedTuple
 
@@ -18,7 +19,7 @@ from relaynet.errors import InputError
 from relaynet.experiments.outputs import CREATOR, claimed
 from relaynet.experiments.sweep.grid import Definition, Point, each_run
 from relaynet.experiments.sweep.plot import View, draw
-from relaynet.experiments.sweep.resuming import Fingerprint, Resumption
+from relaynet.experiments.sweep.resuming import Fingerprint
 from relaynet.experiments.sweep.rows import Header, Row, read_table, read_unfinished
 from relaynet.rundir.disk import FORMAT, AppendFile, read_json, replace_file, writing
 from relaynet.rundir.ownership import Manifest, is_plain_file, is_taken
@@ -27,24 +28,25 @@ TABLE: Final = "sweep.csv"
 PLOT: Final = "sweep.png"
 
 
-class _Names(NamedTuple):
+class Names(NamedTuple):
     settings: str
     unfinished: str
 
 
-_USUAL: Final = _Names("sweep.json", "sweep.unfinished.csv")
-_REPLACEMENT: Final = _Names("sweep.new.json", "sweep.new.unfinished.csv")
+USUAL: Final = Names("sweep.json", "sweep.unfinished.csv")
+REPLACEMENT: Final = Names("sweep.new.json", "sweep.new.unfinished.csv")
 
 
-class Settings(Struct):
+class Settings(Struct, kw_only=True):
+    format: int = FORMAT  # in which the sweep began
     definition: Definition = field(name="request")
     fingerprint: Fingerprint | str
     view: View
 
 
-def read_settings(folder: Path, names: _Names | None = None) -> Settings:
+def read_settings(folder: Path, names: Names | None = None) -> Settings:
     """By default, those of the sweep that began last."""
-    file = folder / (names or (_REPLACEMENT if is_replacing(folder) else _USUAL)).settings
+    file = folder / (names or (REPLACEMENT if is_replacing(folder) else USUAL)).settings
     if not file.is_file():
         raise InputError(f"{folder} has no {file.name}, so there is no sweep to resume")
     try:
@@ -53,19 +55,18 @@ def read_settings(folder: Path, names: _Names | None = None) -> Settings:
         raise InputError(f"{file} is damaged: {error}") from None
 
 
-def began_in_format_2(folder: Path) -> bool:
-    if is_replacing(folder) or not (folder / _USUAL.settings).is_file():
-        return False
-    return isinstance(read_settings(folder).fingerprint, str)
+def write_settings(manifest: Manifest, names: Names, settings: Settings) -> None:
+    content = json.dumps(msgspec.to_builtins(settings), indent=2)
+    manifest.write(manifest.folder / names.settings, content.encode())
 
 
 def is_replacing(folder: Path) -> bool:
-    return (folder / _REPLACEMENT.settings).exists()
+    return (folder / REPLACEMENT.settings).exists()
 
 
 def is_unfinished(folder: Path) -> bool:
     """Whether the sweep that began last can be resumed, and has more to do."""
-    has_settings = (folder / _USUAL.settings).exists()
+    has_settings = (folder / USUAL.settings).exists()
     return is_replacing(folder) or (has_settings and not (folder / TABLE).exists())
 
 
@@ -73,88 +74,51 @@ class SweepFolder:
     """One sweep in a folder, with the rows that it has so far."""
 
     def __init__(
-        self, manifest: Manifest, names: _Names, points: Sequence[Point], seeds: int
+        self, manifest: Manifest, names: Names, header: Header, points: Sequence[Point], seeds: int
     ) -> None:
+        self.points = points
         self._manifest, self._folder = manifest, manifest.folder
-        self._is_replacement = names == _REPLACEMENT
-        is_finished = not self._is_replacement and (self._folder / TABLE).exists()
-        self._table = self._folder / (TABLE if is_finished else names.unfinished)
-        found = read_unfinished(self._table, Header.of(points), each_run(points, seeds))
+        self._is_replacement = names == REPLACEMENT
+        self.is_finished = not self._is_replacement and (self._folder / TABLE).exists()
+        self._table = self._folder / (TABLE if self.is_finished else names.unfinished)
+        found = read_unfinished(self._table, header, each_run(points, seeds))
         self.header, self.done, self._size = found
 
     def record(self, coming: Iterable[Row]) -> list[Row]:
         """Write rows as they come. Only a whole table takes the name sweep.csv."""
         rows = list(self.done)
-        if self._table.name == TABLE:
+        if self.is_finished:
             return rows
         with closing(AppendFile(self._table, self._size)) as file:
-            file.write(b"" if self._size else self.header.line())
+            file.write(b"" if self._size else self.header.encode_titles())
             for row in coming:
                 rows.append(row)
-                file.write(self.header.line_of(row))
+                file.write(self.header.encode(row))
                 file.flush()
         self._finish()
         return rows
+
+    def set_aside(self) -> Path:
+        """Move the rows so far to a file of their own, which relaynet never replaces."""
+        names = (self._folder / f"sweep.earlier{f'-{n}' * (n > 1)}.csv" for n in count(1))
+        return self._table.rename(next(file for file in names if not is_taken(file)))
 
     def save_plot(self, rows: Sequence[Row], view: View) -> None:
         _save_plot(self._manifest, self.header, rows, view)
 
     def _finish(self) -> None:
         """After a kill at any step, the old table or the new one is there."""
-        folder, new_settings = self._folder, self._folder / _REPLACEMENT.settings
+        folder, new_settings = self._folder, self._folder / REPLACEMENT.settings
         self._manifest.add(folder / TABLE, self._table.read_bytes())
         if self._is_replacement:
-            _delete(folder, [PLOT, *_USUAL])
+            delete(folder, [PLOT, *USUAL])
         self._table.replace(folder / TABLE)
         if self._is_replacement:
-            self._manifest.add(folder / _USUAL.settings, new_settings.read_bytes())
-            new_settings.replace(folder / _USUAL.settings)
+            self._manifest.add(folder / USUAL.settings, new_settings.read_bytes())
+            new_settings.replace(folder / USUAL.settings)
 
 
-@contextmanager
-def open_folder(
-    folder: Path, settings: Settings, points: Sequence[Point], force: bool, resume: bool
-) -> Iterator[SweepFolder]:
-    """With `resume`, go on with the sweep that is there, if there is one."""
-    begun = [names for names in (_REPLACEMENT, _USUAL) if (folder / names.settings).exists()]
-    resume = resume and bool(begun)
-    with claimed(folder, (TABLE, PLOT, *_USUAL, *_REPLACEMENT), force or resume) as manifest:
-        if resume:
-            yield _resume(manifest, settings, points, begun)
-        else:
-            yield _begin(manifest, settings, points)
-
-
-def _begin(manifest: Manifest, settings: Settings, points: Sequence[Point]) -> SweepFolder:
-    folder = manifest.folder
-    _delete(folder, _REPLACEMENT)
-    has_results = any((folder / name).exists() for name in (TABLE, PLOT, _USUAL.unfinished))
-    names = _REPLACEMENT if has_results else _USUAL
-    content = {"format": FORMAT} | msgspec.to_builtins(settings)
-    manifest.write(folder / names.settings, json.dumps(content, indent=2).encode())
-    return SweepFolder(manifest, names, points, settings.definition.seeds)
-
-
-def _resume(
-    manifest: Manifest, settings: Settings, points: Sequence[Point], begun: Sequence[_Names]
-) -> SweepFolder:
-    """Go on with the first of the sweeps `begun` that is the same as this one."""
-    folder, seeds, refusals = manifest.folder, settings.definition.seeds, []
-    assert isinstance(settings.fingerprint, Fingerprint)
-    for names in begun:
-        stored = read_settings(folder, names).fingerprint
-        resumption = Resumption(folder, points, seeds, stored, settings.fingerprint)
-        if refusal := resumption.refusal():
-            refusals.append(refusal)
-            continue
-        opened = SweepFolder(manifest, names, points, seeds)
-        settings.view.check(opened.header)
-        resumption.check_rows(opened.header, opened.done)
-        return opened
-    raise refusals[0]
-
-
-def _delete(folder: Path, names: Iterable[str]) -> None:
+def delete(folder: Path, names: Iterable[str]) -> None:
     for file in (folder / name for name in names):
         with writing(file):
             file.unlink(missing_ok=True)

@@ -8,16 +8,19 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from relaynet.errors import InputError
+from relaynet.readers.piped import copy_of, is_copy, locate
 from relaynet.rundir.caveats import traffic_caveats
+from relaynet.rundir.disk import FORMAT
 from relaynet.scenario import legacy, sources
 from relaynet.scenario.loading import build_scenario, load_scenario
 from relaynet.scenario.mesh.seeding import with_seed
 from relaynet.scenario.nodes import build_line
 from relaynet.scenario.policies import check_policies_are_current
 from relaynet.scenario.schema import Scenario
-from relaynet.scenario.tables import Table, override
+from relaynet.scenario.tables import Table, override, read_table
 from relaynet.scenario.warnings import warnings_of
 
 MAX_RUNS: Final = 1_000_000
@@ -50,12 +53,32 @@ class Definition(Struct, kw_only=True):
             return build_scenario(keys, self.folder)
         return load_scenario(Path(self.folder, self.file), self.overrides | varied)
 
-    def load_as_format_2(self, varied: dict[str, Any]) -> Scenario:
-        """For resuming a sweep of storage format 2, which read some captures differently."""
-        scenario = self.load(varied)
-        if legacy.as_recorded(scenario, 2) == scenario:
-            return scenario
-        return self.load(varied | {"traffic.legacy": 2})
+    def points(self, stored: int = FORMAT) -> list[Point]:
+        """Checked, and under the rules of the storage format `stored`."""
+
+        def load(varied: dict[str, Any]) -> Scenario:
+            scenario = self.load(varied)
+            kept = legacy.added_keys(scenario, stored)
+            return self.load(varied | kept) if kept else scenario
+
+        return plan(load, self.vary, self.seeds)
+
+    def with_piped_scenario_read(self) -> "Definition":
+        file = None if self.file is None else locate(self.file, Path(self.folder))
+        return replace(self, file=None, keys=read_table(file)) if file and is_copy(file) else self
+
+    def with_pipes_kept(self, keep: Callable[[Path], str]) -> "Definition":
+        """Each pipe that has been read gives way to the name under which `keep` saves its copy."""
+
+        def kept(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: kept(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [kept(item) for item in value]
+            copy = isinstance(value, str) and copy_of(value, Path(self.folder))
+            return keep(copy) if copy else value
+
+        return replace(self, keys=kept(self.keys), overrides=kept(self.overrides))
 
 
 def plan(load: Callable[[dict[str, Any]], Scenario], grid: Grid, seeds: int) -> list[Point]:

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 
 from relaynet.experiments.sweep.grid import Definition, Point, steps
 from relaynet.experiments.wording import listed
-from relaynet.scenario.tables import POLICY_KEY, dotted
+from relaynet.scenario.tables import POLICY_KEY, dotted, mesh_table
 
 # Text under one of these keys is short for a table with these keys.
 _SHORT_FOR: Final = {"mac": ["kind"], "radio": ["standard"], "traffic": ["kind", "file"]}
@@ -33,7 +33,7 @@ def overlap(definition: Definition) -> str | None:
 
 def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
     """A warning for each varied key that some [relay.K] has a value of its own for."""
-    varied, keepers = points[0].keys, dict[str, set[int]]()
+    varied, keepers = points[0].keys, dict[str, dict[int, str]]()
     set_by_varying = {
         ".".join(inner.split(".")[:3])
         for point in points
@@ -41,12 +41,14 @@ def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
         for inner in _keys_set(key, value)
     }
     for name in dict.fromkeys(key.partition(".")[0] for key in varied):
-        for relay, own in (item for point in points for item in point.scenario.relay.items()):
-            is_kept = asdict(own).get(name) is not None
-            if is_kept and f"relay.{relay}.{name}" not in set_by_varying:
-                keepers.setdefault(name, set()).add(int(relay))
+        for _, scenario in points:
+            for number, own in scenario.relay.items():
+                relay = scenario.topology.names[int(number)]
+                is_kept = asdict(own).get(name) is not None
+                if is_kept and f"relay.{relay}.{name}" not in set_by_varying:
+                    keepers.setdefault(name, {})[int(number)] = relay
     for name, relays in keepers.items():
-        tables = listed([f"[relay.{relay}]" for relay in sorted(relays)])
+        tables = listed([f"[relay.{relays[number]}]" for number in sorted(relays)])
         whom = "that relay keeps its" if len(relays) == 1 else "those relays keep their"
         yield f"{name} is varied, but is also set in {tables}, so {whom} own {name} in every row"
 
@@ -54,6 +56,8 @@ def kept_by_relays(points: Sequence[Point]) -> Iterator[str]:
 def _keys_set(key: str, value: Any) -> set[str]:
     """The key, and every key under it that this value sets."""
     key = dotted(key)
+    if key == "mesh":
+        value = mesh_table(value)
     if isinstance(value, list):
         value = dict(enumerate(value, 1))
     if isinstance(value, Mapping):

@@ -45,6 +45,11 @@ TITLES: Final = {
     "max_delay_ms": "longest delay (ms)",
     "bits_per_second": "throughput (bit/s)",
     "offered_bits_per_second": "offered load (bit/s)",
+    "unrepaired": "unrepaired packets",
+    "mean_whole_delay": "mean delay of whole packets (slots)",
+    "p99_whole_delay": "99th percentile of whole packets' delay (slots)",
+    "mean_whole_delay_ms": "mean delay of whole packets (ms)",
+    "p99_whole_delay_ms": "99th percentile of whole packets' delay (ms)",
 }
 
 
@@ -78,7 +83,7 @@ class Dot(NamedTuple):
     values: Values
 
 
-class Lines(NamedTuple):
+class Curves(NamedTuple):
     x_title: str
     by_label: dict[str, list[Dot]]
 
@@ -95,8 +100,8 @@ def summarise(rows: Sequence[Row], figure: str) -> dict[Values, Estimate]:
     return {values: estimate(found) for values, found in samples.items() if None not in found}
 
 
-def lines(keys: Sequence[str], rows: Sequence[Row], view: View) -> Lines:
-    """A line runs along one key and any that go with it. Each choice of the rest has a line."""
+def curves(keys: Sequence[str], rows: Sequence[Row], view: View) -> Curves:
+    """A curve runs along one key and any that go with it. Each choice of the rest has its own."""
     every = dict.fromkeys(row.values for row in rows)
     cells = {key: [values[i] for values in every] for i, key in enumerate(keys)}
     numeric = [key for key in keys if all(type(_value(v)) in (int, float) for v in cells[key])]
@@ -120,16 +125,16 @@ def lines(keys: Sequence[str], rows: Sequence[Row], view: View) -> Lines:
             by_label[label].append(Dot(x, y, values))
         elif values in xs:
             by_label[label].append(Dot(xs[values].mean, y, values))
-    return Lines(x_title, by_label)
+    return Curves(x_title, by_label)
 
 
 def draw(keys: Sequence[str], rows: Sequence[Row], view: View) -> bytes:
     # Imported here, so that workers do not load it.
     from relaynet.experiments.plots import MAX_SERIES, plot
 
-    x_title, by_label = lines(keys, rows, view)
+    x_title, by_label = curves(keys, rows, view)
     shown = dict(list(by_label.items())[:MAX_SERIES])
-    note = f"the first {len(shown)} of {len(by_label)} lines" if len(shown) < len(by_label) else ""
+    note = f"the first {len(shown)} of {len(by_label)} curves" if len(shown) < len(by_label) else ""
     title = describe_seeds(len({row.seed for row in rows})).capitalize()
     return plot(
         {note: {label: [(dot.x, dot.y) for dot in dots] for label, dots in shown.items()}},

@@ -1,21 +1,20 @@
-"""Keeps a resumed sweep from mixing rows of two scenarios, or of two versions of a policy."""
+"""Keeps a resumed sweep from mixing rows of two scenarios, or of two versions of some code."""
 
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from relaynet.errors import InputError
 from relaynet.experiments.sweep.grid import Point, each_run, named
-from relaynet.experiments.sweep.rows import Header, Row
-from relaynet.experiments.sweep.runs import run_one
+from relaynet.experiments.sweep.rows import Row
+from relaynet.experiments.sweep.version import source_digest
 from relaynet.experiments.wording import listed
-from relaynet.models.traffic import Csv, Pcap
 from relaynet.policies import classes
 from relaynet.policies.captured import Captured
 from relaynet.scenario import legacy
@@ -31,6 +30,7 @@ class Fingerprint(Struct):
     session_values: dict[str, str]  # of classes from a script or a notebook
     module_values: dict[str, str]  # of the others
     opaque: list[str]  # the session's values that have no digest
+    source: str = ""  # relaynet's own; storage format 3 did not keep it
 
     @classmethod
     def of(cls, points: Sequence[Point], seeds: int) -> "Fingerprint":
@@ -44,6 +44,7 @@ class Fingerprint(Struct):
             session_values=of_session.digests | files,
             module_values=of_modules.digests,
             opaque=of_session.opaque,
+            source=source_digest(),
         )
 
 
@@ -51,7 +52,8 @@ class Resumption(Struct):
     """An earlier attempt at a sweep, beside the sweep as it is now."""
 
     folder: Path
-    points: Sequence[Point]
+    stored: int  # the storage format in which it began
+    points: Sequence[Point]  # under that format's rules
     seeds: int
     then: Fingerprint | str  # Storage format 2 kept one digest, as text.
     now: Fingerprint
@@ -59,10 +61,11 @@ class Resumption(Struct):
     def refusal(self) -> InputError | None:
         """Why the attempt cannot go on, going by the fingerprints."""
         then, now = self.then, self.now
+        points = [Point(k, legacy.without_added_keys(s, self.stored)) for k, s in self.points]
         if isinstance(then, str):
-            is_same = then == _format_2_digest(self.points, self.seeds)
+            is_same = then == _inputs_digest(points, self.seeds, _format_2_description)
         else:
-            is_same = then.inputs == now.inputs
+            is_same = then.inputs == _inputs_digest(points, self.seeds)
         if not is_same:
             return self._changed("other keys, input files or code for its policy")
         if isinstance(then, str):
@@ -76,25 +79,41 @@ class Resumption(Struct):
             )
         return None
 
-    def check_rows(self, header: Header, done: Sequence[Row]) -> None:
-        """Where the fingerprint leaves doubt, run the first seed of each point again.
+    def rows_to_check(self, done: Sequence[Row]) -> list[tuple[Point, Row]]:
+        """Where the fingerprints leave doubt, a run of each point, to be run again.
 
-        A value in an unchanged module may differ harmlessly, as a memo or a start time does.
+        It is the most congested one, in which a change is the likeliest to show.
         """
+        if not (self.is_of_another_version or self._is_policy_in_doubt):
+            return []
+        runs = zip(each_run(self.points, self.seeds), done, strict=False)
+        by_point = groupby(runs, key=lambda pair: pair[1].values)
+        return [max(own, key=lambda pair: _congestion(pair[1])) for _, own in by_point]
+
+    def check_policy_is_not_the_cause(self, differing: Point) -> None:
+        if self._is_policy_in_doubt:
+            raise self._changed(f"a policy that gave other figures with {named(differing.keys)}")
+
+    @property
+    def is_of_another_version(self) -> bool:
+        return isinstance(self.then, str) or self.then.source != self.now.source
+
+    @property
+    def _is_policy_in_doubt(self) -> bool:
+        """A value in an unchanged module may differ harmlessly, as a memo or a start time does."""
         if isinstance(self.then, str):
-            is_in_doubt = bool(self.now.session_values)
-        else:
-            is_in_doubt = self.then.module_values != self.now.module_values
-        firsts = zip(each_run(self.points, 1), done[:: self.seeds], strict=False)
-        for run, row in firsts if is_in_doubt else ():
-            if header.line_of(run_one({}, run)) != header.line_of(row):
-                raise self._changed(f"a policy that gave other figures with {named(run.keys)}")
+            return bool(self.now.session_values)
+        return self.then.module_values != self.now.module_values
 
     def _changed(self, what: str) -> InputError:
         return InputError(
             f"cannot resume: the sweep in {self.folder} began with {what}; "
             "undo the change, or start a new sweep"
         )
+
+
+def _congestion(row: Row) -> list[float]:
+    return [row.figures.get(column) or 0 for column in ("overloaded", "dropped", "max_delay")]
 
 
 def _differing(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
@@ -110,18 +129,6 @@ def _inputs_digest(
         code += map(describe, session_classes(scenario)) if describe else ()
         total.update(json.dumps([keys, to_table(scenario, digest), code]).encode())
     return total.hexdigest()
-
-
-def _format_2_digest(points: Sequence[Point], seeds: int) -> str | None:
-    """None if these points do not read their traffic as format 2 did."""
-    as_stored = []
-    for keys, scenario in points:
-        if legacy.as_recorded(scenario, 2) != scenario:
-            return None
-        if isinstance(traffic := scenario.traffic, Csv | Pcap) and traffic.legacy == 2:
-            scenario = replace(scenario, traffic=replace(traffic, legacy=None))
-        as_stored.append(Point(keys, scenario))
-    return _inputs_digest(as_stored, seeds, _format_2_description)
 
 
 def _format_2_description(kind: type) -> str:

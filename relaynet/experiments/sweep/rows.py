@@ -27,6 +27,11 @@ _ENERGY: Final = ("airtime_ms", "energy_mj")
 _LOAD: Final = ("injected", "delivered", "offered_load", "overloaded")
 _MILLISECONDS: Final = ("mean_delay_ms", "p99_delay_ms", "max_delay_ms")
 _BIT_RATES: Final = ("bits_per_second", "offered_bits_per_second")
+_OF_REAL_RADIOS: Final = (
+    *("unrepaired", "mean_whole_delay", "p99_whole_delay"),
+    *("mean_whole_delay_ms", "p99_whole_delay_ms"),
+)
+COLUMNS: Final = _ALWAYS + _ENERGY + _LOAD + _MILLISECONDS + _BIT_RATES + _OF_REAL_RADIOS
 
 Values = tuple[str, ...]  # of the varied keys, at one point
 
@@ -35,7 +40,7 @@ def columns(scenario: Scenario) -> dict[str, bool]:
     """Every column in order, and whether this scenario's runs fill it."""
     has_radio, is_timed = scenario.radio is not None, known_slot_ms(scenario) is not None
     groups = {_ALWAYS: True, _ENERGY: has_radio, _LOAD: True, _MILLISECONDS: is_timed}
-    groups[_BIT_RATES] = has_radio
+    groups |= {_BIT_RATES: has_radio, _OF_REAL_RADIOS: scenario.standard is not None}
     return {name: is_filled for names, is_filled in groups.items() for name in names}
 
 
@@ -73,23 +78,20 @@ class Header(NamedTuple):
         filled = [name for name in each[0] if any(found[name] for found in each)]
         return cls(list(points[0].keys), filled)
 
-    def as_format_2(self) -> "Header":
-        return Header(self.keys, [name for name in self.columns if name in _ALWAYS + _ENERGY])
-
-    def line(self) -> bytes:
+    def encode_titles(self) -> bytes:
         return to_csv([[*self.keys, "seed", *self.columns]])
 
-    def line_of(self, row: Row) -> bytes:
+    def encode(self, row: Row) -> bytes:
         return to_csv([[*row.values, row.seed, *map(row.figures.get, self.columns)]])
 
 
 def read_table(path: Path) -> tuple[Header, list[Row]]:
     try:
         text = io.StringIO(read_bytes(path).decode("utf-8-sig"), newline="")
-        names, *lines = filter(None, csv.reader(text))
+        names, *records = filter(None, csv.reader(text))
         seed = names.index("seed")
         header = Header(list(map(from_cell, names[:seed])), names[seed + 1 :])
-        rows = [_row(header, cells) for cells in lines]
+        rows = [_row(header, cells) for cells in records]
         if not (header.keys and rows and header.columns[0] == "status"):
             raise ValueError
     except (ValueError, IndexError, csv.Error):
@@ -105,12 +107,15 @@ def read_unfinished(
     A kill may have torn the next row. A table goes on with the columns that it began with.
     """
     data, rows = read_bytes(path) if path.exists() else b"", []
-    if header.line().startswith(data):
+    start = Header(header.keys, _ALWAYS).encode_titles()[:-1]
+    if b"\n" not in data and (start.startswith(data) or data.startswith(start)):
         return header, [], 0
-    if data.startswith(header.as_format_2().line()):
-        header = header.as_format_2()
     try:
-        end = _after(header.line(), data, 0)
+        end = data.index(b"\n", _after(start, data, 0)) + 1
+        further = data[len(start) : end - 1].decode().split(",")
+        if further[0] or not set(further[1:]) <= set(COLUMNS):
+            raise ValueError
+        header = Header(header.keys, [*_ALWAYS, *further[1:]])
         for run in runs:
             opening = to_csv([[*run.values, run.scenario.seed]])[:-1] + b","
             if (newline := data.find(b"\n", end + len(opening))) < 0:
