@@ -1,9 +1,9 @@
 """What the commands that compute for a long time share: their flags, and progress bars."""
 
 import math
-import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from time import monotonic
 from typing import Final, TypeVar
 
 import click
@@ -64,25 +64,26 @@ def _progress(
     errors = console(stderr=True)
     bar = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
     task = bar.add_task(title, total=total)
-    next_status = time.monotonic() + _PIPE_SECONDS
+    began = monotonic()
+    next_status = began + _PIPE_SECONDS
 
     def advance(amount: float) -> None:
         nonlocal next_status
         bar.advance(task, amount)
         advise_if_slow()
-        if not errors.is_terminal and time.monotonic() >= next_status:
-            next_status = time.monotonic() + _PIPE_SECONDS
-            errors.print(status(bar.tasks[task]) + _time_left(bar.tasks[task]))
+        if not errors.is_terminal and monotonic() >= next_status:
+            next_status = monotonic() + _PIPE_SECONDS
+            errors.print(status(bar.tasks[task]) + _time_left(bar.tasks[task], monotonic() - began))
 
     with bar:
         yield advance
 
 
-def _time_left(task: Task) -> str:
+def _time_left(task: Task, elapsed: float) -> str:
     """At the pace so far. Rich goes by the last 30 s, in which no long run may have ended."""
-    if not (task.elapsed and task.completed and task.remaining and task.remaining > 0):
+    if not (task.completed and task.remaining and task.remaining > 0):
         return ""
-    seconds = task.elapsed * task.remaining / task.completed
+    seconds = elapsed * task.remaining / task.completed
     if seconds < 100:
         return f", about {math.ceil(seconds)} s left"
     if seconds < 100 * 60:

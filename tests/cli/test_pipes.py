@@ -90,3 +90,13 @@ def test_pcap_writes_to_a_pipe():
     shell("relaynet pcap run --out /dev/stdout | cmp - air.pcapng")
     assert shell("relaynet pcap run --out - | true").stdout == ""
     assert not Path("-").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("given", ["-", "--traffic /dev/stdin"])
+def test_a_sweep_of_a_pipe_resumes_without_it(given):
+    shell(f'cat "$CALL" | relaynet sweep {given} --vary cost=2,9 --seeds 1 --jobs 1 --out out')
+    table = Path("out/sweep.csv").read_text()
+    Path("out/sweep.csv").unlink()
+    shell("relaynet sweep --resume out --jobs 1 </dev/null")
+    assert Path("out/sweep.csv").read_text() == table

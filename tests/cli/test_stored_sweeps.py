@@ -55,3 +55,12 @@ def test_a_stored_sweep_with_rts_resumes_under_the_dcf_that_it_began_with():
     sweep("--resume=out", "--jobs=1")
     for found, stored in zip(rows("out"), rows(STORED / "format-3-radio-sweep"), strict=True):
         assert {key: found[key] for key in stored} == stored
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_keeps_its_reading_of_an_export():
+    shutil.copy(STORED.parents[1] / "readers/inputs/fragments.txt", ".")
+    shutil.copytree(STORED / "format-3-unfinished-export-sweep", "out")
+    sweep("--resume=out", "--jobs=1")
+    found = [(row["injected"], row["total_cost"]) for row in rows("out")]
+    assert found == [("20", "437"), ("20", "795")]  # as 038f964 gave

@@ -214,11 +214,42 @@ def test_an_interrupted_sweep_runs_only_the_rest_and_gives_the_same_table(interr
     assert Path("out/sweep.csv").read_bytes() == Path("whole/sweep.csv").read_bytes()
 
 
+@pytest.fixture
+def upgraded(interrupted, monkeypatch):
+    monkeypatch.setattr("relaynet.experiments.sweep.resuming.source_digest", lambda: "later")
+    sweep("s.toml", "--vary=cost=2,3,4", "--out=whole")
+    interrupted[4:] = []
+    return interrupted
+
+
+@pytest.mark.slow
+def test_another_version_checks_a_run_of_each_point_and_goes_on(upgraded):
+    assert "under another version of relaynet" in again("--resume=out").stderr
+    assert len(upgraded[4:]) == 2 + 3
+    assert Path("out/sweep.csv").read_bytes() == Path("whole/sweep.csv").read_bytes()
+    assert not list(Path("out").glob("*earlier*"))
+
+
+@pytest.mark.slow
+def test_rows_that_another_version_would_not_give_are_set_aside(upgraded):
+    table = Path("out/sweep.unfinished.csv")
+    earlier = table.read_text().replace("\n3,1,complete,", "\n3,1,complete,9")
+    table.write_text(earlier)
+    Path("out/sweep.earlier.csv").write_text("mine")
+    said = again("--resume=out").stderr
+    assert "other figures with cost=3; so it starts again" in said
+    assert "kept in out/sweep.earlier-2.csv" in said
+    assert Path("out/sweep.earlier-2.csv").read_text() == earlier
+    assert Path("out/sweep.earlier.csv").read_text() == "mine"
+    assert Path("out/sweep.csv").read_bytes() == Path("whole/sweep.csv").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "complaint"),
     [
         ("s.toml", "40", "41", "began with other keys"),
         ("out/sweep.unfinished.csv", "\n2,1,", "\n9,1,", "has been changed"),
+        ("out/sweep.unfinished.csv", ",injected,", ",offered,", "has been changed"),
     ],
 )
 def test_a_sweep_that_has_changed_does_not_resume(interrupted, name, old, new, complaint):

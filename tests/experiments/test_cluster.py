@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from relaynet import RunError, sweep
+from relaynet import InputError, RunError, sweep
 from tools import lab
 
 pytestmark = pytest.mark.slow
@@ -144,3 +144,33 @@ def test_a_run_that_loses_too_many_workers_ends_the_sweep_with_that_cause(cluste
             start_worker(cluster, stack)
         with pytest.raises(RunError, match="gave up on a run, because 2 workers died"):
             sweep({"policy": Fatal}, {"cost": [5]}, 1, cluster=cluster.scheduler_address)
+
+
+def test_a_worker_that_lacks_relaynet_is_named(cluster):
+    Path("bare").mkdir()
+    Path("bare/sitecustomize.py").write_text("import sys; sys.modules['relaynet'] = None")
+    with ExitStack() as stack, pytest.warns(UserWarning, match="no workers yet"):
+        start_worker(cluster, stack, PYTHONPATH="bare")
+        with pytest.raises(RunError, match=r"worker tcp:\S+ cannot import relaynet"):
+            sweep({"slots": 5}, {"cost": [5]}, 1, cluster=cluster.scheduler_address)
+
+
+def test_a_sweep_whose_workers_have_all_gone_says_so_and_then_gives_up(cluster, monkeypatch):
+    class Fatal:
+        def decide(self, *counts):
+            os._exit(1)
+
+    monkeypatch.setattr("relaynet.experiments.sweep.scheduler._SECONDS_WITHOUT_WORKERS", 0)
+    with ExitStack() as stack, pytest.warns(UserWarning, match="have gone; the sweep waits"):
+        start_worker(cluster, stack)
+        lab.wait_for(lambda: cluster.scheduler.workers)
+        with pytest.raises(RunError, match="have gone, and no other has come"):
+            sweep({"policy": Fatal}, {"cost": [5]}, 1, cluster=cluster.scheduler_address)
+
+
+@pytest.mark.parametrize("scheme", ["", "http://"])
+def test_the_dashboards_address_is_told_from_the_schedulers(cluster, monkeypatch, scheme):
+    monkeypatch.setattr("relaynet.experiments.sweep.scheduler._GREETING_SECONDS", 0.5)
+    address = f"{scheme}127.0.0.1:{cluster.scheduler.http_server.port}"
+    with pytest.raises(InputError, match="not its dashboard's"):
+        sweep({"slots": 5}, {"cost": [5]}, 1, cluster=address)

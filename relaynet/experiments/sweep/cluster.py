@@ -94,18 +94,31 @@ def _rows(
 ) -> Generator[Row, None, None]:
     from distributed import KilledWorker
 
+    # Being nested, this travels as code. A worker dies of a task that it cannot unpickle.
+    def task(inputs: Any, keys: Any, table: Any) -> Any:
+        try:
+            from relaynet.experiments.sweep import cluster as there
+        except ImportError as error:
+            from distributed import get_worker
+
+            lacking = f"worker {get_worker().address} cannot import relaynet ({error})"
+            raise ImportError(lacking) from None
+        return there._run_on_worker(there.WorkerInputs(*inputs), keys, table)
+
     client = cluster.client
     try:
         # Send the inputs as a task's result. Scattered data would be lost with the workers that
         # hold it.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = client.submit(WorkerInputs, *inputs, pure=False)
+            sent = client.submit(tuple, list(inputs), pure=False)
         tables = ((run.keys, to_table(run.scenario, names.__getitem__)) for run in runs)
-        futures = (client.submit(_run_on_worker, sent, *table, pure=False) for table in tables)
+        futures = (client.submit(task, sent, *table, pure=False) for table in tables)
         yield from in_order(futures, _AHEAD, cluster.result)
     except (RelaynetError, MemoryError):
         raise
+    except ImportError as error:
+        raise RunError(f"{error}; install this version of relaynet on every worker") from None
     except KilledWorker as error:
         raise RunError(
             f"Dask gave up on a run, because {error.allowed_failures + 1} workers died while they "

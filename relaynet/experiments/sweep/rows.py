@@ -48,9 +48,8 @@ def figures_of(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
     """One run's figures, by column."""
     found, offered = asdict(outcome.figures), outcome.figures.injected / scenario.last_slot
     found |= {"offered_load": offered, "overloaded": int(outcome.is_overloaded)}
-    for name in _MILLISECONDS:
-        slots = found[name.removesuffix("_ms")]
-        found[name] = slots and round(slots * scenario.slot_length_ms, 4)
+    for name in [name for name in found if name.endswith("_delay")]:
+        found[f"{name}_ms"] = found[name] and round(found[name] * scenario.slot_length_ms, 4)
     filled = (name for name, is_filled in columns(scenario).items() if is_filled)
     return {name: found[name] for name in filled if found[name] is not UNSET}
 

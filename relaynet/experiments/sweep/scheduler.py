@@ -4,7 +4,6 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
 from typing import Any, Final
 from urllib.parse import urlsplit
 
@@ -19,35 +18,23 @@ _NOT_THE_DASHBOARD: Final = "give the scheduler's port (usually 8786), not its d
 class Cluster:
     def __init__(self, client: Any, address: str, note: Callable[[str], None]) -> None:
         self.client, self._address, self._note = client, address, note
-        self._checked: set[str] = set()  # the workers that have been seen to have relaynet
+        self._has_had_workers = bool(client.nthreads())
         self._empty_since: float | None = None
-        if not client.run_on_scheduler(find_spec, "relaynet"):  # It unpickles the tasks too.
-            raise _lacks_relaynet(f"the scheduler at {address}")
-        if not self._check_workers():
+        if not self._has_had_workers:
             note(f"the cluster at {address} has no workers yet; the sweep waits for one")
 
     def result(self, future: Any) -> Any:
         """Wait for it, for as long as some worker could still give it."""
         while True:
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                if future.done():  # It has just come, or the error is the task's own.
-                    return future.result()
-            if self._check_workers():
-                self._empty_since = None
-            elif self._checked:
+            with suppress(TimeoutError):
+                future.exception(timeout=_POLL_SECONDS)
+            if future.done():
+                self._has_had_workers, self._empty_since = True, None
+                return future.result()
+            if self.client.nthreads():
+                self._has_had_workers, self._empty_since = True, None
+            elif self._has_had_workers:
                 self._wait_for_new_workers()
-
-    def _check_workers(self) -> bool:
-        """Return whether there are any."""
-        workers = set(self.client.nthreads())
-        for worker in sorted(workers - self._checked):
-            with suppress(OSError, KeyError):  # It has left, or only the scheduler can reach it.
-                if not self.client.run(find_spec, "relaynet", workers=[worker])[worker]:
-                    raise _lacks_relaynet(f"worker {worker}")
-            self._checked.add(worker)
-        return bool(workers)
 
     def _wait_for_new_workers(self) -> None:
         gone = f"all the workers of the cluster at {self._address} have gone"
@@ -56,10 +43,6 @@ class Cluster:
             self._note(f"{gone}; the sweep waits {_SECONDS_WITHOUT_WORKERS} s for another")
         elif time.monotonic() - self._empty_since > _SECONDS_WITHOUT_WORKERS:
             raise RunError(f"{gone}, and no other has come")
-
-
-def _lacks_relaynet(who: str) -> RunError:
-    return RunError(f"{who} cannot import relaynet; install this version of it there")
 
 
 @contextmanager
