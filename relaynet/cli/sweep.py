@@ -54,7 +54,12 @@ _FOLDER: Final = click.Path(path_type=Path)
     help="Seeds for each point, counting up from the scenario's.  [default: 5]",
 )
 @click.option("--x", metavar="NAME", help="A varied key, or a figure.  [default: a varied key]")
-@click.option("--y", metavar="NAME", help="A figure, such as mean_delay.  [default: total_cost]")
+@click.option(
+    "--y",
+    metavar="NAME",
+    help="A figure, such as mean_delay. For saving, airtime_saving or energy_saving, each run is "
+    "done under no-coding too.  [default: total_cost]",
+)
 @click.option(
     "--plot", metavar="FILE", help=f"As {', '.join(FORMATS)}.  [default: sweep.png in DIR]"
 )

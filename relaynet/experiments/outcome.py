@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from relaynet.core.records import NodeTotals
 from relaynet.errors import RelaynetError
+from relaynet.experiments.compare.savings import Usage
 from relaynet.experiments.load import is_overloaded
 from relaynet.rundir.caveats import modelled_caveats
 from relaynet.rundir.summarise import line_figures
@@ -16,12 +17,14 @@ class Outcome(NamedTuple):
     figures: LineFigures
     caveats: list[str]
     is_overloaded: bool
+    usage: Usage
 
 
 def outcome_of(scenario: Scenario, label: str) -> Outcome:
     nodes = totals_of(scenario, label)
-    caveats = list(modelled_caveats(scenario, nodes))
-    return Outcome(line_figures(scenario, nodes), caveats, is_overloaded(scenario, nodes))
+    figures, caveats = line_figures(scenario, nodes), list(modelled_caveats(scenario, nodes))
+    usage = Usage.of(scenario, nodes, figures)
+    return Outcome(figures, caveats, is_overloaded(scenario, nodes), usage)
 
 
 def totals_of(scenario: Scenario, label: str) -> list[NodeTotals]:

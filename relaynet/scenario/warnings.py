@@ -7,12 +7,13 @@ from relaynet.models.traffic import Synthetic, Tun
 from relaynet.scenario import legacy, policies, sources
 from relaynet.scenario.mesh.warnings import mesh_warnings
 from relaynet.scenario.schema import DEFAULT_PAYLOAD, RelayOverride, Scenario
+from relaynet.scenario.tables import dotted
 
 
 def warnings_of(scenario: Scenario) -> list[str]:
     traces = sources.traces(scenario).values()
     notes = [*legacy.warnings(scenario), *mesh_warnings(scenario)]
-    notes += dict.fromkeys(note for trace in traces for note in trace.warnings)
+    notes += dict.fromkeys(_of_traces(scenario))
     if not all(trace.last_slot for trace in traces):
         notes.append("the table of traffic has no packets")
     notes += [*_cut_off(scenario), *_splits(scenario)]
@@ -20,6 +21,13 @@ def warnings_of(scenario: Scenario) -> list[str]:
         notes.append("payload has no effect: every source has its own")
     notes += policies.policy_warnings(scenario)
     return notes + [f"{key} has no effect: every relay has its own" for key in _shadowed(scenario)]
+
+
+def _of_traces(scenario: Scenario) -> Iterator[str]:
+    """A reader's advice names the key `traffic`, and a flow may have a table of its own."""
+    for flow, trace in sources.traces(scenario).items():
+        own = f"--set {dotted(scenario.flows[flow].key)}."
+        yield from (note.replace("--set traffic.", own) for note in trace.warnings)
 
 
 def _cut_off(scenario: Scenario) -> Iterator[str]:

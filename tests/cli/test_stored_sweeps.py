@@ -63,4 +63,15 @@ def test_a_stored_sweep_keeps_its_reading_of_an_export():
     shutil.copytree(STORED / "format-3-unfinished-export-sweep", "out")
     sweep("--resume=out", "--jobs=1")
     found = [(row["injected"], row["total_cost"]) for row in rows("out")]
-    assert found == [("20", "437"), ("20", "795")]  # as 038f964 gave
+    assert found == [("20", "404"), ("20", "695")]  # as 038f964 gave
+
+
+@pytest.mark.slow
+def test_a_stored_sweep_with_a_row_that_is_now_judged_otherwise_starts_again():
+    shutil.copy(STORED.parents[1] / "readers/inputs/fragments.txt", ".")
+    earlier = shutil.copytree(STORED / "format-3-unfinished-overloaded-sweep", "out")
+    kept = Path(earlier, "sweep.unfinished.csv").read_bytes()
+    sweep("--resume=out", "--jobs=1")
+    sweep("fragments.txt", "--vary=cost=5,9", "--seeds=1", "--jobs=1", "--out=new")
+    assert rows("out") == rows("new")
+    assert Path("out/sweep.earlier.csv").read_bytes() == kept

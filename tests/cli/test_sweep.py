@@ -237,7 +237,7 @@ def test_rows_that_another_version_would_not_give_are_set_aside(upgraded):
     table.write_text(earlier)
     Path("out/sweep.earlier.csv").write_text("mine")
     said = again("--resume=out").stderr
-    assert "other figures with cost=3; so it starts again" in said
+    assert "`coded` differs with cost=3; so it starts again" in said
     assert "kept in out/sweep.earlier-2.csv" in said
     assert Path("out/sweep.earlier-2.csv").read_text() == earlier
     assert Path("out/sweep.earlier.csv").read_text() == "mine"

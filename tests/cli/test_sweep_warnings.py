@@ -90,10 +90,10 @@ def test_a_relay_that_keeps_a_varied_key_is_named(arguments, warning, no_plot):
         (
             "--buffer=8 --vary=policy=never-wait,c-threshold",
             "drops 9",
-            "with policy=c-threshold, the line drops 9",
+            "with policy=c-threshold, the network drops 9",
             "drops packets (at worst 9",
         ),
-        ("--vary=mac=ideal,csma", "overloaded", "with mac=csma, the line is over", "overloaded"),
+        ("--vary=mac=ideal,csma", "overloaded", "with mac=csma, the network is over", "overloaded"),
     ],
 )
 def test_drops_and_overload_show_in_the_table_and_the_plot(arguments, cell, warning, legend):
@@ -109,7 +109,7 @@ def test_drops_and_overload_show_in_the_table_and_the_plot(arguments, cell, warn
 
 
 def test_python_warns_of_drops_and_refuses_overlaps():
-    with pytest.warns(UserWarning, match=r"with buffer=1, the line drops \d+% .*1 other point"):
+    with pytest.warns(UserWarning, match=r"with buffer=1, the network drops \d+% .*1 other point"):
         relaynet.sweep(KEYS | {"policy": "c-threshold"}, {"buffer": [1, 2, 99]}, 1)
     with pytest.raises(InputError, match=r"sets policy\.name"):
         relaynet.sweep(KEYS, {"policy": ["adaptive"], "policy.name": ["never-wait"]})

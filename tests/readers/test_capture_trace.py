@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pytest
 
+from relaynet import build_scenario
 from relaynet.errors import InputError
 from relaynet.readers import capture_files
 from relaynet.readers.capture import read_capture
 from relaynet.readers.capture_trace import conversation_trace
+from relaynet.scenario.warnings import warnings_of
 from tests.readers.captures import (
     A6,
     B6,
@@ -231,3 +233,10 @@ def test_so_does_a_stream_with_hardly_any_replies():
     (note,) = read(pcap(list(enumerate(stream + [OUT, BACK] * 3)))).warnings
     assert "all but 1 of this conversation's packets go one way" in note
     assert "traffic.conversation=2" in note
+
+
+def test_the_hint_names_a_flows_own_key():
+    file = Path(__file__).parent / "inputs" / "one-way-is-busiest.pcap"
+    flow = {"from": "a", "to": "c", "traffic": {"kind": "pcap", "file": file}}
+    keys = {"radio": "802.11n", "mesh": {"links": [["a", "b"], ["b", "c"]]}, "flow": [flow]}
+    assert "--set flow.1.traffic.conversation=2 picks" in warnings_of(build_scenario(keys))[0]

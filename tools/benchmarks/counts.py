@@ -11,7 +11,8 @@ from functools import partial
 from statistics import median
 from typing import Any, Final, TypeVar
 
-from relaynet.experiments.sweep import plan, run_sweep
+from relaynet.experiments.sweep.grid import plan
+from relaynet.experiments.sweep.runs import run_sweep
 from relaynet.experiments.thresholds import best_thresholds, candidates
 from relaynet.rundir.summarise import line_figures
 from relaynet.scenario.loading import build_scenario

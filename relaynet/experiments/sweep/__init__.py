@@ -53,9 +53,9 @@ def sweep(
     docs/reference/experiments.md.
     """
     seeds, jobs = _count("seeds", seeds), usable_jobs(_count("jobs", jobs))
-    if out is None and (resume or (plot is None and (x or y))):
-        raise InputError("resume needs out" if resume else "x and y need plot or out")
     view = View(x, y, None if plot is None else os.fspath(plot))
+    if out is None and (resume or (plot is None and (x or y) and not view.has_saving)):
+        raise InputError("resume needs out" if resume else "x and y need plot or out")
     planned = Sweep(_definition(scenario, vary, seeds), view, jobs, cluster)
     rows = planned.run(None if out is None else Path(out), force, resume)
     keys, columns = {point.values: point.keys for point in planned.points}, planned.header.columns
@@ -79,7 +79,7 @@ class Sweep:
     def __post_init__(self) -> None:
         self.definition = self.definition.with_piped_scenario_read()
         self.points: Sequence[Point] = self.definition.points()
-        self.header = Header.of(self.points)
+        self.header = Header.of(self.points, self.view.has_saving)
         self.view.check(self.header)
 
     def run(self, folder: Path | None, force: bool, resume: bool) -> list[Row]:
@@ -96,7 +96,8 @@ class Sweep:
                 self.header, self.points = files.header, files.points
             for warning in [*grid.warnings(self.points), *kept_by_relays(self.points)]:
                 self.note(warning)
-            with self._rows(cluster, self.points, seeds, len(files.done) if files else 0) as coming:
+            done = len(files.done) if files else 0
+            with self._rows(cluster, self.header, self.points, seeds, done) as coming:
                 rows = files.record(coming) if files else list(coming)
             if files:
                 files.save_plot(rows, view)
@@ -112,12 +113,17 @@ class Sweep:
         return Request(settings, self.points, self.header, run_again, self.note)
 
     def _rows(
-        self, cluster: Cluster | None, points: Sequence[Point], seeds: int, skip: int
+        self,
+        cluster: Cluster | None,
+        header: Header,
+        points: Sequence[Point],
+        seeds: int,
+        skip: int,
     ) -> AbstractContextManager[Iterable[Row]]:
         if cluster:
-            results = run_on_cluster(cluster, points, seeds, skip)
+            results = run_on_cluster(cluster, points, seeds, skip, header.has_savings)
         else:
-            results = run_sweep(points, seeds, self.jobs, skip)
+            results = run_sweep(points, seeds, self.jobs, skip, header.has_savings)
         return self.track(results, len(points) * seeds - skip)
 
     def _note_caveats(self, rows: Sequence[Row]) -> None:

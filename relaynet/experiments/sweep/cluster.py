@@ -50,11 +50,12 @@ class WorkerInputs(NamedTuple):
 
 
 def run_on_cluster(
-    cluster: Cluster, points: Sequence[Point], seeds: int, skip: int = 0
+    cluster: Cluster, points: Sequence[Point], seeds: int, skip: int, with_savings: bool
 ) -> Generator[Row, None, None]:
     """As `run_sweep`, on the cluster. If a worker dies, Dask runs its tasks again."""
     inputs, names = _pack([point.scenario for point in points])
-    return _rows(cluster, inputs, names, islice(each_run(points, seeds), skip, None))
+    runs = islice(each_run(points, seeds), skip, None)
+    return _rows(cluster, inputs, names, runs, with_savings)
 
 
 def _pack(scenarios: Sequence[Scenario]) -> tuple[WorkerInputs, dict[Path, str]]:
@@ -90,7 +91,11 @@ def _pickles(kinds: Mapping[str, type], modules: Collection[str]) -> dict[str, b
 
 
 def _rows(
-    cluster: Cluster, inputs: WorkerInputs, names: dict[Path, str], runs: Iterator[Point]
+    cluster: Cluster,
+    inputs: WorkerInputs,
+    names: dict[Path, str],
+    runs: Iterator[Point],
+    with_savings: bool,
 ) -> Generator[Row, None, None]:
     from distributed import KilledWorker
 
@@ -103,7 +108,7 @@ def _rows(
 
             lacking = f"worker {get_worker().address} cannot import relaynet ({error})"
             raise ImportError(lacking) from None
-        return there._run_on_worker(there.WorkerInputs(*inputs), keys, table)
+        return there._run_on_worker(there.WorkerInputs(*inputs), keys, table, with_savings)
 
     client = cluster.client
     try:
@@ -128,7 +133,9 @@ def _rows(
         raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
 
 
-def _run_on_worker(inputs: WorkerInputs, keys: dict[str, Any], table: Table) -> Row:
+def _run_on_worker(
+    inputs: WorkerInputs, keys: dict[str, Any], table: Table, with_savings: bool
+) -> Row:
     from distributed import get_worker
 
     worker = get_worker()
@@ -141,7 +148,7 @@ def _run_on_worker(inputs: WorkerInputs, keys: dict[str, Any], table: Table) -> 
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             replace_file(folder / name, data)
     with _importable(inputs.packages, folder):
-        return run_one(inputs.policies, Point(keys, build_scenario(table, folder)))
+        return run_one(inputs.policies, with_savings, Point(keys, build_scenario(table, folder)))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The points of a sweep that drop packets or are overloaded, and so cannot be taken at face value.
+"""The points of a sweep that lose packets or are overloaded, and so cannot be taken at face value.
 
 This works from the rows alone, so that a sweep can be plotted again without its scenario.
 """
@@ -17,23 +17,30 @@ from relaynet.experiments.wording import percent
 class Congestion(NamedTuple):
     drops: bool
     share_dropped: float | None  # None from a table that has no column `injected`
+    share_unrepaired: float
     is_overloaded: bool  # in at least half of the point's runs
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Congestion":
-        dropped, injected = (
+        dropped, unrepaired, injected = (
             fmean(row.figures.get(column) or 0 for row in rows)
-            for column in ("dropped", "injected")
+            for column in ("dropped", "unrepaired", "injected")
         )
         is_overloaded = is_mostly_overloaded([bool(row.figures.get("overloaded")) for row in rows])
-        return cls(dropped > 0, dropped / injected if injected else None, is_overloaded)
+        share_dropped = dropped / injected if injected else None
+        return cls(dropped > 0, share_dropped, unrepaired and unrepaired / injected, is_overloaded)
 
     @property
     def dropping(self) -> str:
         return f"drops {percent(self.share_dropped) if self.share_dropped else 'some'}"
 
+    @property
+    def losing(self) -> str:
+        return f"loses {percent(self.share_unrepaired)}"
+
     def __str__(self) -> str:
-        return ", ".join(["overloaded"] * self.is_overloaded + [self.dropping] * self.drops)
+        said = ["overloaded"] * self.is_overloaded + [self.dropping] * self.drops
+        return ", ".join(said + [self.losing] * (self.share_unrepaired > 0))
 
 
 def congested_points(rows: Sequence[Row]) -> dict[Values, Congestion]:
@@ -44,11 +51,11 @@ def congested_points(rows: Sequence[Row]) -> dict[Values, Congestion]:
     found = {
         values: Congestion.of(runs) for values, runs in by_point.items() if values not in stuck
     }
-    return {values: s for values, s in found.items() if s.drops or s.is_overloaded}
+    return {values: s for values, s in found.items() if str(s)}
 
 
 def congestion_warnings(keys: Sequence[str], rows: Sequence[Row]) -> Iterator[str]:
-    """At most one for drops and one for overload, however many points there are."""
+    """At most one of each kind, however many points there are."""
     congested = congested_points(rows)
 
     def name(values: Values) -> str:
@@ -57,16 +64,22 @@ def congestion_warnings(keys: Sequence[str], rows: Sequence[Row]) -> Iterator[st
     if dropping := [values for values, state in congested.items() if state.drops]:
         worst = max(dropping, key=lambda values: congested[values].share_dropped or 0)
         yield (
-            f"with {name(worst)}, the line {congested[worst].dropping} of the packets at full "
-            f"buffers{_others(dropping, 'drops some', 'drop some')}; a line that drops packets "
+            f"with {name(worst)}, the network {congested[worst].dropping} of the packets at full "
+            f"buffers{_others(dropping, 'drops some', 'drop some')}; a run that drops packets "
             "pays for fewer, so it looks cheap"
+        )
+    if losing := [values for values, state in congested.items() if state.share_unrepaired]:
+        worst = max(losing, key=lambda values: congested[values].share_unrepaired)
+        yield (
+            f"with {name(worst)}, the network {congested[worst].losing} of the packets, which go "
+            f"unrepaired{_others(losing, 'loses some', 'lose some')}"
         )
     if overloaded := [values for values, state in congested.items() if state.is_overloaded]:
         runs = [row.figures for row in rows if row.values == overloaded[0]]
         offered = fmean(run["offered_load"] for run in runs)
         carried = fmean(run["throughput"] for run in runs)
         yield (
-            f"with {name(overloaded[0])}, the line is overloaded: it carries "
+            f"with {name(overloaded[0])}, the network is overloaded: it carries "
             f"{percent(carried / offered)} of what it is offered"
             f"{_others(overloaded, 'is too', 'are too')}; queues grow for as long as the traffic "
             "lasts, so judge by throughput, and not by delay or cost"

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from relaynet.errors import InputError
+from relaynet.experiments.wording import counted
 from relaynet.readers.piped import copy_of, is_copy, locate
 from relaynet.rundir.caveats import traffic_caveats
 from relaynet.rundir.disk import FORMAT
@@ -124,11 +125,21 @@ def each_run(points: Sequence[Point], seeds: int) -> Iterator[Point]:
 
 
 def warnings(points: Sequence[Point]) -> list[str]:
-    notes = [warning for point in points for warning in warnings_of(point.scenario)]
-    notes += (caveat for point in points for caveat in traffic_caveats(point.scenario))
+    """Each is said once. One that holds for only some of the points says for which."""
+    holders: dict[str, list[dict[str, Any]]] = {}
+    for keys, scenario in points:
+        for warning in dict.fromkeys([*warnings_of(scenario), *traffic_caveats(scenario)]):
+            holders.setdefault(warning, []).append(keys)
+    notes = []
+    for warning, (first, *others) in holders.items():
+        if 1 + len(others) < len(points):
+            more = f" (and {counted(len(others), 'other point')})" if others else ""
+            notes.append(f"with {named(first)}{more}: {warning}")
+        else:
+            notes.append(warning)
     if any(point.scenario.paced for point in points):
         notes.append("a sweep does not keep to the wall clock; `paced` is for `run`")
-    return list(dict.fromkeys(notes))
+    return notes
 
 
 def as_text(value: object) -> str:

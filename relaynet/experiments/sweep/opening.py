@@ -35,7 +35,7 @@ class Request(NamedTuple):
     settings: Settings
     points: Sequence[Point]
     header: Header
-    run_again: Callable[[Sequence[Point]], AbstractContextManager[Iterable[Row]]]
+    run_again: Callable[[Header, Sequence[Point]], AbstractContextManager[Iterable[Row]]]
     note: Callable[[str], None]
 
 
@@ -74,10 +74,11 @@ def _resume(manifest: Manifest, request: Request, begun: Sequence[Names]) -> Swe
         return opened  # It gains no rows.
     samples = resumption.rows_to_check(opened.done)
     began = f"the sweep in {manifest.folder} began under another version of relaynet"
-    if differing := _first_differing(samples, opened.header, request):
-        resumption.check_policy_is_not_the_cause(differing)
+    if difference := _first_difference(samples, opened.header, request):
+        run, column = difference
+        resumption.check_policy_is_not_the_cause(run)
         request.note(
-            f"{began}, which gave other figures with {named(differing.keys)}; so it starts again, "
+            f"{began}, whose `{column}` differs with {named(run.keys)}; so it starts again, "
             f"and its earlier rows are kept in {opened.set_aside()}"
         )
         return _begin(manifest, request, names)
@@ -109,13 +110,14 @@ def _find_the_same(
     raise refusals[0]
 
 
-def _first_differing(
+def _first_difference(
     samples: Sequence[tuple[Point, Row]], header: Header, request: Request
-) -> Point | None:
+) -> tuple[Point, str] | None:
     if not samples:
         return None
-    with request.run_again([run for run, _ in samples]) as rows:
+    with request.run_again(header, [run for run, _ in samples]) as rows:
         for (run, then), now in zip(samples, rows, strict=True):
-            if header.encode(now) != header.encode(then):
-                return run
+            for column in header.columns:
+                if now.figures.get(column) != then.figures[column]:
+                    return run, column
     return None

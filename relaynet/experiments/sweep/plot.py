@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple
 from msgspec import Struct
 
 from relaynet.errors import InputError
+from relaynet.experiments.compare.savings import SAVINGS
 from relaynet.experiments.estimates import Estimate, describe_seeds, estimate
 from relaynet.experiments.sweep.congestion import Congestion, congested_points
 from relaynet.experiments.sweep.rows import Header, Row, Values
@@ -50,6 +51,9 @@ TITLES: Final = {
     "p99_whole_delay": "99th percentile of whole packets' delay (slots)",
     "mean_whole_delay_ms": "mean delay of whole packets (ms)",
     "p99_whole_delay_ms": "99th percentile of whole packets' delay (ms)",
+    "saving": "relays' frames saved against no-coding (%)",
+    "airtime_saving": "airtime saved against no-coding (%)",
+    "energy_saving": "energy saved against no-coding (%)",
 }
 
 
@@ -65,12 +69,21 @@ class View(Struct, frozen=True):
         return self.y or "total_cost"
 
     @property
+    def has_saving(self) -> bool:
+        return self.x in SAVINGS or self.y in SAVINGS
+
+    @property
     def format(self) -> str:
         return "png" if self.file is None else Path(self.file).suffix[1:].lower()
 
     def check(self, header: Header) -> None:
         figures = [name for name in TITLES if name == "frames" or name in header.columns]
         for flag, name, known in (("x", self.x, [*header.keys, *figures]), ("y", self.y, figures)):
+            if name in SAVINGS and name not in known:
+                remedy = f"only a sweep that begins with --{flag} {name} runs no-coding beside it"
+                if SAVINGS[name] not in known:
+                    remedy = "it needs a radio, as with --radio 802.11n"
+                raise InputError(f"--{flag}: this sweep has no {name}; {remedy}")
             if name is not None and name not in known:
                 raise InputError(f"--{flag}: this sweep has no {name}; {suggest(name, known)}")
         if self.format not in FORMATS:
@@ -96,7 +109,8 @@ def summarise(rows: Sequence[Row], figure: str) -> dict[Values, Estimate]:
     samples: dict[Values, list[Any]] = defaultdict(list)
     for row in rows:
         figures = row.figures | {"frames": row.figures["coded"] + row.figures["uncoded"]}
-        samples[row.values].append(None if row.status == "stuck" else figures.get(figure))
+        value = None if row.status == "stuck" else figures.get(figure)
+        samples[row.values].append(100 * value if value and figure in SAVINGS else value)
     return {values: estimate(found) for values, found in samples.items() if None not in found}
 
 
@@ -168,6 +182,7 @@ def _marks(
     dropping = f"drops packets (at worst {percent(most)})" if most else "drops packets"
     return [
         Mark(dropping, "x", {place for place, state in found.items() if state.drops}),
+        Mark("loses packets", "+", {at for at, state in found.items() if state.share_unrepaired}),
         Mark("overloaded", "o", {place for place, state in found.items() if state.is_overloaded}),
     ]
 

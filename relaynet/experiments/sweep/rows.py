@@ -11,6 +11,7 @@ from msgspec import UNSET
 from msgspec.structs import asdict
 
 from relaynet.errors import InputError
+from relaynet.experiments.compare.savings import SAVINGS, saving
 from relaynet.experiments.outcome import Outcome
 from relaynet.experiments.sweep.grid import Point
 from relaynet.readers.files import read_bytes
@@ -31,26 +32,34 @@ _OF_REAL_RADIOS: Final = (
     *("unrepaired", "mean_whole_delay", "p99_whole_delay"),
     *("mean_whole_delay_ms", "p99_whole_delay_ms"),
 )
-COLUMNS: Final = _ALWAYS + _ENERGY + _LOAD + _MILLISECONDS + _BIT_RATES + _OF_REAL_RADIOS
+_COLUMNS: Final = (
+    *(*_ALWAYS, *_ENERGY, *_LOAD, *_MILLISECONDS, *_BIT_RATES, *_OF_REAL_RADIOS),
+    *SAVINGS,
+)
 
 Values = tuple[str, ...]  # of the varied keys, at one point
 
 
-def columns(scenario: Scenario) -> dict[str, bool]:
+def columns(scenario: Scenario, with_savings: bool) -> dict[str, bool]:
     """Every column in order, and whether this scenario's runs fill it."""
     has_radio, is_timed = scenario.radio is not None, known_slot_ms(scenario) is not None
     groups = {_ALWAYS: True, _ENERGY: has_radio, _LOAD: True, _MILLISECONDS: is_timed}
     groups |= {_BIT_RATES: has_radio, _OF_REAL_RADIOS: scenario.standard is not None}
-    return {name: is_filled for names, is_filled in groups.items() for name in names}
+    found = {name: is_filled for names, is_filled in groups.items() for name in names}
+    return found | {name: with_savings and found.get(used, True) for name, used in SAVINGS.items()}
 
 
-def figures_of(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
-    """One run's figures, by column."""
+def figures_of(scenario: Scenario, outcome: Outcome, plain: Outcome | None) -> dict[str, Any]:
+    """One run's figures, by column. It has savings if given the `plain` run, without coding."""
     found, offered = asdict(outcome.figures), outcome.figures.injected / scenario.last_slot
     found |= {"offered_load": offered, "overloaded": int(outcome.is_overloaded)}
     for name in [name for name in found if name.endswith("_delay")]:
         found[f"{name}_ms"] = found[name] and round(found[name] * scenario.slot_length_ms, 4)
-    filled = (name for name, is_filled in columns(scenario).items() if is_filled)
+    if plain:
+        are_complete = outcome.figures.status == plain.figures.status == "complete"
+        for name in SAVINGS:
+            found[name] = saving(name, outcome.usage, plain.usage) if are_complete else None
+    filled = (name for name, is_filled in columns(scenario, bool(plain)).items() if is_filled)
     return {name: found[name] for name in filled if found[name] is not UNSET}
 
 
@@ -72,10 +81,14 @@ class Header(NamedTuple):
     columns: Sequence[str]
 
     @classmethod
-    def of(cls, points: Sequence[Point]) -> "Header":
-        each = [columns(point.scenario) for point in points]
+    def of(cls, points: Sequence[Point], with_savings: bool) -> "Header":
+        each = [columns(point.scenario, with_savings) for point in points]
         filled = [name for name in each[0] if any(found[name] for found in each)]
         return cls(list(points[0].keys), filled)
+
+    @property
+    def has_savings(self) -> bool:
+        return not SAVINGS.keys().isdisjoint(self.columns)
 
     def encode_titles(self) -> bytes:
         return to_csv([[*self.keys, "seed", *self.columns]])
@@ -112,7 +125,7 @@ def read_unfinished(
     try:
         end = data.index(b"\n", _after(start, data, 0)) + 1
         further = data[len(start) : end - 1].decode().split(",")
-        if further[0] or not set(further[1:]) <= set(COLUMNS):
+        if further[0] or not set(further[1:]) <= set(_COLUMNS):
             raise ValueError
         header = Header(header.keys, [*_ALWAYS, *further[1:]])
         for run in runs:
