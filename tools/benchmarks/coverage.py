@@ -43,7 +43,7 @@ def measure(scenario: relaynet.Scenario, runner: Runner, pool: int) -> None:
         seeds.append(result["seeds"])
         named = set(result["cheapest"])
         answers["wrong" if not named & winners else "right" if named <= winners else "tie"] += 1
-        answers["too few seeds"] += "too few" in result["verdict"]
+        answers["too few seeds"] += bool(result["short_of_seeds"])
         for row in result["policies"]:
             for key in FIGURES:
                 low, high = row["intervals"][key]

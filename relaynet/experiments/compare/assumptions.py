@@ -3,6 +3,7 @@
 from relaynet.core.radio.settings import Radio
 from relaynet.experiments.compare.candidates import rates_in_use
 from relaynet.experiments.wording import amount, counted, link_rates, listed
+from relaynet.models.traffic import Poisson, Silent
 from relaynet.scenario import sources
 from relaynet.scenario.schema import Scenario
 
@@ -27,8 +28,18 @@ def _real_radio(scenario: Scenario, radio: Radio) -> str:
     traits = [f"{'one' if radio.sense_hops == 1 else 'two'}-hop sensing"]
     traits += ["RTS/CTS"] * bool(radio.rts) + ["overhearing"] * topology.overhear
     traits.append("no repair" if radio.feedback == "none" else "free repair of missed packets")
+    if _has_traffic_in_slots(scenario):
+        traits.insert(0, f"slots of {scenario.slot_length_ms:,g} ms")
     rates = link_rates(rates_in_use(scenario))
     return f"This assumes {radio.standard} at {rates}, with {listed(traits)}."
+
+
+def _has_traffic_in_slots(scenario: Scenario) -> bool:
+    """The length of a slot then sets the load."""
+    models = (flow.model for flow in scenario.flows)
+    return any(trace.times is None for trace in sources.traces(scenario).values()) or any(
+        model and not isinstance(model, Poisson | Silent) for model in models
+    )
 
 
 def _made_up_sizes(scenario: Scenario) -> list[str]:

@@ -139,10 +139,11 @@ class Search:
         )
 
     def _finalists(self, runner: Runner, seeds: int) -> Candidates:
-        """The best rung without coding and the best with it. Or the nearest, if nothing fits."""
+        """The best rung that gathers, that codes, and that does both. Or else the nearest."""
         found: dict[str, Scenario] = {}
-        for codes in (False, True):
-            found |= self._confirmed(runner, [x for x in self.ladders if x.codes == codes], seeds)
+        for kind in ((False, True), (True, False), (True, True)):
+            ladders = [ladder for ladder in self.ladders if (ladder.codes, ladder.gathers) == kind]
+            found |= self._confirmed(runner, ladders, seeds)
         eager = self._results(runner, {}, range(seeds))
         if found or any(self._passes(eager, name) for name in self._eager):
             return found

@@ -147,10 +147,14 @@ def codes(candidate: Scenario) -> bool:
     return policy_names(candidate) != {NO_CODING}
 
 
+def gathers(candidate: Scenario) -> bool:
+    return any(gathering_ms(candidate))
+
+
 def waits(candidate: Scenario) -> bool:
     """Whether it may keep a packet that it could send."""
     is_eager = policy_names(candidate) <= {NO_CODING, NEVER_WAIT} or hold_of(candidate) == 0
-    return any(gathering_ms(candidate)) or not is_eager
+    return gathers(candidate) or not is_eager
 
 
 def is_random(candidate: Scenario) -> bool:

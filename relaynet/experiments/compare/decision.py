@@ -9,7 +9,7 @@ from collections.abc import Collection, Container, Sequence
 from enum import Enum, StrEnum, auto
 from typing import Final, NamedTuple
 
-from relaynet.experiments.compare.candidates import NO_CODING, codes, gathering_ms, waits
+from relaynet.experiments.compare.candidates import NO_CODING, codes, gathers, waits
 from relaynet.experiments.compare.chances import Chances
 from relaynet.experiments.compare.ranking import cheapest
 from relaynet.experiments.compare.results import Results
@@ -48,6 +48,7 @@ class Decision(NamedTuple):
     subject: str = NO_CODING  # the candidate that the answer speaks of
     rival: str = NO_CODING
     further: str | None = None  # It waits, and gains more than a subject that does not.
+    coding_alone: str | None = None  # for a "no", the best that codes and does not gather
 
     @property
     def is_yes(self) -> bool:
@@ -92,6 +93,8 @@ class _Judge:
         if self._within_budget is not None and not self._within_budget:
             return Decision(Answer.NOT_WORTH_IT, Ground.NOTHING_FITS, nearest(results) or NO_CODING)
         gatherers = [name for name in self._gatherers if self._pays(name, NO_CODING)]
+        if not self._fits(NO_CODING):
+            gatherers = self._gatherers
         rival = self._best(gatherers, NO_CODING) or NO_CODING
         if Chances(results).obstacle:
             return Decision(Answer.NOT_WORTH_IT, Ground.NO_CHANCE, rival=rival)
@@ -136,26 +139,31 @@ class _Judge:
 
     def _no(self, coders: Sequence[str], usable: Sequence[str], rival: str) -> Decision:
         gains = {name: self._gain(name, self._to_beat(name, rival)) for name in usable or coders}
-        doubtful = [name for name in usable if _may_be_worthwhile(gains[name])]
+        doubtful = [n for n in usable if _may_be_worthwhile(gains[n]) or not self._fits(rival)]
         subject = max(doubtful or gains, key=lambda name: gains[name].mean)
         if doubtful:
             return Decision(
                 Answer.CANNOT_TELL, Ground.NOISE, subject, self._to_beat(subject, rival)
             )
         if usable:
-            return Decision(Answer.NOT_WORTH_IT, Ground.GAINS_LITTLE, subject, rival)
-        ground = Ground.HARMS if self._harms(subject, rival) else Ground.MISSES_BUDGET
-        return Decision(Answer.NOT_WORTH_IT, ground, subject, rival)
+            ground = Ground.GAINS_LITTLE
+        else:
+            ground = Ground.HARMS if self._harms(subject, rival) else Ground.MISSES_BUDGET
+        alone = [name for name in gains if not gathers(self._results.candidates[name])]
+        best_alone = max(alone, key=lambda name: gains[name].mean, default=None)
+        return Decision(Answer.NOT_WORTH_IT, ground, subject, rival, coding_alone=best_alone)
 
     def _to_beat(self, coder: str, rival: str) -> str:
         """What gathering gains is never put down to coding, even if it is too little to pay."""
-        if rival != NO_CODING or not any(gathering_ms(self._results.candidates[coder])):
+        if rival != NO_CODING or not gathers(self._results.candidates[coder]):
             return rival
         return max([rival, *self._gatherers], key=lambda name: self._gain(name, rival).mean)
 
+    def _fits(self, name: str) -> bool:
+        return self._within_budget is None or name in self._within_budget
+
     def _is_usable(self, name: str, rival: str) -> bool:
-        fits = self._within_budget is None or name in self._within_budget
-        return fits and self._results.delivers(name) and not self._harms(name, rival)
+        return self._fits(name) and self._results.delivers(name) and not self._harms(name, rival)
 
     def _harms(self, name: str, rival: str) -> bool:
         results = self._results
@@ -178,7 +186,7 @@ class _Judge:
         if self._within_budget is None:
             is_rescue = is_strained(results, rival) and not is_strained(results, name)
         else:
-            is_rescue = rival not in self._within_budget
+            is_rescue = not self._fits(rival)
         keys = ("share_lost", "flow_p99_whole_delay")
         return is_rescue and any(results.difference(name, rival, key).sign < 0 for key in keys)
 

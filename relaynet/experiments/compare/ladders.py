@@ -20,6 +20,7 @@ from relaynet.experiments.compare.candidates import (
     can_gather,
     chosen_candidate,
     codes,
+    gathers,
     has_mixed_rates,
     name_of,
     with_gathering,
@@ -62,6 +63,10 @@ class Ladder:
     @property
     def codes(self) -> bool:
         return codes(self.rungs[0].candidate)
+
+    @property
+    def gathers(self) -> bool:
+        return gathers(self.rungs[0].candidate)
 
     def passing(self) -> list[int]:
         return sorted(

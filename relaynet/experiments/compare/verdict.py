@@ -52,7 +52,7 @@ class Verdict:
 
     def _grounds(self) -> Iterator[str]:
         """The first follows the answer and its colon."""
-        _, ground, subject, rival, further = self._decision
+        _, ground, subject, rival, further, _ = self._decision
         if ground is Ground.NO_FIGURES:
             yield self._no_figures()
         elif ground is Ground.NO_CODER:
@@ -109,7 +109,7 @@ class Verdict:
             yield from self._loses(further)
         yield from self._against_budget(further or subject)
         if rival != NO_CODING:
-            yield f"Gathering alone does much of that: {rival} {self._say.saves(rival)}."
+            yield f"By gathering alone, {rival} {self._say.saves(rival)}."
         if self._found and rival not in self._found.within_budget:
             yield from self._against_budget(rival)
 
@@ -129,16 +129,19 @@ class Verdict:
         yield "Try longer traffic, or more seeds with --seeds."
 
     def _gathering_wins(self, subject: str, rival: str) -> Iterator[str]:
-        lead = self._results.estimate(rival, "airtime_saving", subject)
+        alone = self._decision.coding_alone or subject
+        lead = self._results.estimate(rival, "airtime_saving", alone)
         is_close = self._decision.ground is Ground.GAINS_LITTLE and not (lead and lead.sign > 0)
         verb = "does about as well as" if is_close else "beats"
         yield f"gathering packets into batches {verb} coding."
         yield f"Without coding, {self._effects(rival)}."
         yield from self._against_budget(rival)
-        yield f"With coding, at best {self._effects(subject)}."
-        yield from self._loses(subject)
+        yield f"With coding instead, at best {self._effects(alone)}."
+        yield from self._loses(alone)
         if self._decision.ground is Ground.MISSES_BUDGET:
-            yield from self._against_budget(subject)
+            yield from self._against_budget(alone)
+        elif subject != alone:
+            yield f"Adding coding to gathering gains little: {subject} {self._say.saves(subject)}."
 
     def _does_not_pay(self, subject: str, ground: Ground) -> Iterator[str]:
         if ground is Ground.MISSES_BUDGET:

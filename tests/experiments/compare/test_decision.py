@@ -97,6 +97,12 @@ def test_only_what_is_within_the_budget_counts():
     assert decide(found, []).ground is Ground.NOTHING_FITS
 
 
+def test_no_coding_is_never_recommended_where_it_misses_the_budget():
+    assert decide(results(eager=steady(100)), ["eager"]).recommended is None
+    found = results(eager=steady(100), gatherer=steady(99))
+    assert decide(found, ["eager", "gatherer"]).recommended == "gatherer"
+
+
 def test_one_policy_can_be_judged_by_itself():
     found = results(eager=steady(80), waiter=steady(99))
     assert decide(found, only=["waiter"]).answer == "not worth it"

@@ -84,7 +84,7 @@ def test_a_replay_of_tcp_is_said_to_have_no_feedback(protocol, has_caveat):
     back = ipv4(B, A, struct.pack(">3H14x", 80, 4000, 20), protocol=protocol)
     Path("both.pcap").write_bytes(pcap([(0, there), (1000, back)]))
     verdict = compare("both.pcap", ["never-wait"])["verdict"]
-    assert ("The traffic has TCP, and a replay has no feedback" in verdict) == has_caveat
+    assert ("The traffic includes TCP, and a replay has no feedback" in verdict) == has_caveat
 
 
 def test_packets_that_take_no_airtime_cannot_be_judged_by_it():

@@ -259,8 +259,9 @@ def _assumed(f, medium, slot_ms, frames, unit, rate, rate_unit):
         assert_rounds_to(rate, RADIO["bit_rate"] * f.unit(rate_unit)[1])
 
 
-@claim(rf"This assumes (802\S+) at ({NUMBER}) (\S+), with")
-def _assumed_radio(f, standard, rate, unit):
+@claim(rf"This assumes (802\S+) at ({NUMBER}) (\S+), with slots of ({NUMBER}) ms")
+def _assumed_radio(f, standard, rate, unit, slot_ms):
+    assert number(slot_ms) == f.slot_ms
     assert standard == f.scenario.standard
     assert_rounds_to(rate, f.scenario.radio.bit_rate * f.unit(unit)[1])
 

@@ -144,7 +144,7 @@ def test_gathering_is_named_where_it_beats_coding(budget):
     result = compare(keys, HOLD, seeds=3, budget_ms=budget)
     assert result["answer"] == "not worth it"
     assert result["recommended"].startswith("no-coding + gather(")
-    assert "gathering packets into batches" in result["verdict"]
+    assert "gathering packets into batches beats coding" in result["verdict"]
 
 
 def test_savings_are_against_no_gathering_even_if_the_scenario_gathers():
