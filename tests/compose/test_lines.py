@@ -61,6 +61,15 @@ def test_a_real_radio_gives_the_simulators_logs(compose, standard):
     assert assert_as_simulated(run).scenario.standard == standard
 
 
+def test_the_cross_gives_the_simulators_logs(compose):
+    flags = ("--mesh", "cross", "--overhear", "--radio", "802.11a", "--seconds", 2)
+    relaynet("compose", *flags)
+    compose("up")
+    (run,) = runs()
+    assert assert_as_simulated(run).summary["coded"] > 0
+    assert (run / "report.html").exists()
+
+
 def test_eight_relays_with_their_files_and_a_policy_of_the_users(compose):
     Path("my $lines/deep").mkdir(parents=True)
     shutil.copy(SCENARIOS / "data" / "arrivals.csv", "my $lines/a: b.csv")

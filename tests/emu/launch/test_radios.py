@@ -1,24 +1,44 @@
 """Real radios through real processes and brokers."""
 
+import re
 import signal
 
 import pytest
 
 from relaynet import read_run
-from tests.emu.harness import LOSSY, OUT, assert_as_simulated, finish, start, wait_for_slot
+from tests.emu.harness import (
+    LOSSY,
+    OUT,
+    assert_as_simulated,
+    finish,
+    nodes_by_hand,
+    start,
+    start_node,
+    wait_for_slot,
+)
 from tests.support import relaynet
-from tools.soak import poisson
+from tools import lab
+from tools.soak import VARIANTS, poisson
 
 pytestmark = pytest.mark.slow
 
 WIFI = {"radio": {"standard": "802.11a", "rts": True}, "traffic": poisson(30, [40, 1500])}
 WPAN = {"radio": {"standard": "802.15.4"}, "traffic": poisson(8, [20, 150])}
-PACED = {"relays": 2, "paced": True, "loss": LOSSY}
+LINE = {"relays": 2, "loss": LOSSY}
+GUESSING_CROSS = VARIANTS["batches-no-repair"] | {"policy": {"name": "timeout", "hold": 10}}
+STAR = {
+    "radio": "802.11a",
+    "mesh": {"links": [["hub", end] for end in ("west", "east", "north")]},
+    "flow": [{"from": "west", "to": "east"}, {"from": "east", "to": "north"}],
+    "traffic": {"kind": "poisson", "per_second": 20},
+}
 
 
-@pytest.mark.parametrize("keys", [WIFI, WPAN], ids=["802.11a", "802.15.4"])
+@pytest.mark.parametrize(
+    "keys", [WIFI | LINE, WPAN | LINE, GUESSING_CROSS], ids=["802.11a", "802.15.4", "802.11n"]
+)
 def test_kills_an_interruption_and_a_resume_change_nothing(keys):
-    with start(keys | PACED | {"seconds": 14}) as launch:
+    with start(keys | {"paced": True, "seconds": 14}) as launch:
         wait_for_slot(500, launch)
         for name in (1, "broker"):
             launch.children()[name].kill()
@@ -45,3 +65,30 @@ def test_injections_take_effect_when_they_say_and_replay(url):
     assert not [slot for slot in sent if off["first"] <= slot <= off["last"]]
     lost = [r["slot"] for r in run.log(1) for *_, cause in r.get("lost", ()) if cause == "loss"]
     assert lossy["first"] <= lost[0] < lost[-1] <= lossy["last"] + 1
+
+
+def test_the_nodes_of_a_mesh_go_by_their_names(url):
+    keys, broker = STAR | {"paced": True, "seconds": 600}, ("--broker", url)
+    with lab.Launch("watch", *broker) as watch, start(keys, *broker) as launch:
+        wait_for_slot(10, launch, node=0)
+        launch.children()["hub"].kill()
+        said = relaynet("inject", "loss", "west", "hub", "--rate", 0.5, *broker).stdout
+        assert "loss from node west to node hub is 0.5" in said
+        assert "did you mean 'hub'?" in relaynet("inject", "off", "hup", *broker, status=2).stderr
+        refusal = relaynet("inject", "loss", "west", "east", "--rate", 1, *broker, status=2).stderr
+        assert "nodes west and east are not neighbours" in refusal
+        relaynet("inject", "drain", *broker)
+        assert "node hub was killed" in finish(launch)
+        assert re.search(r"\nhub +0 +[1-9]", finish(watch))
+    assert 'from = "west"' in (OUT / "scenario.toml").read_text().partition("injected")[2]
+    assert_as_simulated()
+
+
+def test_a_node_of_a_mesh_names_the_one_that_holds_it_up_however_far_away(url):
+    with nodes_by_hand(STAR | {"paced": True, "seconds": 600}, url, ["hub", "west", "east"]) as n:
+        lab.wait_for(lambda: "waiting for node north" in n["west"].output())
+        with start_node("north", url) as north:
+            wait_for_slot(100, north, node=0)
+        n["west"].process.kill()
+        with start_node("west", url, "--patience", 3) as west:
+            assert "node west: gave up after 3 s waiting for node north" in finish(west, 1)

@@ -56,7 +56,7 @@ def moody(**options):
 
 
 def test_a_short_soak(kind):
-    total = soak.soak(kind, runs=1, kills=4, slots=1800, seed=1, deadline=time.monotonic() + 250)
+    total = soak.soak(kind, ["csma"], kills=4, slots=1800, seed=1, deadline=time.monotonic() + 250)
     assert total["node kills"] + total["broker kills"] >= 4
 
 

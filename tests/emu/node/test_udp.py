@@ -82,7 +82,7 @@ def test_datagrams_of_any_size_cross_replies_find_their_sender_and_the_run_repla
                     client.sendto(data, entrance)
                 for client, data in sent.items():
                     assert client.recvfrom(65_535) == (data, entrance)
-        assert "draining the line" in drain(launch)
+        assert "draining the run" in drain(launch)
     run = assert_as_simulated()
     assert [flow["delivered"] for flow in run.flows.values()] == [8, 8]
     relaynet("simulate", OUT, "--policy", "never-wait", "--out", "again")
@@ -166,7 +166,7 @@ def test_a_second_ctrl_c_interrupts_the_drain():
         sink.sendto(b"stuck", entrance)
         lab.wait_for(lambda: lab.logged_slot(OUT, 1))
         launch.process.send_signal(signal.SIGINT)
-        lab.wait_for(lambda: "draining the line" in launch.output())
+        lab.wait_for(lambda: "draining the run" in launch.output())
         launch.process.send_signal(signal.SIGINT)
         finish(launch, 130)
     assert read_run(OUT).status == "interrupted"
