@@ -11,6 +11,7 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
+from relaynet.core.mates import Mates
 from relaynet.errors import InputError
 from relaynet.policies import custom
 from relaynet.scenario.features import has_random_conditions
@@ -53,7 +54,11 @@ def baseline(scenario: Scenario) -> Scenario:
 
 
 def default_candidates(scenario: Scenario) -> Iterator[Scenario]:
-    eager = baseline(scenario)
+    eager, topology = baseline(scenario), scenario.topology
+    if not any(map(Mates(topology, topology.relay_ids).can_code, topology.relay_ids)):
+        # Every policy would run alike.
+        yield from (eager, with_policy(eager, NEVER_WAIT), *gatherers(scenario))
+        return
     yield from (with_policy(eager, name) for name in DEFAULT_POLICIES)
     if scenario.standard:
         holds_ms = _SHORT_HOLDS_MS[scenario.standard]

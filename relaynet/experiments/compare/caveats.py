@@ -66,8 +66,8 @@ class Caveats:
         traces = sources.traces(self._results.scenario).values()
         if protocols := sorted({trace.feedback for trace in traces if trace.feedback}):
             yield (
-                f"The traffic includes {listed(protocols)}, and a replay has no feedback: a real sender "
-                "would slow down if its ACKs were held or its packets lost."
+                f"The traffic includes {listed(protocols)}, and a replay has no feedback: a real "
+                "sender would slow down if its ACKs were held or its packets lost."
             )
 
     def _repair(self) -> Iterator[str]:
@@ -75,16 +75,16 @@ class Caveats:
         if not losses:
             return
         plain = losses.pop(NO_CODING)
+        # Real links lose frames, and that is where most of this loss comes from.
+        here = "" if self._results.scenario.loss else " on these lossless links"
         if plain or any(losses.values()):
             (name, lost), *further = losses.items()
-            loss = f"{share(lost)} of the packets" + f" under {name}" * len(further)
+            loss = f"{share(lost)} of the packets{here}" + f" under {name}" * len(further)
             loss += "".join(f" and {share(lost)} under {name}" for name, lost in further)
             loss += f", against {share(plain)} without coding"
         else:
-            loss = "no packets"
-        # Real links lose frames, and that is where most of this loss comes from.
-        links = "" if self._results.scenario.loss else ", on links that lose no frames"
-        yield f"A relay that repairs nothing, as in batman-adv, would lose {loss}{links}."
+            loss = f"no packets{here}"
+        yield f"A relay that repairs nothing, as in batman-adv, would lose {loss}."
 
     def _little_coding(self) -> Iterator[str]:
         """Waiting alone can save airtime too: it keeps hidden senders apart, or fills batches."""

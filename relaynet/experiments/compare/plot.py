@@ -71,9 +71,8 @@ def plot_budget(findings: Findings) -> bytes:
         search = plot._replace(y_key="saving")
         ladders = groupby(budget["searched"] if rows else (), key=lambda trial: trial["ladder"])
         for (name, trials), colour in zip(ladders, cycle(COLOURS), strict=False):
-            search.points(
-                list(trials), ".-", color=colour, linewidth=0.6, label=f"{name}, searched"
-            )
+            style = ".:" if name.endswith("gather") else ".-"  # There are too few colours.
+            search.points(list(trials), style, color=colour, lw=0.8, label=f"{name}, searched")
         inside = [trial for trial in budget["searched"] if rows and search.point(trial)[0] <= limit]
         search.cross_out([trial for trial in inside if not trial["within_budget"]], "ruled out")
         for row, marker in zip(rows, MARKERS, strict=False):

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from relaynet.experiments.compare.candidates import Candidates
+from relaynet.experiments.compare.candidates import NO_CODING, Candidates
 from relaynet.experiments.compare.decision import Ground, decide
 from relaynet.experiments.compare.ranking import SEED_STEPS, extra_costs
 from relaynet.experiments.compare.results import Results
@@ -13,6 +13,7 @@ from relaynet.experiments.estimates import is_lopsided
 _WORK_FOR_THE_LEAST: Final = 2_000_000  # allowed for reaching these numbers of seeds:
 _LEAST: Final = 10
 _LEAST_FOR_DRAWS: Final = 20  # for a policy that draws, on fixed traffic
+_FOR_LONG_RUNS: Final = 3
 _CLOSE_ENOUGH: Final = 0.01  # Figures within this share of each other are not worth more seeds.
 
 
@@ -22,6 +23,12 @@ def run_enough(runner: Runner, candidates: Candidates) -> Results:
     def run(seeds: int) -> Results:
         return Results(candidates, runner.run(candidates, range(seeds), f"running {seeds} seeds"))
 
+    # A long run on a radio has many packets, and so little luck.
+    is_long = runner.work(candidates.values(), SEED_STEPS[0]) > WORK_ALLOWED
+    if is_long and candidates[NO_CODING].standard:
+        results = run(_FOR_LONG_RUNS)
+        if decide(results).ground is not Ground.NOISE:
+            return results
     results = run(SEED_STEPS[0])
     for seeds in SEED_STEPS[1:]:
         if runner.work(candidates.values(), seeds) > _work_worth_doing(results):
@@ -49,7 +56,7 @@ def _work_worth_doing(results: Results) -> int:
         return 0
     draws = any(map(results.draws_on_fixed_traffic, results.candidates))
     if results.seeds < (_LEAST_FOR_DRAWS if draws else _LEAST):
-        return _WORK_FOR_THE_LEAST
+        return WORK_ALLOWED if results.scenario.standard and not draws else _WORK_FOR_THE_LEAST
     is_open = short_of_seeds(results) or decide(results).ground is Ground.NOISE
     return WORK_ALLOWED if is_open or _has_open_tie(results) else 0
 

@@ -66,7 +66,7 @@ class Verdict:
         elif ground is Ground.PAYS:
             yield from self._pays(subject, rival, further)
         elif ground is Ground.PRICES:
-            yield f"at the scenario's prices no-coding costs less, though {self._effects(subject)}."
+            yield f"{self._effects(subject)}, but at the scenario's prices no-coding costs less."
         elif ground is Ground.NOISE:
             yield from self._noise(subject, rival)
         elif rival != NO_CODING:
@@ -176,9 +176,8 @@ class Verdict:
             yield f"All of the coding is at relay {names[coders[0]]}."
         elif coders:
             total = sum(saved.values())
-            top = [f"{names[k]} ({percent(saved[k] / total)})" for k in coders[:_RELAYS_NAMED]]
-            most = "the frames saved are" if len(coders) <= _RELAYS_NAMED else "the most are saved"
-            yield f"It codes at {len(coders)} of the {relays}, and {most} at {listed(top)}."
+            top = [f"{percent(saved[k] / total)} at {names[k]}" for k in coders[:_RELAYS_NAMED]]
+            yield f"It codes at {len(coders)} of the {relays}; the frames saved are {listed(top)}."
 
     def _prices(self) -> Iterator[str]:
         """The paper's own measure. On a radio it would ignore how long a frame is."""

@@ -187,7 +187,7 @@ def _loses_too_much(f, share):
     assert share == "over 99%" or number(share[:-1]) >= max(1, 0.9 * 100 * f.row["share_lost"])
 
 
-@claim(rf"would lose ((?:{SHARE}(?: of the packets)?(?: under @)?(?: and |, against )?)+)")
+@claim(rf"would lose ({SHARE}.*)")
 def _without_repair(f, text):
     shares = zip(re.findall(SHARE, text), f.result["lost_without_repair"].values(), strict=True)
     for said, lost in shares:

@@ -53,7 +53,8 @@ def test_no_coding_can_be_the_cheapest_and_every_candidate_of_a_tie_is_named():
     keys = {"relays": 1, "slots": 50, "capacity": 2}
     result = compare(keys | {"coded_cost": 25}, seeds=5)
     assert result["cheapest"] == ["no-coding"]
-    assert result["verdict"].startswith("Not worth it: at the scenario's prices no-coding costs")
+    assert result["answer"] == "not worth it"
+    assert "but at the scenario's prices no-coding costs less." in result["verdict"]
     assert (
         "never-wait, primal-dual, adaptive and forecast tie for the least cost."
         in compare(keys | {"cost": 1}, seeds=5)["verdict"]
@@ -108,7 +109,8 @@ def test_one_way_traffic_cannot_be_coded():
     ],
 )
 def test_a_mesh_that_cannot_code_is_told_why(links, routes, keys, reason):
-    result = on_mesh(links, routes, **keys)
+    result = on_mesh(links, routes, policies=None, **keys)
+    assert [row["policy"] for row in result["policies"]] == ["no-coding", "never-wait"]
     assert result["verdict"].startswith("Not worth it: nothing can be coded, since ")
     assert reason in result["verdict"]
 
@@ -118,6 +120,10 @@ def test_a_mesh_is_told_where_coding_pays():
     saved = result["policies"][0]["saved_by_relay"]
     assert saved["r"] > 0 == saved["s"]
     assert "All of the coding is at relay r." in result["verdict"]
+    both = on_mesh(["ar", "rb", "bs", "sc"], ["arb", "bra", "bsc", "csb"])
+    saved = both["policies"][0]["saved_by_relay"]
+    assert "It codes at 2 of the 2 relays; the frames saved are " in both["verdict"]
+    assert f"{saved['s'] / (saved['r'] + saved['s']):.0%} at s" in both["verdict"]
 
 
 @pytest.mark.slow
