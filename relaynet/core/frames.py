@@ -1,4 +1,4 @@
-"""Packets, and the frames that carry one of them or the XOR of two."""
+"""A slotted line's packets, and the frames that carry one of them or the XOR of two."""
 
 import zlib
 from collections.abc import Sequence
@@ -12,22 +12,21 @@ from relaynet.core.line import OPPOSITE, RIGHT
 
 T = TypeVar("T")
 Count = Annotated[int, Meta(ge=0)]
-Piece = tuple[Count, Count]  # of a packet that was split to fit a radio: which, and of how many
+# Only in a radio's checkpoint of format 3: which piece of a split packet, and of how many.
+Piece = tuple[Count, Count]
 
 
 class Packet(Struct, frozen=True, array_like=True, gc=False):
     seq: int
-    born: int  # the slot in which it was injected; on a real radio, the tick
+    born: int  # the slot in which it was injected
     checksum: int
     payload: bytes
     skipped: int = 0  # how many numbers just before `seq` were dropped on the way
     piece: Piece | None = None
 
     @classmethod
-    def new(
-        cls, seq: int, born: int, payload: bytes, skipped: int = 0, piece: Piece | None = None
-    ) -> "Packet":
-        return cls(seq, born, zlib.crc32(payload), payload, skipped, piece)
+    def new(cls, seq: int, born: int, payload: bytes, skipped: int = 0) -> "Packet":
+        return cls(seq, born, zlib.crc32(payload), payload, skipped)
 
 
 class PacketHeader(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -85,7 +84,7 @@ def encode(left: Packet | None, right: Packet | None) -> Frame:
 def decode(payload: bytes, header: PacketHeader, other: bytes) -> Packet | None:
     """Recover one packet of a frame, given the other's bytes. None if its checksum fails."""
     packet = Packet.new(
-        header.seq, header.born, xor(payload, other)[: header.length], header.skipped, header.piece
+        header.seq, header.born, xor(payload, other)[: header.length], header.skipped
     )
     return packet if packet.checksum == header.checksum else None
 
@@ -102,5 +101,5 @@ def _describe(packet: Packet | None) -> PacketHeader | None:
     if packet is None:
         return None
     return PacketHeader(
-        packet.seq, packet.born, packet.checksum, len(packet.payload), packet.skipped, packet.piece
+        packet.seq, packet.born, packet.checksum, len(packet.payload), packet.skipped
     )

@@ -7,7 +7,7 @@ they apply. A tick before `next_step` in which nothing is received or taken may 
 
 from typing import Protocol
 
-from relaynet.core.node import Conditions
+from relaynet.core.conditions import Conditions
 from relaynet.core.radio.messages import NEVER, Frame, FrameKind
 from relaynet.core.radio.settings import Radio
 

@@ -10,7 +10,7 @@ from typing import Final, Protocol
 
 from msgspec import Struct
 
-from relaynet.core.node import Conditions
+from relaynet.core.conditions import Conditions
 from relaynet.core.radio.settings import Radio
 
 # A node learns whether its packet got across this many slots after sending it.
@@ -21,6 +21,7 @@ Request = tuple[float, int]  # the draw and the node, so that a tie goes to the 
 
 class SlotConditions(Conditions, Protocol):
     slot_ms: float
+    line_can_drop: bool  # Some node of the line has a limited buffer.
     is_shared: bool  # Frames can collide.
     is_contended: bool  # A node must win a slot to send in it.
     can_run_ahead: bool

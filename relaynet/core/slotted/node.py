@@ -19,12 +19,12 @@ from relaynet.core.drain import gives_up_in
 from relaynet.core.frames import Frame, Packet, encode, fill_frames
 from relaynet.core.line import FLOW_NAMES, FLOWS, LEFT, OPPOSITE, RIGHT, upstream
 from relaynet.core.messages import FlowEnd, Injection
-from relaynet.core.node import Node, State
 from relaynet.core.radio.settings import Radio
 from relaynet.core.records import Cause, NodeTotals, Record
 from relaynet.core.scheduler import UNLIMITED
-from relaynet.core.slotted.medium import ACK_SLOTS, Contention, SlotConditions, collides, elect
+from relaynet.core.slotted.medium import ACK_SLOTS, Contention, collides, elect
 from relaynet.core.slotted.messages import Message
+from relaynet.core.slotted.packets import Node, State
 
 # The left neighbour's message, then the right one's. So `heard[flow]` is from the neighbour that
 # sends this node that flow. None is silence.
@@ -60,8 +60,6 @@ S = TypeVar("S", bound=SlotState)
 
 class SlotQueues(Node[S]):
     """The rules of a slot that need no messages, which the shortcut on headers applies too."""
-
-    conditions: SlotConditions
 
     def totals(self) -> NodeTotals:
         totals = super().totals()

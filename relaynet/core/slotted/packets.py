@@ -1,4 +1,4 @@
-"""What a node does with packets on every medium: queues, copies, XOR, order, digests and a ledger.
+"""What a slotted node does with packets: queues, copies, XOR, order, digests and a ledger.
 
 - A flow comes in from one neighbour and goes out to the other. A coded frame is the XOR of a new
   packet and one that this node sent earlier. The node XORs it with the copy that it kept, and so
@@ -6,10 +6,10 @@
 - When the traffic is over, each source says how many packets it injected, and their digest. A node
   passes this *end* on once it has had every packet, less what it dropped. The sink checks it.
 
-How a node gets onto the air is up to its subclass, in `slotted` or `radio`.
+Its subclass in `node` gets them onto the air.
 """
 
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -18,35 +18,17 @@ from relaynet.core import digests
 from relaynet.core.frames import Frame, Packet, PacketHeader, decode, flip_bit
 from relaynet.core.ledger import Ledger
 from relaynet.core.line import FLOWS, LEFT, OPPOSITE, RIGHT, upstream
-from relaynet.core.links import ReorderBuffer, SendQueue
 from relaynet.core.messages import Ending, FlowEnd, Injection
 from relaynet.core.plain import from_plain, to_plain
 from relaynet.core.records import Cause, Delivery, NodeTotals
 from relaynet.core.scheduler import Scheduler
+from relaynet.core.slotted.links import ReorderBuffer, SendQueue
+from relaynet.core.slotted.medium import SlotConditions
 from relaynet.errors import RunError
 
 
-class Conditions(Protocol):
-    """What a node asks of the modelled world around it. `scenario.conditions` gives the answers.
-
-    Each method is asked about slots in rising order, unless it says otherwise.
-    """
-
-    last_slot: int  # the last with traffic; the drain follows
-    drain_limit: int
-    buffer: int | None  # the limit on each of this node's queues
-    line_can_drop: bool  # Some node of the line has a limited buffer.
-
-    def is_off(self, slot: int) -> bool: ...
-
-    def loss_cause(self, sender: int, slot: int, index: int) -> Cause | None:
-        """The fault, if any, that loses a frame of `slot`. `index` tells its frames apart."""
-
-    def inject(self, injection: Injection) -> None: ...
-
-
 class State(Struct, kw_only=True):
-    """What every node must remember, apart from its policy.
+    """What a node must remember, apart from its policy.
 
     A field's `name=` is its key in checkpoints.
     """
@@ -77,7 +59,7 @@ S = TypeVar("S", bound=State)
 
 
 class Node(Generic[S]):
-    def __init__(self, id: int, state: S, scheduler: Scheduler, conditions: Conditions) -> None:
+    def __init__(self, id: int, state: S, scheduler: Scheduler, conditions: SlotConditions) -> None:
         self.id = id
         self.scheduler = scheduler
         self.conditions = conditions
