@@ -1,6 +1,5 @@
 """What the commands that compute for a long time share: their flags, and progress bars."""
 
-import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from time import monotonic
@@ -16,7 +15,7 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from relaynet.cli.terminal import advise_if_slow, console
+from relaynet.cli.terminal import advise_if_slow, console, time_left
 from relaynet.experiments.parallel import cores
 
 T = TypeVar("T")
@@ -73,19 +72,14 @@ def _progress(
         advise_if_slow()
         if not errors.is_terminal and monotonic() >= next_status:
             next_status = monotonic() + _PIPE_SECONDS
-            errors.print(status(bar.tasks[task]) + _time_left(bar.tasks[task], monotonic() - began))
+            errors.print(status(bar.tasks[task]) + _estimate(bar.tasks[task], monotonic() - began))
 
     with bar:
         yield advance
 
 
-def _time_left(task: Task, elapsed: float) -> str:
+def _estimate(task: Task, elapsed: float) -> str:
     """At the pace so far. Rich goes by the last 30 s, in which no long run may have ended."""
     if not (task.completed and task.remaining and task.remaining > 0):
         return ""
-    seconds = elapsed * task.remaining / task.completed
-    if seconds < 100:
-        return f", about {math.ceil(seconds)} s left"
-    if seconds < 100 * 60:
-        return f", about {seconds / 60:.0f} min left"
-    return f", about {seconds / 3600:,.1f} h left"
+    return f", {time_left(elapsed * task.remaining / task.completed)}"

@@ -1,5 +1,6 @@
 """Tables that look the same from every command, on a terminal and in a pipe."""
 
+import math
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -55,3 +56,11 @@ def advise_if_slow() -> None:
 def _advise() -> None:
     if advice := compiled.advice():
         print(f"relaynet: {advice}", file=sys.stderr)
+
+
+def time_left(seconds: float) -> str:
+    if seconds < 100:
+        return f"about {math.ceil(seconds)} s left"
+    if seconds < 100 * 60:
+        return f"about {seconds / 60:.0f} min left"
+    return f"about {seconds / 3600:,.1f} h left"

@@ -18,7 +18,7 @@ ELSEWHERE: Final = "packets seen again on another hop or interface"
 
 _SKIPPED_TO_WARN: Final = 0.25  # as a share of the frames
 _FEWEST_REPLIES: Final = 0.02  # as a share of the packets; a stream with only its reports has less
-_KINDS_IN_A_LINE: Final = 6
+_MOST_KINDS_NAMED: Final = 6
 
 
 class Endpoint(NamedTuple):
@@ -150,7 +150,7 @@ class Capture:
 
 
 def by_kind(counts: Counter[str]) -> str:
-    commonest = counts.most_common(_KINDS_IN_A_LINE)
+    commonest = counts.most_common(_MOST_KINDS_NAMED)
     if others := counts.total() - sum(n for _, n in commonest):
         commonest.append(("others", others))
     return ", ".join(f"{kind} ({n:,})" for kind, n in commonest)

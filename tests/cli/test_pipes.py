@@ -14,6 +14,7 @@ from tests.support import RELAYNET
 
 INPUTS = Path(__file__).parent.parent / "readers" / "inputs"
 CALL = INPUTS / "call.pcap"
+TOWN = shlex.quote(str(Path(__file__).parents[2] / "deploy/scenarios/data/town.json"))
 
 
 def fifo(name, data):
@@ -93,7 +94,9 @@ def test_pcap_writes_to_a_pipe():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("given", ["-", "--traffic /dev/stdin"])
+@pytest.mark.parametrize(
+    "given", ["-", "--traffic /dev/stdin", f"- --radio 802.11n --calls 1 --mesh <(cat {TOWN})"]
+)
 def test_a_sweep_of_a_pipe_resumes_without_it(given):
     shell(f'cat "$CALL" | relaynet sweep {given} --vary cost=2,9 --seeds 1 --jobs 1 --out out')
     table = Path("out/sweep.csv").read_text()

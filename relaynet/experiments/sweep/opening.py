@@ -55,11 +55,12 @@ def open_folder(folder: Path, request: Request, force: bool, resume: bool) -> It
 
 def _begin(manifest: Manifest, request: Request, names: Names) -> SweepFolder:
     def keep(piped: Path) -> str:
-        """So that the sweep can be resumed."""
-        file = manifest.folder.absolute() / f"piped-{file_digest(piped)[:12]}"
+        """So that the sweep can be resumed. A map's name is part of its scenario."""
+        file = manifest.folder / f"piped-{file_digest(piped)[:12]}" / piped.name
         if not is_taken(file):
-            manifest.write(manifest.folder / file.name, read_bytes(piped))
-        return str(file)
+            file.parent.mkdir(exist_ok=True)
+            manifest.write(file, read_bytes(piped))
+        return str(file.absolute())
 
     definition = request.settings.definition.with_pipes_kept(keep)
     write_settings(manifest, names, replace(request.settings, definition=definition))
