@@ -14,8 +14,8 @@ from pathlib import Path
 from statistics import median
 
 from tools import lab
+from tools.benchmarks.sides import ROOT, check_out
 
-ROOT = Path(__file__).parents[2]
 SPARSE = {"kind": "bernoulli", "rate": 0.0005}
 LINKS = [(k, k + 1) for k in range(4)] + [(k + 1, k) for k in range(4)]
 LOSS = [{"from": a, "to": b, "kind": "bernoulli", "rate": 0.1} for a, b in LINKS]
@@ -59,14 +59,13 @@ def measure(checkout: Path, script: str, keys: dict, url: str) -> tuple[float, s
 
 
 def main(commit: str = "d77fcb0", rounds: str = "3") -> None:
-    with tempfile.TemporaryDirectory() as earlier, lab.broker("mosquitto") as broker:
-        archive = subprocess.check_output(["git", "archive", commit, "relaynet"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+    with tempfile.TemporaryDirectory() as scratch, lab.broker("mosquitto") as broker:
+        earlier = check_out(commit, Path(scratch, commit))
         subprocess.run([sys.executable, "-m", "compileall", "-q", earlier], check=True)
         print(f"| Work | Slots/s | At {commit} | Ratio |\n| --- | ---: | ---: | ---: |")
         for name, script, keys in WORK:
             pairs = [
-                [measure(side, script, keys, str(broker.address)) for side in (ROOT, Path(earlier))]
+                [measure(side, script, keys, str(broker.address)) for side in (ROOT, earlier)]
                 for _ in range(int(rounds))
             ]
             assert len({cost for pair in pairs for _, cost in pair}) == 1, "the costs differ"
