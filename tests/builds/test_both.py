@@ -60,7 +60,7 @@ def test_each_resumes_the_others_run(medium, first, second, monkeypatch):
     monkeypatch.setenv("RELAYNET_COMPILED", first)
     with start(keys) as launch:
         wait_for_slot(400, launch)
-        launch.send_signal(signal.SIGINT)
+        launch.process.send_signal(signal.SIGINT)
         finish(launch, status=130)
     relaynet("run", "--resume", OUT, env=using(second))
     assert_as_simulated()
