@@ -28,7 +28,7 @@ jobs_option = click.option(
     type=click.IntRange(1, 1024),
     default=cores,
     metavar="N",
-    help="Processes to run at once.  [default: one for each core]",
+    help="Processes to run at once.  [default: one for each core, unless the job is small]",
 )
 replace_option = click.option("--force", is_flag=True, help="Replace earlier results in DIR.")
 

@@ -16,6 +16,7 @@ from relaynet.cli.scenario_options import (
 )
 from relaynet.cli.terminal import console, table
 from relaynet.errors import InputError, RunError
+from relaynet.experiments.compare.work import WORTH_WORKERS, slot_work
 from relaynet.experiments.outputs import choose_folder
 from relaynet.experiments.sweep import Sweep
 from relaynet.experiments.sweep.congestion import congested_points, congestion_warnings
@@ -110,6 +111,9 @@ def command(
     else:
         folder, definition = choose_folder(out, "sweep"), _definition(choice, vary, seeds)
     sweep = Sweep(definition, view, jobs, cluster, _note, tracked)
+    if click.get_current_context().get_parameter_source("jobs") is ParameterSource.DEFAULT:
+        work = definition.seeds * sum(slot_work(point.scenario) for point in sweep.points)
+        sweep.jobs = jobs if work > WORTH_WORKERS else 1
     try:
         rows = sweep.run(folder, force, resume is not None)
     except (KeyboardInterrupt, RunError):

@@ -17,7 +17,7 @@ END, RELAY = 0, 2  # on a line of three relays
 LAST = 1 - 1e-9  # a draw that takes the last of its choices
 ALL = range(10**9)
 
-_ACK_TICKS = {24e6: 28, 12e6: 32, 6e6: 44}
+_ACK_TICKS = {24_000_000: 28, 12_000_000: 32, 6_000_000: 44}
 _tables = count()
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from relaynet.core.records import NodeTotals
 from relaynet.experiments.compare.candidates import NO_CODING, Candidates, baseline, is_random
 from relaynet.experiments.compare.savings import Usage
-from relaynet.experiments.compare.work import radio_work, slot_work
+from relaynet.experiments.compare.work import WORTH_WORKERS, radio_work, slot_work
 from relaynet.experiments.load import is_overloaded
 from relaynet.experiments.outcome import totals_of
 from relaynet.experiments.parallel import workers
@@ -21,7 +21,6 @@ from relaynet.rundir.summarise import flow_figures, line_figures, relay_figures
 from relaynet.rundir.summary import LineFigures
 from relaynet.scenario.schema import Scenario
 
-_WORTH_WORKERS: Final = 50_000  # For less work, workers take longer to start than they save.
 _NEVER: Final = 2**62  # the delay of a packet that does not arrive
 
 Advance = Callable[[float], None]
@@ -128,7 +127,7 @@ class Runner:
         tasks = [(name, _with_seed(candidates[name], offset)) for name, offset in new]
         work = sum(works[name] for name, _ in new)
         self._work_done += work
-        runs = self._in_workers(tasks) if self._work_done > _WORTH_WORKERS else map(_run, tasks)
+        runs = self._in_workers(tasks) if self._work_done > WORTH_WORKERS else map(_run, tasks)
         with (self.progress if title else no_progress)(title or "", work) as advance:
             for key, run in zip(new, runs, strict=True):
                 self._runs[key] = run

@@ -12,6 +12,7 @@ from relaynet.scenario.features import BASIC, features
 from relaynet.scenario.schema import Scenario
 
 WORK_ALLOWED: Final = 800_000  # for each stage of a comparison
+WORTH_WORKERS: Final = 50_000  # For less work, workers take longer to start than they save.
 
 _SLOT_BEYOND_THE_PAPER: Final = 3
 _HOP_ON_A_RADIO: Final = 7  # for each packet
