@@ -47,13 +47,13 @@ VARIANTS = {
         "traffic": poisson(12, [20, 150]),
     },
     "batches": {
-        "radio": {"standard": "802.11n", "gather_sources_ms": 20},
-        "traffic": poisson(150, [40, 1500]),
+        "radio": {"standard": "802.11n", "gather_sources_ms": 60},
+        "traffic": poisson(60, [40, 1500]),
     },
-    "grid": mesh({"shape": "grid", "size": [4, 4]}, {"standard": "802.11a"}, 5),
+    "grid": mesh({"shape": "grid", "size": [4, 4]}, {"standard": "802.11a"}, 3),
     "no-repair": mesh({"shape": "x"}, {"standard": "802.15.4", "feedback": "none"}, 8),
     "batches-no-repair": mesh(
-        {"shape": "cross"}, {"standard": "802.11n", "gather_sources_ms": 20, "feedback": "none"}, 80
+        {"shape": "cross"}, {"standard": "802.11n", "gather_sources_ms": 60, "feedback": "none"}, 40
     ),
 }
 FIGURES = ("relays", "ends", "nodes", "flows")

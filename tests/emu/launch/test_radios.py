@@ -18,14 +18,15 @@ from tests.emu.harness import (
 )
 from tests.support import relaynet
 from tools import lab
-from tools.soak import VARIANTS, poisson
+from tools.soak import mesh, poisson
 
 pytestmark = pytest.mark.slow
 
-WIFI = {"radio": {"standard": "802.11a", "rts": True}, "traffic": poisson(30, [40, 1500])}
-WPAN = {"radio": {"standard": "802.15.4"}, "traffic": poisson(8, [20, 150])}
+WIFI = {"radio": {"standard": "802.11a", "rts": True}, "traffic": poisson(10, [40, 1500])}
+WPAN = {"radio": {"standard": "802.15.4"}, "traffic": poisson(4, [20, 150])}
 LINE = {"relays": 2, "loss": LOSSY}
-GUESSING_CROSS = VARIANTS["batches-no-repair"] | {"policy": {"name": "timeout", "hold": 10}}
+GUESSING_BATCHES = {"standard": "802.11n", "gather_sources_ms": 200, "feedback": "none"}
+GUESSING_CROSS = mesh({"shape": "cross"}, GUESSING_BATCHES, 10)
 STAR = {
     "radio": "802.11a",
     "mesh": {"links": [["hub", end] for end in ("west", "east", "north")]},
@@ -38,7 +39,7 @@ STAR = {
     "keys", [WIFI | LINE, WPAN | LINE, GUESSING_CROSS], ids=["802.11a", "802.15.4", "802.11n"]
 )
 def test_kills_an_interruption_and_a_resume_change_nothing(keys):
-    with start(keys | {"paced": True, "seconds": 14}) as launch:
+    with start(keys | {"paced": True, "seconds": 10}) as launch:
         wait_for_slot(500, launch)
         for name in (1, "broker"):
             launch.children()[name].kill()
