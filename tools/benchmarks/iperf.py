@@ -1,6 +1,6 @@
 """Two-way TCP over the TUN ends of a line, with and without coding. It needs root and iperf3.
 
-    .venv/bin/python -m tools.benchmarks.iperf [SECONDS [tdma|802.15.4]]
+    .venv/bin/python -m tools.benchmarks.iperf [SECONDS [tdma|802.15.4|lossy|no-repair]]
 
 All traffic is between two network namespaces that it makes and deletes.
 """
@@ -23,6 +23,8 @@ LINES = {
     "tdma": {"slot_ms": 10, "buffer": 16, "mac": {"kind": "tdma", "frame": [[0], [2], [1]]}},
     # One IP packet is 14 frames, and losing any of them loses it. So the buffers are left out.
     "802.15.4": {"radio": {"standard": "802.15.4"}},
+    "lossy": {"radio": {"standard": "802.15.4"}, "loss": 0.05},
+    "no-repair": {"radio": {"standard": "802.15.4", "feedback": "none"}, "loss": 0.05},
 }
 
 
@@ -70,14 +72,17 @@ def measure(medium: str, policy: str, seconds: int) -> str:
     )
     coded = summary["coded"] / summary["frames"]
     rates = f"{there:.0f} | {back:.0f} | {there + back:.0f}"
-    return f"| `{policy}` | {rates} | {coded:.0%} | {summary['dropped']} |"
+    lost = sum(flow["dropped"] + flow["unrepaired"] for flow in summary["flows"].values())
+    late = max(host["worst_lateness_ms"] for host in summary["hosts"])
+    return f"| `{policy}` | {rates} | {coded:.0%} | {lost} | {late:,.0f} |"
 
 
 def main() -> None:
     seconds = int(sys.argv[1]) if sys.argv[1:] else 30
     medium = sys.argv[2] if sys.argv[2:] else "tdma"
-    print("| Policy | Left to right (kbit/s) | Right to left | Both | Coded frames | Drops |")
-    print("| --- |" + " ---: |" * 5)
+    rates = "Left to right (kbit/s) | Right to left | Both"
+    print(f"| Policy | {rates} | Coded frames | Lost | Worst lateness (ms) |")
+    print("| --- |" + " ---: |" * 6)
     for policy in ("no-coding", "never-wait"):
         print(measure(medium, policy, seconds), flush=True)
 

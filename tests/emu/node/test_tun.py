@@ -10,7 +10,15 @@ from contextlib import contextmanager
 import pytest
 
 from relaynet import InputError, build_scenario, emulate, read_run
-from tests.emu.harness import OUT, drain, finish, saved_slot, start, wait_until_running
+from tests.emu.harness import (
+    OUT,
+    assert_as_simulated,
+    drain,
+    finish,
+    saved_slot,
+    start,
+    wait_until_running,
+)
 from tools import lab
 
 pytestmark = pytest.mark.slow
@@ -60,6 +68,16 @@ def ping(namespace):
     command = inside(namespace, "ping", "-c", "1", "-W", "60", RIGHT)
     outputs = [subprocess.check_output(command, text=True) for _ in range(3)]
     return max(float(re.search(r"time=([\d.]+)", output)[1]) for output in outputs)
+
+
+def test_ping_crosses_a_mesh_beside_another_flow_and_the_run_replays(namespaces):
+    other = {"from": 2, "to": 4, "traffic": {"kind": "poisson", "per_second": 5}}
+    flows = [other, {"from": 3, "to": 1, "traffic": traffic(*namespaces)}]
+    with start({"mesh": {"shape": "cross"}, "radio": "802.11n", "flow": flows}) as launch:
+        wait_until_running(launch)
+        ping(namespaces[0])
+        drain(launch)
+    assert assert_as_simulated().flows["1-to-3"]["delivered"] >= 3
 
 
 def test_tcp_crosses_three_relays_and_its_acknowledgements_are_coded(namespaces):
