@@ -31,7 +31,9 @@ def test_the_readme():
 
 def test_the_tutorial():
     make_clone()
-    printed = shell("".join(commands(TUTORIAL).values()) + "relaynet simulate runs/faulty --out again")
+    printed = shell(
+        "".join(commands(TUTORIAL).values()) + "relaynet simulate runs/faulty --out again"
+    )
     assert_shows_only_what_was_printed(TUTORIAL, printed)
     assert "little airtime to free" in printed
     assert "church" in Path("runs/town/report.html").read_text()
@@ -41,5 +43,5 @@ def test_the_tutorial():
     means = points[["p99_delay_ms", "airtime_saving"]].mean()
     mine, timeout = means.loc["deadline:Deadline", 20], means.loc["timeout", 10]
     assert round(mine.p99_delay_ms) == round(timeout.p99_delay_ms) == 20
-    claim = f"saves {mine.airtime_saving:.0%} of the airtime, and `timeout` {timeout.airtime_saving:.0%}."
-    assert claim in prose(TUTORIAL)
+    saved = f"{mine.airtime_saving:.0%} of the airtime, and `timeout` {timeout.airtime_saving:.0%}."
+    assert saved in prose(TUTORIAL)
