@@ -41,7 +41,7 @@ def scenario_with(decision, setup="pass", folder=".", **options):
 
 @pytest.mark.slow
 def test_the_policy_in_the_docs_gives_one_result_in_simulate_and_in_a_sweep():
-    page = (ROOT / "docs/guide/policies.md").read_text().partition("## Your own policy")[2]
+    page = (ROOT / "docs/guide/policies.md").read_text().partition("## A policy for slots")[2]
     Path("study").mkdir()
     for language, name in (("python", "my_module.py"), ("toml", "mine.toml")):
         Path("study", name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1])
