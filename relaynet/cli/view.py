@@ -11,7 +11,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from relaynet.cli.terminal import console, figure, table
+from relaynet.cli.terminal import console, figure, table, time_left
 from relaynet.core.line import FLOW_NAMES, flow_from, flow_to
 from relaynet.rundir.progress import Progress
 from relaynet.rundir.status import Status
@@ -67,6 +67,8 @@ class RunView(Progress):
         if ahead.slots:
             where += ", draining" if ahead.slot > ahead.slots else f" of {ahead.slots:,}"
         parts = [where, f"{self._rate():,.0f} slots/s", f"cost {cost:,.0f}"]
+        if ahead.slots and ahead.slot < ahead.slots and self._rate():
+            parts.append(time_left((ahead.slots - ahead.slot) / self._rate()))
         if late := max(node.late_slots for node in nodes):
             parts.append(f"{late:,} late slots")
         if overflow := sum(node.overflow for node in nodes):

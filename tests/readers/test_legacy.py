@@ -150,6 +150,7 @@ def test_a_run_of_format_3_resumes_with_its_own_reading():
     assert ledger(read_run("run")) == (338, [21, 15])  # as 038f964 gave, without the interruption
 
 
+@pytest.mark.slow
 def test_a_replay_of_format_3_counts_each_packet_once_and_says_so():
     stored("format-3-interrupted")
     replay = simulate(load_scenario("run", {"paced": False}))
