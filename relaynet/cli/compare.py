@@ -51,8 +51,9 @@ _COLUMNS: Final = {
     "--policies",
     metavar="A,B,...",
     help=f"Names or TOML tables.  [default: {', '.join(DEFAULT_POLICIES)} and the scenario's own; "
-    "on a real radio, timeout with two short holds; where links' rates differ, save-airtime. "
-    "On 802.11n, gathering is always tried too]",
+    "on a real radio, timeout with a few short holds; where links' rates differ, save-airtime. "
+    "A mesh and 802.11n leave out adaptive and forecast, which are slow. 802.11n always tries "
+    "gathering too]",
 )
 @click.option(
     "--budget",

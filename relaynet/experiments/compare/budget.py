@@ -33,9 +33,10 @@ _CONFIRMING_SEEDS: Final = (5, 10, 20)  # likewise
 _CANDIDATES_TO_CONFIRM: Final = 4  # allowed for: no-coding, never-wait and two rungs
 _SEEDS_PER_MISS: Final = 20  # One seed in this many may be over the budget.
 _SEEDS_AT_A_TIME: Final = 4  # so that a rung that misses is given up early
-_STAGE_WORK: Final = WORK_ALLOWED // 2  # for the search, and again for confirming
+_SEARCH_WORK: Final = WORK_ALLOWED // 4
+_CONFIRMING_WORK: Final = WORK_ALLOWED // 2
 _SLOWEST_RUNG: Final = 6  # times the work of never-wait
-_LIGHT_WORK: Final = _STAGE_WORK // 40  # A rung with less is never too slow.
+_LIGHT_WORK: Final = _SEARCH_WORK // 20  # A rung with less is never too slow.
 _CONTENDER: Final = 1.05  # A ladder that uses more than this times the leader is not refined.
 
 
@@ -64,13 +65,15 @@ class Search:
     def run(self, runner: Runner, seeds: int | None) -> Found:
         """`seeds` is the number to confirm on."""
         work = runner.work([self._eager[NEVER_WAIT]])
-        seeds = seeds or _most(_CONFIRMING_SEEDS, _STAGE_WORK // (_CANDIDATES_TO_CONFIRM * work))
+        seeds = seeds or _most(
+            _CONFIRMING_SEEDS, _CONFIRMING_WORK // (_CANDIDATES_TO_CONFIRM * work)
+        )
         if Chances(self._results(runner, {}, range(seeds), "running without waiting")).obstacle:
             self.ladders = [ladder for ladder in self.ladders if not ladder.codes]
         warnings = list(self._shorten(runner, max(_SLOWEST_RUNG * work, _LIGHT_WORK)))
         rounds = [len(ladder.rungs).bit_length() for ladder in self.ladders]
         each = [runner.work([ladder.rungs[-1].candidate]) for ladder in self.ladders]
-        count = _most(_SEARCH_SEEDS, _STAGE_WORK // (work + sum(map(mul, rounds, each))))
+        count = _most(_SEARCH_SEEDS, _SEARCH_WORK // (work + sum(map(mul, rounds, each))))
         self._offsets = range(_FIRST_SEARCH_SEED, _FIRST_SEARCH_SEED + count)
         self._explore(runner, max(rounds, default=0))
         results = self._results(runner, self._finalists(runner, seeds), range(seeds), "confirming")
@@ -93,7 +96,7 @@ class Search:
 
     def _explore(self, runner: Runner, rounds: int) -> None:
         """Bisect every ladder, and spend the work that is left on the rungs around the best."""
-        work_left = _STAGE_WORK
+        work_left = _SEARCH_WORK
         with runner.progress("searching", rounds) as advance:
             while work := self._try_next(runner, self.ladders, Ladder.next_by_bisection):
                 work_left -= work

@@ -27,6 +27,7 @@ SAVE_AIRTIME: Final = "save-airtime"
 DEFAULT_POLICIES: Final = (NO_CODING, NEVER_WAIT, "primal-dual", "adaptive", "forecast")
 # On a real radio, packets seldom meet in a queue by themselves. A short hold is most of the gain.
 _SHORT_HOLDS_MS: Final = {"802.11a": (2, 5), "802.11n": (2, 5), "802.15.4": (5, 20)}
+_LEARNERS: Final = ("adaptive", "forecast")
 _GATHERING_MS: Final = (5, 10)
 _DETERMINISTIC: Final = frozenset(
     {NO_CODING, NEVER_WAIT, TIMEOUT, SAVE_AIRTIME, "threshold", "c-threshold", "forecast"}
@@ -59,9 +60,11 @@ def default_candidates(scenario: Scenario) -> Iterator[Scenario]:
         # Every policy would run alike.
         yield from (eager, with_policy(eager, NEVER_WAIT), *gatherers(scenario))
         return
-    yield from (with_policy(eager, name) for name in DEFAULT_POLICIES)
+    yield from (with_policy(eager, name) for name in worth_running(DEFAULT_POLICIES, scenario))
     if scenario.standard:
-        holds_ms = _SHORT_HOLDS_MS[scenario.standard]
+        holds_ms = list(_SHORT_HOLDS_MS[scenario.standard])
+        if scenario.mesh and not can_gather(scenario):
+            holds_ms.append(4 * holds_ms[-1])  # A flow meets its mates less often there.
         holds = [max(1, round(hold_ms / scenario.slot_length_ms)) for hold_ms in holds_ms]
         yield from (with_hold(eager, hold) for hold in holds)
         if has_mixed_rates(scenario):
@@ -70,6 +73,12 @@ def default_candidates(scenario: Scenario) -> Iterator[Scenario]:
             yield from gatherers(scenario)
             yield with_gathering(with_hold(eager, holds[-1]), _GATHERING_MS[0])
     yield scenario
+
+
+def worth_running(policies: Iterable[str], scenario: Scenario) -> list[str]:
+    """On a mesh or 802.11n the learners would take most of the time, and gain next to nothing."""
+    is_costly = scenario.mesh is not None or scenario.standard == "802.11n"
+    return [name for name in policies if not (is_costly and name in _LEARNERS)]
 
 
 def gatherers(scenario: Scenario) -> Iterator[Scenario]:

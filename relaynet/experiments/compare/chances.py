@@ -27,8 +27,9 @@ class Chances:
             for flow, route in enumerate(topology.routes)
             if any(run.flows[flow].offered for run in runs)
         ]
-        self.coders = self._coders(topology.overhear)
-        self.coders_with_overhearing = self._coders(overhear=True)
+        mates = self._mates(topology.overhear)
+        self.coders = list(filter(mates.can_code, mates.topology.relay_ids))
+        self.would_gain_by_overhearing = self._mates(overhear=True).mates != mates.mates
 
     @property
     def obstacle(self) -> Obstacle | None:
@@ -40,8 +41,8 @@ class Chances:
             return Obstacle.NO_RELAY
         if max(flows_at.values()) == 1:
             return Obstacle.ONE_FLOW
-        return Obstacle.NO_OVERHEARING if self.coders_with_overhearing else Obstacle.NO_MATES
+        return Obstacle.NO_OVERHEARING if self.would_gain_by_overhearing else Obstacle.NO_MATES
 
-    def _coders(self, overhear: bool) -> list[int]:
+    def _mates(self, overhear: bool) -> Mates:
         topology = Topology(self._topology.names, self._topology.links, (), self._routes, overhear)
-        return list(filter(Mates(topology, topology.relay_ids).can_code, topology.relay_ids))
+        return Mates(topology, topology.relay_ids)

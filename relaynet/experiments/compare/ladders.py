@@ -26,6 +26,7 @@ from relaynet.experiments.compare.candidates import (
     with_gathering,
     with_hold,
     with_policy,
+    worth_running,
 )
 from relaynet.limits import MAX_CAPACITY, MAX_COST
 from relaynet.scenario.schema import Scenario
@@ -109,7 +110,8 @@ def ladders_of(scenario: Scenario, policies: Sequence[Any] | None, budget: float
     """`budget` is in slots."""
     eager = baseline(scenario)
     if policies is None:
-        policies = [*SEARCHED_POLICIES, *[SAVE_AIRTIME] * has_mixed_rates(scenario)]
+        policies = worth_running(SEARCHED_POLICIES, scenario)
+        policies += [SAVE_AIRTIME] * has_mixed_rates(scenario)
         ladders = [_ladder(eager, choice, budget) for choice in policies]
         ladders.append(_ladder(scenario, scenario.policy, budget))
     else:

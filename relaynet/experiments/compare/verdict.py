@@ -162,11 +162,10 @@ class Verdict:
         relays = counted(len(topology.relay_ids), "relay")
         if decision.is_yes:
             yield from self._paying_relays(decision.further or decision.subject, relays)
-            return
-        if 0 < len(chances.coders) < len(topology.relay_ids):
+        elif 0 < len(chances.coders) < len(topology.relay_ids):
             yield f"Flows that can be coded together meet at {len(chances.coders)} of the {relays}."
-        if len(more := chances.coders_with_overhearing) > len(chances.coders):
-            yield f"With mesh.overhear = true, {counted(len(more), 'relay')} could code."
+        if chances.would_gain_by_overhearing:
+            yield f"With --overhear, {'more' if chances.coders else 'some'} flows could be coded."
 
     def _paying_relays(self, name: str, relays: str) -> Iterator[str]:
         names = self._results.scenario.topology.names

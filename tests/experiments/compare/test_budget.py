@@ -91,7 +91,7 @@ def test_where_nothing_can_be_coded_nothing_is_searched():
 
 @pytest.mark.slow
 def test_policies_that_are_slow_on_sparse_traffic_are_left_out_and_named():
-    result = compare(load_scenario(INPUTS / "sensors.toml", {"seconds": 60}), budget_ms=5000)
+    result = compare(load_scenario(INPUTS / "sensors.toml", {"seconds": 200}), budget_ms=5000)
     assert result["answer"] == "worth it only with waiting"
     assert "forecast" not in {trial["ladder"] for trial in result["budget"]["searched"]}
     assert any(text.startswith("forecast is slow") for text in result["warnings"])

@@ -229,7 +229,7 @@ def _only_relay(f, relay):
     assert [name for name in saved if saved[name]] == [relay]
 
 
-@claim(r"With mesh.overhear = true, 1 relay could code")
+@claim(r"With --overhear, \w+ flows could be coded")
 def _overhearing(f):
     assert not f.scenario.topology.overhear
 

@@ -105,7 +105,7 @@ def test_one_way_traffic_cannot_be_coded():
         (["ab"], ["ab", "ba"], {}, "every flow takes a single hop"),
         (["ar", "rb"], ["arb"], {}, "no relay carries more than one flow"),
         (["ar", "br", "rs"], ["ars", "brs"], {"overhear": True}, "for the same neighbour"),
-        (["ar", "br", "rc", "rd", "ad", "bc"], ["arc", "brd"], {}, "true, 1 relay could code"),
+        (["ar", "br", "rc", "rd", "ad", "bc"], ["arc", "brd"], {}, "--overhear, some flows could"),
     ],
 )
 def test_a_mesh_that_cannot_code_is_told_why(links, routes, keys, reason):
@@ -124,6 +124,13 @@ def test_a_mesh_is_told_where_coding_pays():
     saved = both["policies"][0]["saved_by_relay"]
     assert "It codes at 2 of the 2 relays; the frames saved are " in both["verdict"]
     assert f"{saved['s'] / (saved['r'] + saved['s']):.0%} at s" in both["verdict"]
+
+
+@pytest.mark.parametrize("overhear", [False, True])
+def test_a_mesh_is_told_if_overhearing_would_code_more(overhear):
+    keys = {"mesh": {"shape": "cross", "overhear": overhear}, "radio": "802.11a", "seconds": 0.2}
+    verdict = compare(keys, HOLD, seeds=1)["verdict"]
+    assert ("With --overhear, more flows could be coded." in verdict) != overhear
 
 
 @pytest.mark.slow
