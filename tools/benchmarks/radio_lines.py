@@ -14,7 +14,6 @@ from pathlib import Path
 
 import relaynet
 
-SECONDS = 2
 SOURCE = {"kind": "poisson", "per_second": 50, "payload": 700}
 
 
@@ -25,7 +24,7 @@ def cpu_seconds() -> float:
 
 def measure(relays: int, source: dict) -> tuple[dict, int, float]:
     """The summary, the envelopes, and the CPU time of the nodes and the broker."""
-    keys = {"relays": relays, "radio": "802.11a", "seconds": SECONDS}
+    keys = {"relays": relays, "radio": "802.11a", "seconds": 2 if relays <= 8 else 0.25}
     keys |= {
         "policy": {"name": "timeout", "hold": 10},
         "traffic": {"left": source, "right": source},
