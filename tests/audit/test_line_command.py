@@ -127,3 +127,10 @@ def test_on_a_real_radio_the_optimum_is_not_defined(standard, flags):
     run(NEAR_MISS | {"radio": {"standard": standard}})
     with pytest.raises(InputError, match=f"not defined on a real radio .{standard}"):
         printed(*flags)
+
+
+@pytest.mark.parametrize("flags", [[], ["--line"]], ids=str)
+def test_on_a_mesh_the_optimum_is_not_defined(flags):
+    run({"mesh": {"shape": "x"}, "radio": "802.11a", "slots": 20})
+    with pytest.raises(InputError, match="not defined on a mesh"):
+        printed(*flags)

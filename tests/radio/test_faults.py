@@ -172,3 +172,17 @@ def test_a_stuck_run_says_where_its_packets_are(standard):
     with pytest.raises(RunError, match="2 of the left flow at node 1"):
         simulate(keys | {"loss": [{"from": 1, "to": 2, "kind": "bernoulli", "rate": 1}]}, "run")
     assert read_run("run").status == "stuck"
+
+
+@pytest.mark.parametrize(("legacy", "is_held_up"), [(None, False), (3, True)])
+def test_with_rts_a_link_that_is_down_does_not_hold_up_the_other_flow(legacy, is_held_up):
+    flow = {"kind": "poisson", "per_second": 20, "payload": 1000}
+    keys = {
+        "relays": 1,
+        "seconds": 1,
+        "policy": "no-coding",
+        "radio": {"standard": "802.11a", "rts": True, "legacy": legacy},
+        "traffic": {"left": flow, "right": flow},
+        "loss": [{"from": 1, "to": 2, "kind": "schedule", "off": [[100, 900]]}],
+    }
+    assert (simulate(keys, "run").flows["right"]["mean_delay_ms"] > 20) == is_held_up

@@ -88,7 +88,9 @@ def test_one_seed_of_a_short_case_agrees_with_ns3(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_every_case_agrees_with_ns3_but_for_the_known_misses(name):
-    assert misses_of(CASES[name]) == KNOWN_MISSES.get(name, [])
+    case = CASES[name]
+    seeds = 1 if case.about.endswith("light") else case.seeds  # A light load is steady.
+    assert misses_of(replace(case, seeds=seeds)) == KNOWN_MISSES.get(name, [])
 
 
 def test_the_tolerance_of_a_share_is_absolute_and_the_others_are_relative():

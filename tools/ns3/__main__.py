@@ -10,7 +10,6 @@ import click
 from relaynet.cli.scenario_options import ScenarioChoice, scenario_options
 from relaynet.errors import InputError
 from relaynet.scenario.loading import build_scenario
-from relaynet.scenario.schema import Scenario
 from relaynet.scenario.warnings import warnings_of
 from tools.ns3 import driver
 from tools.ns3.measuring import MEASURES, Case, Keys, measure, misses, run_relaynet
@@ -113,7 +112,7 @@ def _print_headings(names: Sequence[str]) -> None:
 
 def _agrees(case: Case, stored: bool) -> bool:
     """Print a case, and return whether all its figures are within the tolerances."""
-    print(f"{case.name}: {_describe(case.load(case.variants[0]))}", flush=True)
+    print(f"{case.name}: {_describe(case)}", flush=True)
     theirs = case.stored if stored else measure(case, driver.run)
     agrees = True
     for keys, ours, ns3 in zip(case.variants, measure(case, run_relaynet), theirs, strict=True):
@@ -126,10 +125,12 @@ def _agrees(case: Case, stored: bool) -> bool:
     return agrees
 
 
-def _describe(scenario: Scenario) -> str:
+def _describe(case: Case) -> str:
+    scenario = case.load(case.variants[0])
     radio, topology = scenario.radio, scenario.topology
     mbps = topology.rate(*topology.routes[0].nodes[:2]) / 1e6
     parts = (
+        case.about,
         f"{radio.standard} at {mbps:g} Mbit/s",
         f"{len(topology.node_ids)} nodes",
         scenario.mesh and f"{len(topology.routes)} flows",

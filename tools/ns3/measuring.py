@@ -39,6 +39,7 @@ class Case:
     measures: Sequence[str]  # those that it is judged by
     seeds: int
     stored: Sequence[Figures] = ()  # ns-3's, for each variant
+    about: str = ""  # a stored case's shape and load
 
 
 def run_relaynet(scenario: Scenario) -> Counts:

@@ -27,7 +27,8 @@ def stored_cases() -> dict[str, Case]:
         for number, case in enumerate(json.loads((_FOLDER / f"{kind}.json").read_text()), 1):
             name, ns3 = f"{kind}-{number}", case["ns3"]
             load = _Loader(case["scenario"], case.get("arrivals")).load
-            cases[name] = Case(name, load, case["variants"], list(ns3[0]), case["seeds"], ns3)
+            variants, measures = case["variants"], list(ns3[0])
+            cases[name] = Case(name, load, variants, measures, case["seeds"], ns3, case["about"])
     return cases
 
 
