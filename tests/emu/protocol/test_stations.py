@@ -43,7 +43,7 @@ def _quick_checkpoints(monkeypatch):
     monkeypatch.setattr("relaynet.emu.node.driver._UNPACED_STRIDE", 20)
 
 
-@pytest.mark.parametrize("standard", ["802.11a", "802.15.4"])
+@pytest.mark.parametrize("standard", ["802.11a", pytest.param("802.15.4", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 8))]
 )
@@ -193,6 +193,7 @@ def test_in_the_drain_a_second_drain_is_refused_and_on_frees_the_line(monkeypatc
     assert_as_simulated()
 
 
+@pytest.mark.slow
 def test_the_replay_of_a_live_run_does_not_doubt_its_silence(monkeypatch):
     traffic = {"kind": "udp", "listen": 5000, "target": 5001}
     keys = {"relays": 1, "radio": "802.11a", "traffic": traffic, "slots": 2000, "slot_ms": 0.1}
