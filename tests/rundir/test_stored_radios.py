@@ -4,6 +4,7 @@
 is the complete run.
 """
 
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -50,7 +51,12 @@ def assert_has_logs(run, stored):
 def test_a_run_is_reported_and_gives_a_capture(line, status):
     run = read_run(copy_of(status, line))
     assert write_report([run]).stat().st_size
-    assert "frames" in relaynet("pcap", status, "--out", "air.pcapng").stdout
+    records = (record for node in run.scenario.node_ids for record in run.log(node))
+    data = sum("sent" in record for record in records)
+    printed = relaynet("pcap", status, "--out", "air.pcapng").stdout
+    captured = int(re.search(r"(\d+) DATA", printed)[1])
+    # An interrupted run's capture may stop where its slowest node did.
+    assert captured == data if status == "complete" else 0 < captured <= data
 
 
 @pytest.mark.parametrize("status", ["complete", "interrupted"])

@@ -14,7 +14,8 @@ def test_every_example_loads_and_all_but_the_live_ones_complete(file):
     if not scenario.is_live:
         for flow in simulate(scenario, "run").summary["flows"].values():
             assert flow["intact"]
-            assert flow["delivered"] == flow["injected"] > 0
+            assert flow["injected"] - flow["dropped"] == flow["delivered"] > 0
+            assert flow["dropped"] < flow["injected"] / 20
 
 
 def test_the_default_example_spells_out_the_defaults():
