@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from relaynet.core.records import NodeTotals
 from relaynet.experiments.compare import candidates
 from relaynet.experiments.compare.candidates import NEVER_WAIT, NO_CODING
@@ -52,10 +54,18 @@ def run_baselines(
     if any(other.summary.injected != summary.injected for other in others.values()):
         return None
     named[own_name], figures = scenario, others | {own_name: own}
-    results = Results(named, {name: [Run.of(named[name], figures[name].totals)] for name in named})
+    runs = {name: Run.of(named[name], figures[name].totals) for name in named}
+    if runs[own_name].figures.mean_whole_delay is None:
+        runs = {name: _by_pieces(run) for name, run in runs.items()}
+    results = Results(named, {name: [run] for name, run in runs.items()})
     never_wait = figures[NEVER_WAIT].summary
     is_stuck = never_wait.status == "stuck"
     return Baselines(others, None if is_stuck else never_wait, _verdict(results, own_name))
+
+
+def _by_pieces(run: Run) -> Run:
+    """A radio's run of format 3 timed only pieces, so its rivals are judged by theirs too."""
+    return run._replace(figures=replace(run.figures, mean_whole_delay=run.figures.mean_delay))
 
 
 def _rivals(scenario: Scenario) -> list[Scenario]:

@@ -10,7 +10,10 @@ from tests.report.report_runs import Page, batching, crossroads, run_of, without
 
 @pytest.fixture(scope="module")
 def unrepaired(tmp_path_factory):
-    run = run_of(crossroads(feedback="none"), tmp_path_factory.mktemp("report") / "run")
+    keys = crossroads(feedback="none")
+    # With places of its own, a mesh needs no layout, which is slow to import.
+    keys["mesh"]["nodes"] = [{"name": n, "x": n, "y": n % 7} for n in (3, 20, 21, 50, 51, 90, 700)]
+    run = run_of(keys, tmp_path_factory.mktemp("report") / "run")
     return run, Page(write_report([run]))
 
 

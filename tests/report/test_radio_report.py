@@ -1,7 +1,9 @@
 """The report of a run on a real radio, as a file."""
 
+import re
 import shutil
 from itertools import accumulate
+from pathlib import Path
 
 import pytest
 
@@ -124,3 +126,12 @@ def test_a_killed_run_has_its_frames_and_costs_from_the_logs(run, original):
     assert drawn(page, 1) == logged(original, 1)
     paid = [cost["transmission"] for cost in page.data["costs"]]
     assert paid == [relay["transmission_cost"] for relay in original.relays]
+
+
+@pytest.mark.slow
+def test_the_verdict_on_a_run_of_format_3_has_its_delay():
+    stored = Path(__file__).parents[1] / "rundir/stored/format-3-complete-wifi-rts"
+    run = read_run(shutil.copytree(stored, "run"))
+    delay = re.search(r"mean delay from \S+ to (\S+) ms", Page(write_report([run])).text)[1]
+    wanted = run.summary["mean_delay"] * run.scenario.slot_length_ms
+    assert float(delay) == pytest.approx(wanted, rel=0.05)
