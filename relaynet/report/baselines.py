@@ -84,4 +84,5 @@ def _verdict(results: Results, name: str) -> list[str]:
     if not any(map(is_custom, candidates.policy_names(scenario))):
         with running() as runner:
             losses = loss_without_repair(runner, results, decision)
-    return Verdict(results, decision, known_slot_ms(scenario), None, losses).sentences()
+    slot_ms = known_slot_ms(scenario)
+    return Verdict(results, decision, slot_ms, without_repair=losses, is_on_one=True).sentences()

@@ -70,6 +70,10 @@ def test_time_energy_and_costs_add_up_to_the_summarys(original, page):
     assert "optimum and" not in page.text
 
 
+def test_the_verdict_does_not_call_the_runs_policy_the_best(page):
+    assert "Not worth it: timeout(hold=3)" in page.text
+
+
 def test_the_backlogs_add_up_to_the_delays(tmp_path):
     """Little's law: from its arrival to its delivery, a packet is in exactly one backlog."""
     run = run_of(hidden_terminals("802.15.4") | {"buffer": None, "seconds": 0.3}, tmp_path / "run")

@@ -37,9 +37,11 @@ class Verdict:
         slot_ms: float | None,
         found: Found | None = None,
         without_repair: Mapping[str, float] | None = None,
+        is_on_one: bool = False,
     ) -> None:
-        """`found` is from the search for a budget."""
+        """`found` is from the search for a budget. With `is_on_one`, one coder alone was judged."""
         self._results, self._decision, self._found = results, decision, found
+        self._has_choice = not is_on_one and (len(results.candidates) > 2 or found is not None)
         self._say = Phrases(results, slot_ms)
         self._caveats = Caveats(results, decision, self._say, without_repair or {})
         self._budget = f"{found.budget * (slot_ms or 1):,.10g} ms" if found else ""
@@ -136,7 +138,7 @@ class Verdict:
         yield f"gathering packets into batches {verb} coding."
         yield f"Without coding, {self._effects(rival)}."
         yield from self._against_budget(rival)
-        yield f"With coding instead, at best {self._effects(alone)}."
+        yield f"With coding instead, {'at best ' * self._has_choice}{self._effects(alone)}."
         yield from self._loses(alone)
         if self._decision.ground is Ground.MISSES_BUDGET:
             yield from self._against_budget(alone)
@@ -148,8 +150,7 @@ class Verdict:
             yield "no policy that codes meets that budget."
             yield from self._against_budget(subject)
         else:
-            has_choice = len(self._results.candidates) > 2 or self._found is not None
-            yield f"{'at best, ' * has_choice}{self._effects(subject)}."
+            yield f"{'at best, ' * self._has_choice}{self._effects(subject)}."
             yield from self._loses(subject)
         yield from self._against_budget(NO_CODING)
 
