@@ -44,4 +44,4 @@ def test_the_tutorial():
     mine, timeout = means.loc["deadline:Deadline", 20], means.loc["timeout", 10]
     assert round(mine.p99_delay_ms) == round(timeout.p99_delay_ms) == 20
     saved = f"{mine.airtime_saving:.0%} of the airtime, and `timeout` {timeout.airtime_saving:.0%}."
-    assert saved in prose(TUTORIAL)
+    assert saved in " ".join(prose(TUTORIAL).split())
