@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Final
 
+from relaynet.core.radio.records import RadioStep
+from relaynet.core.slotted.node import Step
 from relaynet.errors import OUT_OF_MEMORY, InputError, RunError
 from relaynet.interrupts import Interrupts, PolicyInterrupted
 from relaynet.rundir.collect import begin, collect
@@ -112,19 +114,20 @@ def _run(
     interrupts: Interrupts,
 ) -> None:
     next_update = 0.0
-    by_id, recorder_of = (
-        {n.id: n for n in nodes},
-        dict(zip(scenario.node_ids, recorders, strict=True)),
-    )
+    by_id = {node.id: node for node in nodes}
+    recorder_of = dict(zip(scenario.node_ids, recorders, strict=True))
+    latest: dict[int, Step | RadioStep] = {}  # of each node, since the last update
     for steps in run_line(nodes):
         for node, step in steps:
             recorder_of[node].record(step)
+        latest.update(steps)
         if interrupts.count:
             break
         if time.monotonic() >= next_update:
             next_update = time.monotonic() + _UPDATE_SECONDS
-            for node, step in dict(steps).items():  # each node's latest
+            for node, step in latest.items():
                 progress.update(status_of(by_id[node], scenario, step.record))
+            latest.clear()
 
 
 def _save(nodes: Sequence[AnyNode], recorders: Sequence[Recorder], directory: RunDirectory) -> None:
