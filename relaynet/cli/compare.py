@@ -129,7 +129,7 @@ def _print(findings: Findings, scenario: Scenario) -> None:
             o.policy or (o.cost, o.coded_cost) != (None, None) for o in scenario.relay.values()
         )
         also = ", and remove the policies and costs under [relay]" * overrides
-        out.print(f"\nTo use {name}, put these in place of the scenario's own{also}:\n")
+        out.print(f"\nTo use {name}, set these keys in a scenario{also}:\n")
         keys = keys_of(results.candidates[name])
         if gathering_ms(results.candidates[name]) == gathering_ms(scenario):
             keys.pop("radio", None)
