@@ -2,6 +2,7 @@
 
 import random
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -66,6 +67,7 @@ def test_each_half_is_received_or_lost_with_a_cause_and_each_loss_is_repeated(sc
         assert node.totals().repeats == lost
 
 
+@pytest.mark.slow
 @given(scenarios(slots=300) | any_scenario(slots=100), st.integers(0, 999))
 @settings(max_examples=50)
 def test_neither_running_ahead_nor_a_restore_changes_a_message(scenario, seed):

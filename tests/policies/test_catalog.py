@@ -26,7 +26,11 @@ def changing_traffic(slots):
 
 
 @pytest.mark.parametrize("prices", [{"cost": 10}, {"cost": 4.3, "coded_cost": 5.1}, {"cost": 1}])
-@pytest.mark.parametrize("table", TABLES, ids=lambda table: "-".join(map(str, table.values())))
+@pytest.mark.parametrize(
+    "table",
+    [pytest.param(t, marks=[pytest.mark.slow] * (t["name"] == "forecast")) for t in TABLES],
+    ids=lambda table: "-".join(map(str, table.values())),
+)
 def test_saving_and_restoring_in_every_slot_changes_no_decision(table, prices):
     scenario = build_scenario({"policy": table, **prices})
     steady, killed = (Scheduler(build_policy(scenario, 1)) for _ in range(2))

@@ -26,7 +26,7 @@ def test_every_reader_opens_compressed_logs():
     assert {path.suffix for path in Path("run").glob("node-*")} == {".gz"}
     assert logs(packed) == logs(plain)
     assert audit(packed) == audit(plain)
-    assert gather(packed).logged == gather(plain).logged
+    assert gather(packed, lambda _: None).logged == gather(plain, lambda _: None).logged
     assert write_report([packed]).exists()
     assert len(pd.read_json("run/node-1.jsonl.gz", lines=True)) == len(logs(plain)[1])
 

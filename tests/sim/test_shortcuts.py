@@ -69,6 +69,7 @@ def test_counts(scenario):
     check(scenario, counts.run_counts, counts.SUPPORTS)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(any_scenario() | any_scenario(always=("mac", "traffic")))
 def test_headers(scenario):
