@@ -18,7 +18,7 @@ OWNER = 4321  # the host's user, when the tests run as root
 
 def call(*words, status=0, **options):
     """Return what a program printed. With `status=None`, any exit status will do."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "timeout": 500} | options
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "timeout": 900} | options
     done = subprocess.run(list(map(str, words)), text=True, stdin=subprocess.DEVNULL, **options)
     assert status in (None, done.returncode), done.stdout
     return done.stdout

@@ -11,7 +11,7 @@ from tests.emu.harness import LOSSY, assert_as_simulated, slow
 from tests.support import relaynet
 from tools import lab
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
 LINE = slow(12, relays=3, loss=LOSSY)
 

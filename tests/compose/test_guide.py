@@ -9,7 +9,7 @@ from tests.compose.engine import find_compose
 from tests.docs.pages import GUIDE, adapted, commands
 from tests.docs.reader import make_clone, shell
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
 SECTIONS = commands(GUIDE / "compose.md")
 

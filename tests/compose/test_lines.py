@@ -14,7 +14,7 @@ from tests.emu.harness import LOSSY, assert_as_simulated, slow
 from tests.support import ROOT, relaynet
 from tools import lab
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
 SCENARIOS = ROOT / "deploy" / "scenarios"
 

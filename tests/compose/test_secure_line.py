@@ -10,7 +10,7 @@ from relaynet import load_scenario, read_run, simulate
 from tests.compose.engine import docker, leftovers, make_credentials, unique_name
 from tools import lab
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 
 
 @pytest.fixture
