@@ -141,7 +141,7 @@ def test_an_acl_is_named_and_no_neighbour_is_blamed(alices):
     with pytest.raises(InputError, match=r"ACL .* under lab/bob/"):
         check(alices, topic_prefix="lab/bob")
     with pytest.raises(RunError, match="ACL"):
-        run_async(clients.find_run(parse_address(alices, Access()), None, patience=0.1))
+        run_async(clients.find_nodes(parse_address(alices, Access()), None, (), patience=0.1))
 
 
 def test_run_and_inject_keep_to_the_prefix(alices):
@@ -157,7 +157,7 @@ def test_node_watch_and_collect_keep_to_the_prefix_with_a_dot_in_the_id(alices, 
     monkeypatch.setenv("RELAYNET_TOPIC_PREFIX", "lab/alice/")
     address = parse_address(alices, Access())
     with nodes_by_hand(SHORT, alices, [0, 1], "--run-id", "v1.2", "--patience", 200) as nodes:
-        assert run_async(clients.find_run(address, None, patience=200))[0] == "v1.2"
+        assert run_async(clients.find_nodes(address, None, (), patience=200))[0] == "v1.2"
         with start_node(2, alices, "--run-id", "v1.2", out="far") as far:
             for node in (far, *nodes.values()):
                 assert "did not take the result" not in finish(node)
