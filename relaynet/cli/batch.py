@@ -1,7 +1,7 @@
 """What the commands that compute for a long time share: their flags, and progress bars."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from time import monotonic
 from typing import Final, TypeVar
 
@@ -74,7 +74,7 @@ def _progress(
             next_status = monotonic() + _PIPE_SECONDS
             errors.print(status(bar.tasks[task]) + _estimate(bar.tasks[task], monotonic() - began))
 
-    with bar:
+    with bar if errors.is_terminal else nullcontext():  # Rich 13 would print a blank line.
         yield advance
 
 
