@@ -25,7 +25,7 @@ def environment(tmp_path_factory):
         if os.getuid() == 0 and shutil.which("debootstrap"):  # If not, the public base is pulled.
             words = shlex.split(call(ROOT / "tools" / "base-image", stderr=None))
             variables |= dict(word.split("=", 1) for word in words if word != "export")
-        Project(variables)("build", cwd=ROOT, timeout=800)  # It compiles relaynet.
+        Project(variables)("build", cwd=ROOT)
     return variables
 
 
